@@ -1,0 +1,1 @@
+"""Real devices: Modbus sensors and serial heaters."""

@@ -1,0 +1,1 @@
+"""Hardware-in-the-loop experiments for a heating testbed."""

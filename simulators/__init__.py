@@ -1,0 +1,1 @@
+"""A simulated room and its weather, behind servers that speak the devices' protocols."""
