@@ -1,0 +1,36 @@
+"""The options that settle how a data file is read. Their values go to the reader as they are."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_OPTIONS = (
+    click.option("--time", metavar="COL", help="The time column, or DATE+TIME for two columns."),
+    click.option(
+        "--time-unit", metavar="UNIT", help="What a numeric time counts: s, min, h, d, excel, ..."
+    ),
+    click.option("--sample-time", metavar="TIME", help='The step to work at, such as "10 min".'),
+    click.option("--from", "start", metavar="WHEN", help='Begin at this date, or "2 d" in.'),
+    click.option("--to", "end", metavar="WHEN", help='End at this date, or "9 d" in.'),
+    click.option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy", "ymd"]),
+        help="The order of day, month and year in dates such as 01/02/24.",
+    ),
+    click.option(
+        "--time-zone", metavar="ZONE", help="The zone of times without an offset: Europe/Oslo."
+    ),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number."),
+)
+
+
+def file_options(command: Command) -> Command:
+    """Add the options, each a keyword argument of `hil.reader.read_record`, None unless given."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command

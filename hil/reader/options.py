@@ -1,0 +1,20 @@
+"""What the user says about a file, where the file itself does not."""
+
+from dataclasses import dataclass
+
+Column = str | int  # a name, or a number from 1; "FILE:COL" picks one of several files
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each is inferred from the file when it is None."""
+
+    time: Column | None = None  # "DATE+TIME" for several columns, "" for an unnamed one
+    time_unit: str | None = None  # of a numeric time: ns, us, ms, s, min, h, d or excel
+    start: str | float | None = None  # a date, or a length of time from the first reading
+    end: str | float | None = None
+    date_order: str | None = None  # dmy, mdy or ymd
+    time_zone: str | None = None  # of times without an offset, such as Europe/Stockholm
+    decimal: str | None = None  # "." or ","
+    encoding: str | None = None
+    sheet: Column | None = None
