@@ -1,0 +1,116 @@
+"""The whole experiment file, and the checks that span its tables."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hil.config.prior import ModelTables, require_known, require_usable
+from hil.config.rig import RigTables
+from hil.config.table import Number, Positive, Table
+from hil.model import Model, Spectrum
+
+MAX_SAMPLES = 1_000_000
+
+
+class Goal(Table):
+    samples: Annotated[int, Field(strict=True, ge=10, le=MAX_SAMPLES)]
+    max_variance: Positive
+    confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = 0.95
+
+
+class DesignTable(Table):
+    method: Literal["finite", "asymptotic", "white", "prbs", "step"] = "finite"
+    minimize: Literal["input", "output"] = "input"
+    kappa: Positive | None = None
+    power: Positive | None = None  # of a baseline
+    comfort: tuple[Number, Number] | None = None
+
+
+class Config(RigTables, ModelTables):
+    """A checked experiment file. Its attributes are the file's keys."""
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "experiment"
+    goal: Goal
+    design: DesignTable = DesignTable()
+
+    @property
+    def weather(self) -> dict[str, Spectrum]:
+        tables = self.disturbances.items()
+        return {name: table.spectrum.spectrum for name, table in tables if table.spectrum}
+
+    @property
+    def simulated_model(self) -> Model:
+        """The room that a dry run drives: the prior, changed by [simulation]."""
+        model = self.prior.with_values(self.simulation.parameters)
+        return replace(model, noise_variance=self.simulation.noise_variance or model.noise_variance)
+
+    @property
+    def input_limits(self) -> tuple[float, float]:
+        """The heater's range, as deviations from the operating point."""
+        if self.heater is None or (centre := self.operating_point.get("input")) is None:
+            return -math.inf, math.inf
+        return self.heater.min - float(centre), self.heater.max - float(centre)
+
+    @property
+    def room_limits(self) -> tuple[float, float]:
+        """The comfort band, as deviations from the operating point."""
+        if self.design.comfort is None:
+            return -math.inf, math.inf
+        low, high = self.design.comfort
+        centre = float(self.operating_point.get("room", (low + high) / 2))
+        return low - centre, high - centre
+
+    def to_tables(self) -> dict[str, Any]:
+        """Plain data that `parse_config` reads back, and that names no other file's model."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    @model_validator(mode="after")
+    def _model_is_usable(self) -> Self:
+        if not self.disturbances:
+            raise ValueError("there is no weather to cancel. Add [disturbances.outdoor]")
+        for name in self.disturbances.keys() - self.weather.keys():
+            raise ValueError(
+                f"disturbances.{name}.spectrum is missing. `hil weather FILE` gives the line"
+            )
+        prior = self.prior
+        require_usable("model", prior)
+        if not prior.free:
+            raise ValueError("model.fixed leaves no parameter to estimate. Free at least one")
+        require_known("simulation.parameters", self.simulation.parameters, list(prior.parameters))
+        require_usable("simulation.parameters", self.simulated_model)
+        return self
+
+    @model_validator(mode="after")
+    def _uncertainty_is_usable(self) -> Self:
+        prior = self.prior
+        for name, (low, high) in prior.ranges.items():
+            if not low <= prior.parameters[name] <= high:
+                raise ValueError(
+                    f"model.ranges.{name} is [low, high] and must hold the parameter's value, "
+                    f"{prior.parameters[name]:g}"
+                )
+            for end in (low, high):
+                require_usable(f"model.ranges.{name} at {end:g}", prior.with_values({name: end}))
+        if (covariance := prior.covariance) is not None:
+            size = len(prior.free)
+            if covariance.shape != (size, size) or np.diag(covariance).min() < 0:
+                raise ValueError(
+                    f"model.covariance must be a covariance matrix of {', '.join(prior.free)}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _limits_hold_the_operating_point(self) -> Self:
+        low, high = self.room_limits
+        if not low < 0 < high:
+            raise ValueError("design.comfort is [low, high] and must hold operating_point.room")
+        low, high = self.input_limits
+        if not low < 0 < high:
+            raise ValueError(
+                "operating_point.input must lie strictly between heater.min and heater.max, so "
+                "that the input can move both ways"
+            )
+        return self

@@ -1,0 +1,104 @@
+"""A designed experiment, and its file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.config import Config, parse_config
+from hil.design.law import ControlLaw
+from hil.errors import InputError
+from hil.files import read_document, write_document
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The law u = K v + r, what it was designed for, and what to expect of it.
+
+    The powers are mean squares of the deviations, before any limit is applied.
+    """
+
+    config: Config
+    method: str
+    law: ControlLaw
+    input_power: float
+    output_power: float
+    identifiable: bool = True
+    expected_success: float | None = None  # where the method estimates it
+    clipped_share: float = 0.0  # of the samples, at the heater's limits
+    discomfort_share: float = 0.0  # of the samples, outside the comfort band
+    warnings: tuple[str, ...] = ()
+
+    def input_signal(self, weather: Mapping[str, ArrayLike], seed: int = 0) -> np.ndarray:
+        """K v + r for a whole record, as the loop computes it in a run with this seed.
+
+        `weather` has an array for each disturbance. It and the result are deviations from the
+        operating point, before any limit. A NaN keeps the value before it.
+        """
+        if set(weather) != set(self.law.gains):
+            raise InputError(f"Give one array for each of: {', '.join(self.law.gains)}.")
+        arrays = {name: np.asarray(values, dtype=float) for name, values in weather.items()}
+        shape, *other_shapes = {values.shape for values in arrays.values()}
+        if other_shapes or len(shape) != 1:
+            raise InputError("Give each disturbance as a one-dimensional array of the same length.")
+        held = {name: _hold_gaps(values) for name, values in arrays.items()}
+        return self.law.signal(held, self.law.excitation.signal(shape[0], seed))
+
+    def summary(self) -> dict[str, Any]:
+        """What `hil design --json` prints."""
+        excitation = self.law.excitation.to_dict()
+        if (noise := self.law.excitation.noise) is not None:
+            excitation["noise"] = noise.to_filter().to_dict()
+        return {
+            "method": self.method,
+            "samples": self.config.goal.samples,
+            "sample_time": self.config.sample_time,
+            "input_power": self.input_power,
+            "output_power": self.output_power,
+            "K": {name: gain.to_filter().to_dict() for name, gain in self.law.gains.items()},
+            "r": excitation,
+            "identifiable": self.identifiable,
+            "expected_success": self.expected_success,
+            "clipped_share": self.clipped_share,
+            "discomfort_share": self.discomfort_share,
+            "warnings": list(self.warnings),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.summary() | {"law": self.law.to_dict(), "config": self.config.to_tables()}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Design":
+        return cls(
+            parse_config(stored["config"]),
+            stored["method"],
+            ControlLaw.from_dict(stored["law"]),
+            float(stored["input_power"]),
+            float(stored["output_power"]),
+            stored["identifiable"],
+            stored["expected_success"],
+            stored["clipped_share"],
+            stored["discomfort_share"],
+            tuple(stored["warnings"]),
+        )
+
+    def save(self, path: str | Path) -> None:
+        write_document(Path(path), "design", VERSION, self.to_dict())
+
+
+def load_design(path: str | Path) -> Design:
+    stored = read_document(Path(path), "design", VERSION)
+    try:
+        return Design.from_dict(stored)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged ({error}). Make it again with `hil design`.") from None
+
+
+def _hold_gaps(values: np.ndarray) -> np.ndarray:
+    last_known = np.maximum.accumulate(np.isfinite(values) * np.arange(1, len(values) + 1))
+    return np.concatenate([[0.0], values])[last_known]

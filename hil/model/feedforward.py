@@ -1,0 +1,69 @@
+"""The best causal, stable feed-forward filter, and what it leaves of the weather's effect."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import convolution_matrix
+
+from hil.model.filters import Filter, Spectrum, from_roots, padded
+from hil.model.plant import Plant
+from hil.model.quadrature import frequency_grid
+
+_EDGE = 1e-7  # a zero of G this near the unit circle has no best inverse, and is moved inside
+_INSIDE = 0.999
+
+
+def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
+    """For each disturbance, the F that minimises E[((H + G F) v)²]: −H/G where that is allowed."""
+    return {
+        name: _best_filter(plant.input, path, weather[name].shape)
+        for name, path in plant.paths.items()
+    }
+
+
+def weather_variance(
+    plant: Plant, weather: Mapping[str, Spectrum], filters: Mapping[str, Filter] | None = None
+) -> float:
+    """Σ E[((H + G F) v)²]: the room's variance that the weather causes, with these filters."""
+    total = 0.0
+    for name, path in plant.paths.items():
+        used = Filter([0]) if filters is None else filters[name]
+        grid, weights = frequency_grid([plant.input, path, used, weather[name].shape])
+        left = path.response(grid) + plant.input.response(grid) * used.response(grid)
+        total += weights @ (np.abs(left) ** 2 * weather[name].density(grid))
+    return float(total)
+
+
+def _best_filter(gain: Filter, path: Filter, shape: Filter) -> Filter:
+    """The Wiener solution.
+
+    With G = q⁻ᵈ B⁺ B⁻/A, where B⁻ holds the zeros outside the unit circle and B̃ is B⁻ reversed,
+    and H M = N/D, solve N B̃ = X q⁻ᵈ B⁻ + Y D. Then X/D is the causal part of what G's all-pass
+    factor leaves of H M, and F = −X A/(D M B⁺ B̃).
+    """
+    if not path.num.any() or not gain.num.any():
+        return Filter([0])
+    shared = min(gain.delay, path.delay)
+    delay, path_num = gain.delay - shared, path.num[shared:]
+    zeros = gain.zeros
+    on_edge = np.abs(np.abs(zeros) - 1) < _EDGE
+    zeros = np.where(on_edge, _INSIDE * zeros, zeros)
+    outside = np.abs(zeros) > 1
+    invertible = gain.num[gain.delay] * from_roots(zeros[~outside])
+    poles = Filter([1]) if np.array_equal(gain.den, path.den) else Filter(gain.den, path.den)
+    if delay == 0 and not outside.any():
+        return Filter(-path_num, invertible) * poles
+
+    unstable = from_roots(zeros[outside])
+    blocked = np.concatenate([np.zeros(delay), unstable])
+    target = np.convolve(np.convolve(path_num, shape.num), unstable[::-1])
+    den = np.convolve(path.den, shape.den)
+    y_terms = len(blocked) - 1
+    x_terms = max(len(den) - 1, len(target) - y_terms, 1)
+    size = x_terms + y_terms
+    system = np.zeros((size, size))
+    system[:, :x_terms] = convolution_matrix(blocked, x_terms)
+    system[: len(den) + y_terms - 1, x_terms:] = convolution_matrix(den, y_terms)
+    causal = np.linalg.solve(system, padded(target, size))[:x_terms]
+    below = np.convolve(np.convolve(invertible, unstable[::-1]), shape.num)
+    return Filter(-causal, below) * poles
