@@ -1,0 +1,131 @@
+"""The samples: rows of one size, each at the place that its number gives, with a checksum."""
+
+import enum
+import math
+import struct
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+SAMPLES = "samples.bin"
+_SCAN = 1 << 18  # bytes read at a time in search of the last row
+
+
+class Status(enum.IntFlag):
+    """What was wrong with a sample. A clipped command is not wrong: `wanted` shows it."""
+
+    OK = 0
+    GAP = 1  # no runner was alive
+    OVERRUN = 2  # its step was over before its command could be sent
+    LATE = 4  # its command was confirmed more than half a step late
+    NO_ROOM = 8
+    NO_WEATHER = 16  # K worked with the last reading
+    HEATER_FAULT = 32
+    OVER_TEMPERATURE = 64
+    ROOM_SILENT = 128
+    GUARDIAN = 256  # the runner hung, and the guardian took the heater
+    AFTER_FAULT = 512  # nothing else, but the heater left its command since the last sample
+    DAMAGED = 1024  # the row fails its checksum
+
+    @property
+    def text(self) -> str:
+        """As exports write it: ok, or names such as no_room+room_silent."""
+        return "+".join(str(flag.name).lower() for flag in self) or "ok"
+
+
+class Row(NamedTuple):
+    """One sample, as the loop records it. `Samples` explains the names."""
+
+    status: int
+    lateness: float
+    wanted: float
+    input: float
+    input_before: float
+    readings: Sequence[float]  # the room, then each disturbance
+
+    def pack(self, number: int) -> bytes:
+        values = (*self[:-1], *self.readings)
+        body = struct.pack(f"<I{len(values) - 1}d", *values)
+        return struct.pack("<I", zlib.crc32(body, number + 1)) + body
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Consecutive samples as columns, in absolute values. NaN is a value that nobody knows."""
+
+    number: np.ndarray
+    time: np.ndarray  # Unix time of the sample's place on the grid
+    flags: np.ndarray  # `Status`, as integers
+    lateness: np.ndarray  # seconds from that place to the start of the readings
+    wanted: np.ndarray  # the operating point + K v + r, before limits and safety rules
+    input: np.ndarray  # the command that the heater confirmed at this sample
+    input_before: np.ndarray  # the heater's mean output over the step that ends at this sample
+    room: np.ndarray
+    disturbances: Mapping[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    @property
+    def status(self) -> list[str]:
+        texts = {flags: Status(flags).text for flags in np.unique(self.flags).tolist()}
+        return [texts[flags] for flags in self.flags.tolist()]
+
+    @property
+    def input_mean(self) -> np.ndarray:
+        """The heater's mean output over the step that each sample starts; `input` for the last."""
+        return np.concatenate([self.input_before[1:], self.input[-1:]])
+
+
+class SampleFile:
+    """Reads the rows. The file is made at its full length, so zeros follow the last one."""
+
+    def __init__(self, folder: Path, disturbances: Sequence[str]) -> None:
+        self.path = folder / SAMPLES
+        self.row_size = 8 * (6 + len(disturbances))
+        self._names = disturbances
+
+    def count(self) -> int:
+        """The number of rows. A last one that was cut short does not count."""
+        with self.path.open("rb", buffering=0) as file:
+            end = file.seek(0, 2)
+            while end:
+                start = file.seek(max(0, end - _SCAN))
+                block = file.read(end - start)
+                if np.frombuffer(block, np.uint8).any():
+                    end = start + len(block.rstrip(b"\0"))
+                    break
+                end = start
+            rows = math.ceil(end / self.row_size)
+            while rows:
+                file.seek((rows - 1) * self.row_size)
+                if self._is_whole(file.read(self.row_size), rows - 1):
+                    break
+                rows -= 1
+        return rows
+
+    def read(self, first: int, stop: int, start_time: float, sample_time: float) -> Samples:
+        size, number = self.row_size, np.arange(first, max(first, stop))
+        with self.path.open("rb") as file:
+            file.seek(first * size)
+            data = file.read(len(number) * size)
+        table = np.frombuffer(data, [("head", "<u4", 2), ("values", "<f8", size // 8 - 1)])
+        whole = np.array(
+            [self._is_whole(data[i * size : (i + 1) * size], first + i) for i in range(len(table))],
+            dtype=bool,
+        )
+        flags = np.where(whole, table["head"][:, 1], int(Status.DAMAGED))
+        lateness, wanted, applied, before, room, *weather = np.ascontiguousarray(
+            np.where(whole, table["values"].T, np.nan)
+        )
+        time = start_time + number * sample_time
+        disturbances = dict(zip(self._names, weather, strict=True))
+        return Samples(number, time, flags, lateness, wanted, applied, before, room, disturbances)
+
+    def _is_whole(self, row: bytes, number: int) -> bool:
+        checksum = int.from_bytes(row[:4], "little")
+        return len(row) == self.row_size and checksum == zlib.crc32(row[4:], number + 1)
