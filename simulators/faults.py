@@ -1,7 +1,8 @@
 """The faults that a simulated rig can have, and a seeded schedule of them."""
 
+import math
 import random
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 HEATER = "heater"
@@ -59,3 +60,28 @@ def random_faults(
         Fault(*menu[i % len(menu)], rng.randint(1, 3) * sample_time, (sample - 0.5) * sample_time)
         for i, sample in enumerate(sorted(rng.sample(range(1, samples), count)))
     ]
+
+
+class ActiveFaults:
+    """The faults that have begun and are not over."""
+
+    def __init__(self) -> None:
+        self._faults: list[tuple[Fault, float]] = []  # each with its end
+
+    def begin(self, fault: Fault, time: float) -> None:
+        if fault.duration > 0:
+            self._faults.append((fault, time + fault.duration))
+        elif fault.kind not in ("reset", "unplugged"):
+            self._faults.append((fault, math.inf))
+
+    def expire(self, time: float) -> None:
+        self._faults = [(fault, end) for fault, end in self._faults if end > time]
+
+    def strike(self, targets: Container[str], kinds: Container[str]) -> str | None:
+        """The kind of the first such fault. One without a duration is used up by this."""
+        for position, (fault, _) in enumerate(self._faults):
+            if fault.target in targets and fault.kind in kinds:
+                if fault.duration <= 0:
+                    del self._faults[position]
+                return fault.kind
+        return None

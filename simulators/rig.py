@@ -1,12 +1,21 @@
 """A whole simulated rig: the plant behind Modbus servers and a serial heater."""
 
+import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from simulators.faults import Fault
+from simulators.faults import HEATER, Fault
 from simulators.model import PlantModel
+from simulators.plant import Plant
+from simulators.ports import HAS_PTYS
+from simulators.timeline import Timeline
+from simulators.wiring import Wiring
+from simulators.world import World
+
+POLL = 0.01  # seconds between looks at the clock while no request comes
 
 
 class SimulatedRig:
@@ -50,13 +59,46 @@ class SimulatedRig:
         tcp_ports: Mapping[str, int] | None = None,
         links: Mapping[str, Path] | None = None,
     ) -> None:
-        raise NotImplementedError
+        self._plant = Plant(model, seed)
+        if unknown := sensors.keys() - self._plant.signals.keys():
+            raise ValueError(f"the simulated plant has nothing for sensor {min(unknown)} to read")
+        self.sensors = {name: dict(sensor) for name, sensor in sensors.items()}
+        self.heater = dict(heater)
+        self._sample_time, self._now = model.sample_time, now
+        self._follow_client, self._faults = follow_client, list(faults)
+        self._port_options = (ptys and HAS_PTYS, tcp_ports or {}, links or {})
+        self._lock = threading.Lock()
+        self._stopped = threading.Event()
+        self._crash: Exception | None = None
 
     def __enter__(self) -> Self:
-        raise NotImplementedError
+        self._world = World(
+            self._plant,
+            self._sample_time,
+            self.heater,
+            self._faults,
+            self._now(),
+            self._follow_client,
+        )
+        with ExitStack() as stack:
+            self._wiring = Wiring(self._world, stack, *self._port_options)
+            for name, address in self._wiring.add_sensors(self.sensors).items():
+                self.sensors[name]["modbus"] = address
+            self.heater["port"] = self._wiring.add_heater()
+            self._thread = threading.Thread(target=self._serve, name="simulated rig", daemon=True)
+            self._thread.start()
+            self._ports = stack.pop_all()
+        return self
 
     def __exit__(self, *exception: object) -> None:
-        raise NotImplementedError
+        with self._ports:
+            try:
+                self.advance()
+            finally:
+                self._stopped.set()
+                self._thread.join()
+        if self._crash:
+            raise self._crash
 
     def advance(self) -> None:
         """Catch up with `now`, as every request does, and as the thread does every few ms.
@@ -64,35 +106,70 @@ class SimulatedRig:
         Call it after moving a virtual clock, so that ports vanish and return repeatably. With a
         heater that confirms nothing, call it before too, so that its commands are dated rightly.
         """
-        raise NotImplementedError
+        with self._present():
+            pass
 
     @property
     def step(self) -> int:
         """The number of the present step."""
-        raise NotImplementedError
+        with self._present() as timeline:
+            return timeline.step
 
     def readings(self, step: int) -> dict[str, float]:
         """The true room and disturbances in a step so far, before a sensor rounds them."""
-        raise NotImplementedError
+        with self._present():
+            return {name: signal[step] for name, signal in self._plant.signals.items()}
 
     def input(self, step: int) -> float:
         """The heater's mean output over a finished step."""
-        raise NotImplementedError
+        with self._present():
+            return self._plant.inputs[step]
 
     @property
     def heater_output(self) -> float:
         """The output now. Off is 0, but `min` for a circulator and `safe` for a line protocol."""
-        raise NotImplementedError
+        with self._present() as timeline:
+            return timeline.output
 
     @property
     def heater_history(self) -> list[tuple[float, float]]:
         """(time by `now`, output) at the start and at each change."""
-        raise NotImplementedError
+        with self._present() as timeline:
+            return list(zip(timeline.change_times, timeline.change_outputs, strict=True))
 
     def override_room(self, temperature: float | None) -> None:
         """Make the room read `temperature`, in `readings` too, until None is given."""
-        raise NotImplementedError
+        with self._present() as timeline:
+            timeline.override_room(temperature)
 
     def inject(self, fault: Fault) -> None:
         """Start a fault now."""
-        raise NotImplementedError
+        if fault.target != HEATER and fault.target not in self.sensors:
+            raise ValueError(f"the rig has no sensor {fault.target}")
+        with self._present():
+            self._world.begin(fault)
+            self._wiring.follow_faults()
+
+    @contextmanager
+    def _present(self) -> Iterator[Timeline]:
+        """Hold the rig still, up to date. After the block has ended, it stays as it was then."""
+        with self._lock:
+            if not self._stopped.is_set():
+                self._catch_up()
+                self._wiring.ports[HEATER,].serve()
+            yield self._world.timeline
+
+    def _catch_up(self) -> None:
+        self._world.advance(self._now())
+        self._wiring.follow_faults()
+
+    def _serve(self) -> None:
+        try:
+            while not self._stopped.is_set():
+                ready = self._wiring.selector.select(POLL)
+                with self._lock:
+                    self._catch_up()
+                    for key, _ in ready:
+                        key.data.serve()
+        except Exception as error:  # raised again when the block ends
+            self._crash = error

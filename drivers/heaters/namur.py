@@ -1,0 +1,47 @@
+"""A NAMUR (IKA) circulator. The command is the bath's temperature, in °C."""
+
+import time
+
+from drivers.heaters.base import SerialHeater
+from drivers.heaters.dialogue import NUMBER, confirmed
+
+SETTING_TOLERANCE = 0.5  # some models step by whole degrees
+
+
+class Namur(SerialHeater):
+    terminator = "\r\n"
+    greeting = "IN_NAME"
+    _trips_at = 0.0
+
+    def recognise(self, reply: str) -> str | None:
+        return reply if reply[0].isalpha() and not reply.startswith(("IN_", "OUT_")) else None
+
+    def apply(self, value: float) -> float:
+        self.line.send(f"OUT_SP_1 {value:.1f}")
+        applied = confirmed(round(value, 1), self._set_point(), SETTING_TOLERANCE)
+        self.line.send("START_1")  # every time, because nothing tells whether it runs
+        self._feed_watchdog()
+        return applied
+
+    def apply_safe(self) -> float:
+        safe = self.settings.safe
+        if safe > self.settings.min:
+            return self.apply(safe)
+        self.line.send("STOP_1", f"OUT_SP_1 {safe:.1f}")
+        applied = confirmed(round(safe, 1), self._set_point(), SETTING_TOLERANCE)
+        self._feed_watchdog()
+        return applied
+
+    def holds(self, value: float) -> bool:
+        in_time = time.monotonic() < self._trips_at
+        self._feed_watchdog()
+        return float(self._set_point()) == value and in_time
+
+    def _set_point(self) -> str:
+        return self.line.ask("IN_SP_1", rf"({NUMBER})(?: +1)?")[1]
+
+    def _feed_watchdog(self) -> None:
+        """Only this command feeds it; other traffic does not."""
+        seconds = int(self.settings.watchdog or 0)
+        self.line.ask(f"OUT_WD1@{seconds}", rf"(?:OUT_WD1@)?{seconds}(?:\.0*)?(?: +\d+)?")
+        self._trips_at = time.monotonic() + seconds

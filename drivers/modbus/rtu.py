@@ -1,0 +1,114 @@
+"""Modbus RTU, on a serial port or through a gateway that passes its frames on."""
+
+import os
+import re
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+
+from pymodbus.framer import FramerRTU
+from pymodbus.pdu import DecodePDU
+
+from drivers.links import Link, SocketLink
+from drivers.modbus.ledger import Ledger, marker_for
+from drivers.modbus.messages import Request, no_reply
+from drivers.protocols import DeviceError
+
+LONGEST_REPLY = 11  # a marker's
+
+
+def frame_gap(port: str, baudrate: int) -> float:
+    """The silence that must part two frames on a wire. A pseudo-terminal has no wire."""
+    if re.fullmatch(r"/dev/(pts/|ttys)\d+", os.path.realpath(port)):
+        return 0.0
+    return max(3.5 * 11 / baudrate, 0.00175)
+
+
+class RtuBus:
+    def __init__(self, link: Link, gap: float) -> None:
+        self.link = link
+        self._gap = gap
+        self._framer = FramerRTU(DecodePDU(is_server=False))
+        self._ledgers: defaultdict[int, Ledger] = defaultdict(Ledger)
+        self._received = b""
+        self._last_heard = 0.0
+        self._noisy = False  # whether bytes that are no frame have come during this read
+
+    def read(self, request: Request, timeout: float) -> bytes:
+        self.link.open()
+        ledger = self._ledgers[request.device_id]
+        self._book(self.link.receive())
+        self._noisy = False
+        ledger.write_off_lost()
+        if ledger.owes_a_reading or not ledger.trusted:
+            self._settle(request, timeout)
+        if not ledger.owes_a_reading:
+            self._send(request, timeout)
+            for answered, reply in self._replies(time.monotonic() + timeout):
+                if answered == request:
+                    # An exception may be an answer to the program that had the port before us.
+                    ledger.trusted = not reply[0] & 0x80
+                    return request.content(reply)
+        raise self._failure(request, timeout)
+
+    def _settle(self, request: Request, timeout: float) -> None:
+        """Send markers until the device owes no reading, for one time-out at most."""
+        ledger = self._ledgers[request.device_id]
+        deadline = time.monotonic() + timeout
+        self._send(marker_for(request), timeout)
+        for answered, _ in self._replies(deadline):
+            if answered.device_id == request.device_id:
+                if not ledger.owes_a_reading:
+                    return
+                self._send(marker_for(request), timeout)
+
+    def _send(self, request: Request, timeout: float) -> None:
+        if (pause := self._last_heard + self._gap - time.monotonic()) > 0:
+            time.sleep(pause)
+        self._ledgers[request.device_id].add(request, timeout)
+        self.link.send(self._framer.encode(request.encode(), request.device_id, 0))
+
+    def _replies(self, deadline: float) -> Iterator[tuple[Request, bytes]]:
+        for data in self.link.stream(deadline):
+            yield from self._book(data)
+
+    def _book(self, data: bytes) -> list[tuple[Request, bytes]]:
+        """Credit the replies that `data` completes, and return each with its request."""
+        if not data:
+            return []
+        self._last_heard = time.monotonic()
+        frames, self._received = _split_frames(self._received + data)
+        self._noisy = bool(self._received)
+        credited = [(self._ledgers[frame[0]].credit(frame[1:-2]), frame[1:-2]) for frame in frames]
+        return [(request, reply) for request, reply in credited if request]
+
+    def _failure(self, request: Request, timeout: float) -> DeviceError:
+        if isinstance(self.link, SocketLink):
+            self.link.close()  # a dead connection looks just like a silent device
+        if not self._noisy:
+            return no_reply(request, self.link.name, timeout)
+        return DeviceError(
+            "crc",
+            f"the reply of device {request.device_id} on {self.link.name} is damaged; check the "
+            "baud rate, parity, termination and that no two devices have the same id",
+        )
+
+
+def _split_frames(data: bytes) -> tuple[list[bytes], bytes]:
+    """The intact replies in `data`, and the tail that may yet become one.
+
+    pymodbus's decoder drops everything after a damaged frame; this one finds the frames there.
+    """
+    frames = []
+    start = end = 0
+    while start + 5 <= len(data):
+        function = data[start + 1]
+        size = 5 if function & 0x80 else 5 + data[start + 2]
+        frame = data[start : start + size]
+        whole = function & 0x7F in (3, 4) and len(frame) == size
+        if whole and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
+            frames.append(frame)
+            start = end = start + size
+        else:
+            start += 1
+    return frames, data[end:][-LONGEST_REPLY:]

@@ -1,0 +1,43 @@
+"""What simulated heaters share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+
+class SimulatedHeater(ABC):
+    """A device that takes lines and has an `output`, in the units of the heater's settings."""
+
+    terminator = "\n"
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.settings = settings
+        self.output = 0.0
+        self.commanded = False  # set by a command that gives a new value, even an equal one
+        self.trips_at = math.inf  # when its watchdog will call `switch_off`
+        self.restart()
+
+    @abstractmethod
+    def answer(self, line: str, time: float) -> str | None:
+        """Obey a line that is not blank, and return the reply, if there is one."""
+
+    def switch_off(self) -> None:
+        self.output = 0.0
+
+    def restart(self) -> None:
+        """Take the state that it has at power-on."""
+        self.trips_at = math.inf
+        self.switch_off()
+
+    def command(self, output: float) -> None:
+        self.output, self.commanded = output, True
+
+
+def number(text: str) -> float | None:
+    """The finite number in `text`, if it is one."""
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None

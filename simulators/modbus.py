@@ -1,0 +1,127 @@
+"""A Modbus server that answers strictly in turn, so that a late reply shifts those after it."""
+
+import math
+import struct
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from simulators.faults import ActiveFaults
+from simulators.registers import encode, register_count
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, NO_TARGET = 1, 2, 3, 4, 11
+
+
+class Bus:
+    """The sensors that share a connection."""
+
+    def __init__(
+        self,
+        sensors: Mapping[str, Mapping[str, Any]],
+        reading: Callable[[str], float],
+        faults: ActiveFaults,
+    ) -> None:
+        self._sensors, self._reading, self._faults = sensors, reading, faults
+        self._map: dict[tuple[int, int, int], tuple[str, int]] = {}
+        for name, sensor in sensors.items():
+            function = 4 if sensor["table"] == "input" else 3
+            for word in range(register_count(sensor)):
+                place = (sensor["device_id"], function, sensor["address"] + word)
+                if self._map.setdefault(place, (name, word))[0] != name:
+                    raise ValueError(f"sensors {self._map[place][0]} and {name} share a register")
+        self.device_ids = {device_id for device_id, _, _ in self._map}
+
+    def is_rebooting(self) -> bool:
+        return self._faults.strike(self._sensors, ("reboot",)) is not None
+
+    def answer(self, device_id: int, request: bytes) -> tuple[bytes, str | None]:
+        """The reply from its function code on, and the fault that strikes it on the way."""
+        function = request[0]
+        if device_id not in self.device_ids:
+            return _refusal(function, NO_TARGET), None
+        if function not in (3, 4):
+            return _refusal(function, ILLEGAL_FUNCTION), None
+        address, count = int.from_bytes(request[1:3]), int.from_bytes(request[3:5])
+        if len(request) != 5 or not 1 <= count <= 125:
+            return _refusal(function, ILLEGAL_VALUE), None
+        try:
+            words = [self._map[device_id, function, address + i] for i in range(count)]
+        except KeyError:
+            return _refusal(function, ILLEGAL_ADDRESS), None
+        registers = {name: self._registers(name) for name in dict(words)}
+        fault = self._faults.strike(registers, ("timeout", "crc", "late", "exception"))
+        if fault == "exception":
+            return _refusal(function, DEVICE_FAILURE), None
+        content = b"".join(registers[name][word] for name, word in words)
+        return bytes([function, len(content)]) + content, fault
+
+    def _registers(self, name: str) -> list[bytes]:
+        missing = self._faults.strike((name,), ("missing_probe",))
+        return encode(math.nan if missing else self._reading(name), self._sensors[name])
+
+
+def _refusal(function: int, code: int) -> bytes:
+    return bytes([function | 0x80, code])
+
+
+class _InTurn:
+    """One stream of requests. A subclass knows their framing."""
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self._received = b""
+        self._held = b""
+
+    def _release(self, reply: bytes, fault: str | None) -> bytes:
+        earlier, self._held = self._held, reply if fault == "late" else b""
+        return earlier if fault in ("late", "timeout") else earlier + reply
+
+
+class TcpSession(_InTurn):
+    def __call__(self, data: bytes) -> bytes | None:
+        self._received += data
+        replies = b""
+        while len(self._received) >= 7:
+            transaction, protocol, size, device_id = struct.unpack_from(">HHHB", self._received)
+            if protocol != 0 or not 2 <= size <= 254 or self._bus.is_rebooting():
+                return None
+            if len(self._received) < 6 + size:
+                break
+            request, self._received = self._received[7 : 6 + size], self._received[6 + size :]
+            reply, fault = self._bus.answer(device_id, request)
+            if fault == "crc":  # TCP has none, so the reply loses a byte instead
+                reply = reply[:-1]
+            header = struct.pack(">HHHB", transaction, 0, len(reply) + 1, device_id)
+            replies += self._release(header + reply, fault)
+        return replies
+
+
+class RtuSession(_InTurn):
+    """It takes requests of eight bytes, as all reads are, and skips whatever else arrives."""
+
+    def __call__(self, data: bytes) -> bytes | None:
+        if self._bus.is_rebooting():
+            self._received = self._held = b""
+            return None
+        self._received += data
+        replies = b""
+        while len(self._received) >= 8:
+            frame = self._received[:8]
+            intact = _crc(frame[:6]) == frame[6:]
+            self._received = self._received[8 if intact else 1 :]
+            if intact and frame[0] in self._bus.device_ids:
+                reply, fault = self._bus.answer(frame[0], frame[1:6])
+                replies += self._release(_rtu_frame(frame[:1] + reply, fault == "crc"), fault)
+        return replies
+
+
+def _rtu_frame(body: bytes, damaged: bool) -> bytes:
+    return body[:-1] + bytes([body[-1] ^ (0x40 if damaged else 0)]) + _crc(body)
+
+
+def _crc(data: bytes) -> bytes:
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc >> 1) ^ 0xA001 if crc & 1 else crc >> 1
+    return crc.to_bytes(2, "little")
