@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.model.filters import Filter, from_roots
+from hil.model.filters import Filter
 from hil.model.plant import Plant
 
 STATES = {"rc1": ("room",), "rc2": ("room", "wall"), "rc3": ("room", "wall", "radiator")}
@@ -33,6 +33,8 @@ _PARAMETERS = {
     "wall": ("room_share", "inner_share"),
     "radiator": ("radiator_time_constant", "radiator_share"),
 }
+# Row: a state. Column: whether its heat passes that state's resistance on the way outdoors.
+_PASSES = np.array([[1.0, 1.0, 0.0], [0.0, 1.0, 0.0], [1.0, 1.0, 1.0]])
 TYPICAL = {
     "room_share": 0.1,
     "inner_share": 0.1,
@@ -58,7 +60,7 @@ class Network:
     def names(self) -> list[str]:
         return [
             *(name for state in STATES[self.kind] for name in _PARAMETERS[state]),
-            *(_gain(name) for name in self.disturbances if name != self.outdoor),
+            *(gain_name(name) for name in self.disturbances if name != self.outdoor),
             *(f"{state}_noise" for state in self.noisy),
         ]
 
@@ -67,54 +69,76 @@ class Network:
             return -math.inf, math.inf
         return 0.0, 1.0 if name.endswith("_share") else math.inf
 
-    def continuous(self, values: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """A and B of dx/dt = A x + B [u; v], per second, with the room as the first state."""
-        order = len(STATES[self.kind])
+    def elements(self, values: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
+        """Each state's heat capacity, and its resistance to the next state towards outdoors."""
         loss = values["heat_loss"]
-        capacity = np.full(order, loss * values["time_constant"], dtype=float)
-        flows = np.zeros((order, order))
-        link = np.array([[-1.0, 1.0], [1.0, -1.0]])
-        outer, heated = 0, 0
-        if order > 1:
-            capacity[:2] *= values["room_share"], 1 - values["room_share"]
-            flows[:2, :2] += link * loss / values["inner_share"]
-            outer, loss = 1, loss / (1 - values["inner_share"])
-        if order > 2:
-            capacity[2] = capacity[0] * values["radiator_share"] / (1 - values["radiator_share"])
-            flows[::2, ::2] += link * capacity[2] / values["radiator_time_constant"]
-            heated = 2
-        flows[outer, outer] -= loss
-        sources = np.zeros((order, 1 + len(self.disturbances)))
-        sources[heated, 0] = 1
-        for column, name in enumerate(self.disturbances, 1):
-            if name == self.outdoor:
-                sources[outer, column] = loss
-            else:
-                sources[0, column] = values[_gain(name)]
-        return flows / capacity[:, None], sources / capacity[:, None]
+        capacity, resistance = loss * values["time_constant"], 1 / loss
+        if self.kind == "rc1":
+            return [capacity], [resistance]
+        room, inner = values["room_share"], values["inner_share"]
+        capacities = [capacity * room, capacity * (1 - room)]
+        resistances = [resistance * inner, resistance * (1 - inner)]
+        if self.kind == "rc3":
+            share = values["radiator_share"]
+            capacities.append(capacities[0] * share / (1 - share))
+            resistances.append(values["radiator_time_constant"] / capacities[2])
+        return capacities, resistances
+
+    def time_constants(self, values: Mapping[str, float]) -> np.ndarray:
+        """Those of the network's modes, in seconds, slowest first."""
+        return self._modes(_as_batch(values))[0][0, ::-1]
 
     def plant(self, values: Mapping[str, float], sample_time: float) -> Plant:
         """Sampled with every input held over the step; the noise is the Kalman predictor's."""
-        drift, sources = self.continuous(values)
-        rates, modes = np.linalg.eig(drift)  # an RC network's are real and negative
-        rates, modes = rates.real, modes.real
-        to_modes = np.linalg.inv(modes)
-        poles = np.exp(rates * sample_time)
-        held = (np.expm1(rates * sample_time) / rates)[:, None] * (to_modes @ sources)
-        # Each mode adds residue · q⁻¹/(1 − pole q⁻¹); these are its factors over the common den.
-        others = np.array([from_roots(np.delete(poles, mode)) for mode in range(len(poles))])
-        den = from_roots(poles)
-        gain, *paths = (Filter([0, *num], den) for num in (modes[0] * held.T) @ others)
-        noise = Filter([1])
-        if self.noisy:
-            hourly = [
-                values[f"{state}_noise"] if state in self.noisy else 0
-                for state in STATES[self.kind]
-            ]
-            sums = rates[:, None] + rates
-            process = (to_modes * hourly) @ to_modes.T * np.expm1(sums * sample_time) / sums / 3600
-            noise = Filter(_predictor_polynomial(poles, modes[0], process), den)
-        return Plant(gain, dict(zip(self.disturbances, paths, strict=True)), noise)
+        nums, den, noise = (each[0] for each in self.sampled(_as_batch(values), sample_time))
+        gain, *paths = (Filter(num, den) for num in nums)
+        return Plant(
+            gain,
+            dict(zip(self.disturbances, paths, strict=True)),
+            Filter(noise, den) if self.noisy else Filter([1]),
+        )
+
+    def sampled(
+        self, values: Mapping[str, np.ndarray], sample_time: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The numerators of G and each H, their denominator, and the noise's numerator.
+
+        Each value is a vector, and each result has a row for every network in it.
+        """
+        times, room, to_modes, steady = self._modes(values)
+        settled = -np.expm1(-sample_time / times)  # 1 − pole
+        den, others = _products(np.ones_like(settled), settled - 1)
+        # Each mode adds residue · q⁻¹/(1 − pole q⁻¹).
+        residues = (room * settled)[:, :, None] * (to_modes @ steady)
+        nums = np.roll(residues.mT @ others, 1, axis=-1)
+        if not self.noisy:
+            return nums, den, den
+        states = [STATES[self.kind].index(state) for state in self.noisy]
+        rates = np.array([values[f"{state}_noise"] for state in self.noisy]).T / 3600
+        seen = room[:, :, None] * to_modes[:, :, states]
+        process = (seen * rates[:, None]) @ seen.mT
+        variances = (process / (1 / times[:, None] + 1 / times[:, :, None])).sum(axis=2)
+        return nums, den, _spectral_factor(settled, variances)
+
+    def _modes(self, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Time constants, each mode's part in the room, the map from the states to the modes,
+        and the steady state for a unit of each input.
+
+        Resistances, not conductances, are decomposed, which keeps the slow modes accurate.
+        """
+        capacities, resistances = (np.array(each).T for each in self.elements(values))
+        order = capacities.shape[1]
+        passes = _PASSES[:order, :order]
+        warming = (passes * resistances[:, None]) @ passes.T
+        root = np.sqrt(capacities)
+        times, vectors = np.linalg.eigh(root[:, :, None] * warming * root[:, None])
+        steady = np.ones((len(times), order, 1 + len(self.disturbances)))
+        steady[:, :, 0] = warming[:, :, 2 if self.kind == "rc3" else 0]
+        for column, name in enumerate(self.disturbances, 1):
+            if name != self.outdoor:
+                steady[:, :, column] = warming[:, :, 0] * values[gain_name(name)][:, None]
+        times = np.maximum(times, 1e-15 * times[:, -1:])
+        return times, vectors[:, 0] / root[:, :1], vectors.mT * root[:, None], steady
 
     def to_tables(self) -> dict[str, Any]:
         return {
@@ -123,15 +147,38 @@ class Network:
         }
 
 
-def _gain(disturbance: str) -> str:
+def gain_name(disturbance: str) -> str:
+    """The parameter that turns a disturbance into heat in the room."""
     return "solar_aperture" if disturbance == "solar" else f"{disturbance}_gain"
 
 
-def _predictor_polynomial(poles: np.ndarray, sensor: np.ndarray, process: np.ndarray) -> np.ndarray:
-    """det(I − (A − K C) q⁻¹) of the stationary Kalman predictor, for a sensor of unit variance."""
-    from scipy.linalg import solve_discrete_are
+def _as_batch(values: Mapping[str, float]) -> dict[str, np.ndarray]:
+    return {name: np.array([value], dtype=float) for name, value in values.items()}
 
-    transition = np.diag(poles)
-    error = solve_discrete_are(transition, sensor[:, None], (process + process.T) / 2, np.eye(1))
-    gain = transition @ error @ sensor / (sensor @ error @ sensor + 1)
-    return from_roots(np.linalg.eigvals(transition - np.outer(gain, sensor)))
+
+def _products(constant: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Π (constant + slope · x) along the last axis, and that product without each factor."""
+    count, order = constant.shape
+    products = np.zeros((count, order + 1, order + 1), dtype=slope.dtype)
+    products[:, :, 0] = 1
+    for factor in range(order):
+        longer = products * constant[:, factor, None, None]
+        longer[:, :, 1:] += products[:, :, :-1] * slope[:, factor, None, None]
+        longer[:, factor] = products[:, factor]
+        products = longer
+    return products[:, order], products[:, :order]
+
+
+def _spectral_factor(settled: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The numerator C of the stationary Kalman predictor, for a sensor of unit variance.
+
+    In x = |1 − q⁻¹|² the reading's spectrum is 1 + Σ variance (1 − pole²)/((1 − pole)² + pole x),
+    and each of its zeros gives one root of C.
+    """
+    count, order = settled.shape
+    spectrum, others = _products(settled**2, 1 - settled)
+    spectrum = spectrum + ((variances * settled * (2 - settled))[:, None] @ others)[:, 0]
+    companion = np.tile(np.eye(order, k=-1), (count, 1, 1))
+    companion[:, 0] = -spectrum[:, 1:] / spectrum[:, :1]
+    root = np.sqrt(1 - 4 * np.linalg.eigvals(companion).astype(complex))  # the eigenvalues are 1/x
+    return _products(np.ones_like(settled), (1 - root) / (1 + root))[0].real

@@ -1,0 +1,84 @@
+"""The local prediction-error search: Levenberg-Marquardt in a trust region."""
+
+import math
+
+import numpy as np
+
+from hil.fit.coordinates import coordinates_of
+from hil.fit.prediction import Prediction
+from hil.fit.samples import Samples
+from hil.model import Model
+from hil.record import Record
+
+_REACH = 2.0  # the longest step
+_DAMPINGS = np.concatenate([[1e-15], np.logspace(-14, 10, 97)])[:, None]
+
+
+def refine(model: Model, record: Record, *, offset: bool = True) -> Model:
+    """The nearest best fit from the model's own values, with the noise variance that it leaves.
+
+    The initial state is estimated too, and the output's level unless `offset` is false. The result
+    and its predictor are stable. A record with nothing to fit gives the model back.
+    """
+    found = search(model, Samples.of(record, disturbances_of(model), offset))
+    return model if found is None else found.model
+
+
+def disturbances_of(model: Model) -> tuple[str, ...]:
+    structure = model.structure
+    return tuple(getattr(structure, "paths", None) or getattr(structure, "disturbances", ()))
+
+
+def search(
+    model: Model, samples: Samples, steps: int = 100, tolerance: float = 1e-3
+) -> Prediction | None:
+    """Descend until the χ² left to gain is under `tolerance`. None if there is no way to start."""
+    if not samples.count:
+        return None
+    with np.errstate(all="ignore"):
+        coordinates = coordinates_of(model, samples)
+        best = Prediction(coordinates, samples, coordinates.start)
+        if math.isinf(best.cost):
+            return None
+        exact = 1e-26 * (samples.output @ samples.output)
+        radius, idle = _REACH / 2, 0
+        for _ in range(steps if len(best.point) else 0):
+            if best.cost <= exact or idle == 3:
+                break
+            better, radius = _step(best, radius, tolerance / samples.count)
+            if better is None:
+                break
+            idle = idle + 1 if better.cost > best.cost * (1 - tolerance / samples.count) else 0
+            best = better
+    return best
+
+
+def _step(best: Prediction, radius: float, tolerance: float) -> tuple[Prediction | None, float]:
+    """A better point, if one is worth having, and the radius to trust from there."""
+    coordinates, point = best.coordinates, best.point
+    gradient, curvature = best.descent()
+    free = np.where(gradient > 0, point < coordinates.upper, point > coordinates.lower)
+    gradient, curvature = gradient * free, curvature * free * free[:, None]
+    if not 0 < curvature.trace() < math.inf:
+        return None, radius
+    sizes, axes = np.linalg.eigh(curvature)
+    pull = gradient @ axes
+    moves = pull / (np.maximum(sizes, 0) + _DAMPINGS * sizes[-1])
+    lengths = np.sqrt((moves**2).sum(axis=1))
+    gains = moves @ (2 * pull) - moves**2 @ sizes
+    if gains[np.argmax(lengths <= _REACH)] < tolerance:
+        return None, radius
+    while lengths[-1] <= radius:
+        choice = np.argmax(lengths <= radius)
+        if gains[choice] < tolerance / 100:
+            break
+        moved = np.clip(point + axes @ moves[choice], coordinates.lower, coordinates.upper)
+        trial = Prediction(coordinates, best.samples, moved)
+        kept = (1 - trial.cost / best.cost) / gains[choice]
+        if kept > 0.7:
+            radius = min(max(radius, 2 * lengths[choice]), _REACH)
+        elif not kept > 0.25:
+            radius = lengths[choice] / (2 if kept > 0 else 4)
+        if kept > 0:
+            return trial, radius
+    return None, radius
