@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass
 
+from hil.durations import SECONDS_PER
+from hil.errors import InputError, suggest
+
 Column = str | int  # a name, or a number from 1; "FILE:COL" picks one of several files
+
+TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "excel": 86400.0} | {
+    name: seconds for name, seconds in SECONDS_PER.items() if name
+}
 
 
 @dataclass(frozen=True)
@@ -18,3 +25,12 @@ class Options:
     decimal: str | None = None  # "." or ","
     encoding: str | None = None
     sheet: Column | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value, choices in (
+            ("--time-unit", self.time_unit, tuple(TIME_UNITS)),
+            ("--date-order", self.date_order, ("dmy", "mdy", "ymd")),
+            ("--decimal", self.decimal, (".", ",")),
+        ):
+            if value is not None and value not in choices:
+                raise InputError(f"{flag} cannot be '{value}'. {suggest(value, choices)}")

@@ -1,0 +1,138 @@
+"""Which of a table's columns hold its time."""
+
+import re
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.reader.cells import Kind
+from hil.reader.layout import names_time
+from hil.reader.options import Column
+from hil.reader.stamps import shape_of, stamp_layout
+from hil.reader.table import Table, plain
+
+EXCEL_DAYS = (25_000, 75_000)  # 1968 to 2105
+_CALENDAR = ("year|yr|yyyy", "month|mo|mm", "day|dy|dd", "hour|hr|hh", "minute|min|mi", "second")
+_HOUR_NAME = re.compile("hour|hr|hh|time|tid|zeit|stunde|heure")
+
+
+def named_time(table: Table, wanted: Column) -> list[int]:
+    """The columns of "COL" or "DATE+TIME"; none if the table lacks one of them."""
+    parts = [wanted] if table.find(wanted)[1] else str(wanted).split("+")
+    found = [table.find(part)[1] for part in parts]
+    if not all(found):
+        return []
+    if any(len(columns) > 1 for part, columns in zip(parts, found, strict=True) if part != ""):
+        if len(parts) == 1 and set(inferred := inferred_time(table)) & set(found[0]):
+            return inferred
+        raise InputError(f"Several columns are called '{wanted}'. Give --time a column's number.")
+    return _completed(table, found[0][0]) if len(found) == 1 else [each[0] for each in found]
+
+
+def inferred_time(table: Table) -> list[int]:
+    """The columns that look like the time; none if no column does."""
+    names = [heading.name for heading in table.headings]
+    if "_time" in names:
+        return [names.index("_time")]
+    dates = _of_kind(table, Kind.DATE)
+    if dates:
+        varied = max(dates, key=lambda n: min(len(set(table.preview(n).tolist())), 3))
+        return _completed(table, next((n for n in dates if _has_clock(table, n, 3)), varied))
+    if calendar := _calendar(table):
+        return calendar
+    numeric = _of_kind(table, Kind.NUMBER)
+    named = [n for n in numeric if any(map(names_time, (names[n], *table.headings[n].aliases)))]
+    unnamed = [n for n in numeric[:2] if not names[n]]
+    counted = table.options.time_unit is not None
+    for column in _of_kind(table, Kind.CLOCK) + named + unnamed:
+        columns = _completed(table, column)
+        if column not in numeric or len(columns) > 1:
+            return columns
+        steps = np.diff(_values(table, column))
+        ordered = max((steps > 0).sum(), (steps < 0).sum()) > 0.9 * np.count_nonzero(steps) > 0
+        if ordered and (column in named or counted or (steps != 1).any()):
+            return columns
+    return []
+
+
+def _completed(table: Table, column: int) -> list[int]:
+    """A date with the time of day that stands in another column, and the reverse."""
+    kind = table.headings[column].kind
+    dates = [n for n in _of_kind(table, Kind.DATE) if not _has_clock(table, n)]
+    clocks = _of_kind(table, Kind.CLOCK)
+    if kind is Kind.CLOCK:
+        dates += [n for n in _of_kind(table, Kind.NUMBER) if _holds_days(table, n)]
+        return [*_nearest(dates, column), column, *_half_day(table, column + 1)]
+    if column in dates or (kind is Kind.NUMBER and _holds_days(table, column)):
+        if clock := _nearest(clocks, column):
+            return [column, *clock, *_half_day(table, clock[0] + 1)]
+        hours = [n for n in _of_kind(table, Kind.NUMBER) if _holds_hours(table, n, column)]
+        return [column, *_nearest(hours, column)]
+    if kind is Kind.NUMBER and column and _holds_hours(table, column, column - 1):
+        return (
+            [column - 1, column]
+            if column - 1 in dates or _holds_days(table, column - 1)
+            else [column]
+        )
+    return [column]
+
+
+def _calendar(table: Table) -> list[int]:
+    """Year, month, day, hour and so on, in columns of their own."""
+    columns: list[int] = []
+    for pattern in _CALENDAR:
+        found = [n for n, h in enumerate(table.headings) if re.fullmatch(pattern, plain(h.name))]
+        if not found:
+            break
+        columns.append(found[0])
+    return columns if len(columns) >= 3 else []
+
+
+def _of_kind(table: Table, kind: Kind) -> list[int]:
+    return [n for n, heading in enumerate(table.headings) if heading.kind is kind]
+
+
+def _nearest(columns: list[int], to: int) -> list[int]:
+    return sorted(columns, key=lambda n: (abs(n - to), -n))[:1]
+
+
+def _values(table: Table, column: int) -> np.ndarray:
+    try:
+        values = table.numbers(table.preview(column)).values
+    except InputError:  # said only if the column turns out to be used
+        return np.array([])
+    return values[np.isfinite(values)]
+
+
+def _has_clock(table: Table, column: int, least: int = 1) -> bool:
+    """Whether at least so many different stamps have a time of day other than midnight."""
+    cells = set(table.preview(column).tolist())
+    layouts = ((cell, stamp_layout(shape_of(cell))) for cell in cells)
+    timed = (
+        any(int(cell[a:b]) for (a, b), _ in layout.clock) for cell, layout in layouts if layout
+    )
+    return sum(timed) >= least
+
+
+def _holds_days(table: Table, column: int) -> bool:
+    """Whether a column is Excel's day numbers or dates such as 20241231, each over many rows."""
+    if table.headings[column].kind is not Kind.NUMBER:
+        return False
+    days = _values(table, column)
+    excel = (days > EXCEL_DAYS[0]) & (days < EXCEL_DAYS[1])
+    plausible = (excel | ((days > 19e6) & (days < 21e6))) & (days % 1 == 0)
+    return len(days) > 1 and bool(plausible.all() and (np.diff(days) == 0).mean() >= 0.5)
+
+
+def _holds_hours(table: Table, column: int, date: int) -> bool:
+    """Whether a column is the time of day as a number: hours, or a fraction of the day."""
+    values = _values(table, column)
+    if column == date or len(values) < 2 or values.min() < 0 or values.max() > 24:
+        return False
+    named = _HOUR_NAME.match(plain(table.headings[column].name))
+    return bool(named or (column == date + 1 and (np.diff(values) > 0).mean() > 0.9))
+
+
+def _half_day(table: Table, column: int) -> list[int]:
+    cells = {cell.lower() for cell in table.preview(column).tolist()}
+    return [column] if cells & {"am", "pm"} else []
