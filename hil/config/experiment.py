@@ -27,6 +27,7 @@ class DesignTable(Table):
     kappa: Positive | None = None
     power: Positive | None = None  # of a baseline
     comfort: tuple[Number, Number] | None = None
+    max_outside: Annotated[float, Field(strict=True, ge=1e-4, le=0.5)] = 0.02
 
 
 class Config(RigTables, ModelTables):
@@ -62,6 +63,9 @@ class Config(RigTables, ModelTables):
         low, high = self.design.comfort
         centre = float(self.operating_point.get("room", (low + high) / 2))
         return low - centre, high - centre
+
+    def with_goal(self, **changes: float) -> "Config":
+        return self.model_copy(update={"goal": Goal.model_validate(dict(self.goal) | changes)})
 
     def to_tables(self) -> dict[str, Any]:
         """Plain data that `parse_config` reads back, and that names no other file's model."""

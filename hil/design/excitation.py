@@ -28,24 +28,29 @@ class Excitation:
 
     def signal(self, samples: int, seed: int) -> np.ndarray:
         """r for a run with this seed. A longer record starts with the shorter one."""
-        # numpy keeps RandomState's stream for good, so a run resumed after an upgrade has the same r.
+        # numpy never changes RandomState's stream, so r survives an upgrade in mid-run.
         return self.draw(samples, 1, np.random.RandomState(seed % 2**32))[0]
 
     def draw(
         self, samples: int, count: int, random: np.random.Generator | np.random.RandomState
     ) -> np.ndarray:
         """r for `count` experiments, a row each. The noise is stationary from the first sample."""
+        total = self.fixed_part(samples)
+        if self.noise is None:
+            return np.tile(total, (count, 1))
+        spread = covariance_root(self.noise.a, self.noise.b)
+        start = random.standard_normal((count, self.noise.order)) @ spread.T
+        return total + self.noise.apply(random.standard_normal((count, samples)), start)
+
+    def fixed_part(self, samples: int) -> np.ndarray:
+        """r without its noise."""
         steps = np.arange(samples)
         total = np.zeros(samples)
         for wave in self.sinusoids:
             total += wave.amplitude * np.cos(wave.frequency * steps + wave.phase)
         if self.pattern:
             total += np.array(self.pattern)[steps // self.hold % len(self.pattern)]
-        if self.noise is None:
-            return np.tile(total, (count, 1))
-        spread = covariance_root(self.noise.a, self.noise.b)
-        start = random.standard_normal((count, self.noise.order)) @ spread.T
-        return total + self.noise.apply(random.standard_normal((count, samples)), start)
+        return total
 
     def scaled(self, factor: float) -> "Excitation":
         return Excitation(

@@ -1,5 +1,6 @@
 """Means over frequency that stay accurate when poles lie next to the unit circle."""
 
+import cmath
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,14 +19,23 @@ def frequency_grid(
     Gauss-Legendre panels shrink geometrically towards each of their poles and any further `poles`.
     """
     filters = list(filters)
+    further = np.empty(0) if poles is None else poles
     found = [Filter([1], den).poles for den in distinct(each.den for each in filters)]
-    peaks = np.concatenate([*found, np.empty(0) if poles is None else poles])
-    peaks = peaks[(peaks.imag >= 0) & (np.abs(peaks) > 0.5)]
-    offsets = np.maximum(np.abs(1 - np.abs(peaks)), 1e-10)[:, None] * _STEPS
-    angles = np.abs(np.angle(peaks))[:, None]
-    near = offsets < 0.5
-    panels = 6 + sum(len(each.num) for each in filters) // 2
-    edges = [np.linspace(0, np.pi, panels + 1), (angles - offsets)[near], (angles + offsets)[near]]
+    nearest: dict[float, float] = {}  # at each angle, the least distance from the unit circle
+    for pole in np.concatenate([*found, further]).tolist():
+        distance, angle = max(abs(1 - abs(pole)), 1e-10), abs(cmath.phase(pole))
+        angle = 0.0 if angle < distance / 2 else angle
+        nearest[angle] = min(distance, nearest.get(angle, 1.0))
+    degree = sum(len(each.num) for each in filters) + len(further)
+    edges = [np.linspace(0, np.pi, 7 + degree // 2)]
+    for angle, distance in nearest.items():
+        offsets = distance * _STEPS[distance * _STEPS < 0.5]
+        edges += [angle - offsets, angle + offsets]
     cuts = np.unique(np.clip(np.concatenate(edges), 0, np.pi))
     half = np.diff(cuts)[:, None] / 2
     return (cuts[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel() / np.pi
+
+
+def gram(responses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The covariance of filters' outputs under unit white noise, from a row of responses each."""
+    return ((responses * weights) @ responses.conj().T).real

@@ -1,6 +1,5 @@
 """State-space systems, which stay accurate at orders and pole radii where polynomials do not."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,20 +70,26 @@ class StateSpace:
                 state = state @ self.a.T + value[..., None] * self.b
         return np.ascontiguousarray(np.moveaxis(output, 0, -1))
 
+    def reduced(self, tolerance: float) -> "StateSpace":
+        """Balanced truncation: without the states whose Hankel singular value is negligible."""
+        reach, sight = covariance_root(self.a, self.b), covariance_root(self.a.T, self.c)
+        left, sizes, right = np.linalg.svd(sight.T @ reach)
+        kept = sizes > tolerance
+        into = (sight @ left[:, kept] / np.sqrt(sizes[kept])).T
+        back = reach @ right[kept].T / np.sqrt(sizes[kept])
+        return StateSpace(into @ self.a @ back, into @ self.b, self.c @ back, self.d)
+
     def to_filter(self) -> Filter:
         den = from_roots(self.poles)
         impulse = self.apply(np.eye(1, self.order + 1)[0])
         return Filter(np.convolve(den, impulse)[: self.order + 1], den)
 
 
-def covariance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Σ = a Σ aᵀ + b bᵀ for a stable a, by doubling. b is a vector or has a column an input."""
-    factor = covariance_root(a, b)
-    return factor @ factor.T
-
-
 def covariance_root(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """A square L with L Lᵀ = `covariance(a, b)`, which keeps the small directions accurate."""
+    """A square L whose Σ = L Lᵀ solves Σ = a Σ aᵀ + b bᵀ, by doubling. a is stable.
+
+    Working on L keeps the small directions accurate. b is a vector, or has a column an input.
+    """
     factor = np.column_stack([b, np.zeros_like(a)])
     for _ in range(64):
         factor = np.linalg.qr(np.hstack([factor, a @ factor]).T, mode="r").T
@@ -92,23 +97,3 @@ def covariance_root(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         if np.abs(a).max(initial=0) < 1e-18:
             break
     return factor
-
-
-def orthonormal_basis(poles: Sequence[complex] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """a and b whose states, under unit white noise, are orthonormal and have these poles.
-
-    It is a chain of lossless sections (Takenaka-Malmquist). Conjugates must come in pairs.
-    """
-    chain = StateSpace.from_filter(Filter([1]))
-    for pole in np.asarray(poles, dtype=complex):
-        if pole.imag > 0:
-            outer = abs(pole) ** 2
-            inner = 2 * pole.real / (1 + outer)
-            rest, side = np.sqrt(1 - outer**2), np.sqrt(1 - inner**2)
-            a = np.array([[inner, -side * outer], [side, inner * outer]])
-            b = rest * np.array([side, -inner])
-            chain = chain.then(StateSpace(a, b, np.array([0, rest]), outer))
-        elif pole.imag == 0:
-            rest = np.sqrt([1 - pole.real**2])
-            chain = chain.then(StateSpace(np.array([[pole.real]]), rest, rest, -pole.real))
-    return chain.a, chain.b

@@ -1,0 +1,76 @@
+"""The rooms for which a design must keep its promise: the prior, and the edges of its uncertainty."""
+
+import itertools
+
+import numpy as np
+
+from hil.config.prior import require_usable
+from hil.errors import InputError
+from hil.model import Model
+
+MAX_RANGES = 6
+_SPREAD = 2.0  # standard errors along each principal axis of a covariance
+
+
+def scenarios(prior: Model) -> list[Model]:
+    """The prior, then the corners of its ranges, then both ends of each axis of its covariance."""
+    return [prior, *_corners(prior), *_axis_ends(prior)]
+
+
+def describe(scenario: Model, prior: Model) -> str:
+    """The values that set a scenario apart from the prior."""
+    changed = (
+        f"{name} = {value:.4g}"
+        for name, value in scenario.parameters.items()
+        if value != prior.parameters[name]
+    )
+    return ", ".join(changed) or "the prior"
+
+
+def is_usable(model: Model) -> bool:
+    try:
+        require_usable("", model)
+    except ValueError:
+        return False
+    return True
+
+
+def _corners(prior: Model) -> list[Model]:
+    if len(prior.ranges) > MAX_RANGES:
+        raise InputError(
+            f"model.ranges has {len(prior.ranges)} parameters, and a design takes {MAX_RANGES}. "
+            "Keep the least certain ones, or give a fit as the prior."
+        )
+    ends = itertools.product(*(dict.fromkeys(limits) for limits in prior.ranges.values()))
+    corners = [prior.with_values(dict(zip(prior.ranges, end, strict=True))) for end in ends if end]
+    for corner in corners:
+        if not is_usable(corner):
+            raise InputError(
+                f"model.ranges holds an unstable model, at {describe(corner, prior)}. "
+                "Narrow the ranges."
+            )
+    return corners
+
+
+def _axis_ends(prior: Model) -> list[Model]:
+    if prior.covariance is None:
+        return []
+    errors = np.sqrt(np.diag(prior.covariance)).clip(1e-300)
+    sizes, axes = np.linalg.eigh(prior.covariance / errors / errors[:, None])
+    steps = _SPREAD * (axes * np.sqrt(sizes.clip(0))).T * errors
+    return [moved(prior, sign * step) for step in steps for sign in (1, -1)]
+
+
+def moved(model: Model, step: np.ndarray) -> Model:
+    """The model with its free parameters moved by `step`, or by as much of it as is safe.
+
+    No parameter goes over halfway to a bound, nor the model over halfway to being unstable.
+    """
+    values = np.array([model.parameters[name] for name in model.free])
+    low, high = np.array([model.structure.bounds(name) for name in model.free]).T
+    step = step.clip(0.49 * (low - values), 0.49 * (high - values))
+
+    def at(share: float) -> Model:
+        return model.with_values(dict(zip(model.free, values + share * step, strict=True)))
+
+    return next((at(share) for share in 0.7 ** np.arange(80) if is_usable(at(2 * share))), model)

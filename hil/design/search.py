@@ -1,0 +1,177 @@
+"""The cheapest law whose estimated risk and limits are acceptable, by SLSQP."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from hil.config import Config
+from hil.design.risk import Risk
+from hil.design.sensitivity import Sensitivity
+from hil.design.space import LawSpace
+
+Share = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+_AIM = 0.83  # of the failures that the goal allows, which leaves room for sampling error
+_STRONGEST = 100.0  # the largest input that is tried, over the size that cancels the weather
+_INPUT_WEIGHT = 1e-3  # least output alone would allow any input that the room is too slow to follow
+_SLACK = 5e-3  # how far a constraint may be missed, as a ratio
+
+
+class Search:
+    """`tightness` has a factor on the cost for each scenario. The caller calibrates it."""
+
+    def __init__(
+        self, config: Config, scenarios: Sequence[Sensitivity], most_paths: int = 2000
+    ) -> None:
+        work = len(scenarios) * scenarios[0].size * len(config.weather)
+        paths = max(min(most_paths, 16_000 // work, 20_000_000 // config.goal.samples), 200)
+        self.space = space = LawSpace(scenarios[0], config.goal.samples)
+        self.risks = [Risk(each, space.bases, space.waves, paths) for each in scenarios]
+        self.tightness = np.ones(len(scenarios))
+        self.allowed = _AIM * (1 - config.goal.confidence)
+        self._limit = config.goal.max_variance
+        self._scale = scenarios[0].input_scale
+        self._least_output = config.design.minimize == "output"
+        self._objective = space.input.power
+        if self._least_output:
+            weight = _INPUT_WEIGHT * space.room.power[-1, -1] / self._scale**2
+            self._objective = space.room.power + weight * space.input.power
+        self._limits: list[tuple[Share, float]] = [
+            (partial(moments.outside, limits=limits), config.design.max_outside)
+            for moments, limits in (
+                (space.input, config.input_limits),
+                (space.room, config.room_limits),
+            )
+            if math.isfinite(limits[0])
+        ]
+        sizes, axes = np.linalg.eigh(self._objective[:-1, :-1])
+        self._axes = axes / np.sqrt(sizes.clip(1e-6 * sizes[-1]))  # x = axes @ y makes it a sphere
+
+    def power(self, x: np.ndarray) -> float:
+        z = np.append(x, 1)
+        return float(z @ self._objective @ z)
+
+    def cheapest(self, start: np.ndarray | None = None) -> np.ndarray | None:
+        """The best of the local optima, from `start` or from several. None if nothing is feasible."""
+        starts = self._starts() if start is None else [start]
+        found = [x for inside in self._inside(starts) for x in (inside, self._descend(inside))]
+        return min(filter(self._is_feasible, found), key=self.power, default=None)
+
+    def is_possible(self) -> bool:
+        return any(True for _ in self._inside(self._starts()))
+
+    def spare(self, x: np.ndarray) -> np.ndarray:
+        """For each scenario, the tightness at which x would just be acceptable."""
+
+        def root(risk: Risk) -> float:
+            def excess(power: float) -> float:
+                return risk(x, self._limit, math.exp(power))[0] - self.allowed
+
+            return math.exp(brentq(excess, -40, 40, xtol=2e-3))
+
+        return np.array([root(risk) for risk in self.risks])
+
+    def _starts(self) -> list[np.ndarray]:
+        """Mostly K, and mostly r, each made just strong enough."""
+        space, cancel = self.space, self.space.cancelling()
+        waves = np.zeros_like(cancel)
+        waves[-len(space.waves) :] = self._scale / np.arange(2, 2 + len(space.waves))
+        centre = cancel * self._least_output
+        starts = []
+        for direction in (cancel + 0.3 * waves, 0.1 * cancel + waves):
+            sizes = np.geomspace(0.01, _STRONGEST / 3, 24)
+            tried = (centre + size * direction for size in sizes)
+            enough = (x for x in tried if self._margins(x, self._risks())[0].min() >= 0)
+            starts.append(next(enough, centre + direction))
+        return starts
+
+    def _inside(self, starts: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """Each start that meets every constraint, or can be made to."""
+        for start in starts:
+            if self._is_feasible(start) or self._is_feasible(start := self._relieve(start)):
+                yield start
+
+    def _risks(self) -> list[tuple[Share, float]]:
+        return [
+            (partial(risk, limit=self._limit, tightness=tightness), self.allowed)
+            for risk, tightness in zip(self.risks, self.tightness, strict=True)
+        ]
+
+    def _strength(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The input's power as a share, which is a half at the strongest input allowed."""
+        pull = self.space.input.power[:-1, :-1] @ x / (_STRONGEST * self._scale) ** 2
+        total = 1 + float(x @ pull)
+        return 1 - 1 / total, 2 * pull / total**2
+
+    def _margins(
+        self, x: np.ndarray, constraints: list[tuple[Share, float]] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each constraint the log-odds allowed less the actual ones, and the gradients."""
+        margins, gradients = [], []
+        for measure, allowed in constraints or [
+            *self._risks(),
+            *self._limits,
+            (self._strength, 0.5),
+        ]:
+            value, gradient = measure(x)
+            floor = 0.05 * allowed  # keeps the logarithm of a share of 0 finite
+            rest = max(1 - value, 1e-15)
+            margins.append(math.log((allowed + floor) / (value + floor) * rest / (1 - allowed)))
+            gradients.append(-gradient * (1 / (value + floor) + 1 / rest))
+        return np.array(margins), np.array(gradients)
+
+    def _is_feasible(self, x: np.ndarray) -> bool:
+        return bool(np.isfinite(x).all() and self._margins(x)[0].min() >= -_SLACK)
+
+    def _descend(self, start: np.ndarray) -> np.ndarray:
+        size = 2 * self.power(start)
+        axes = self._axes * math.sqrt(size / 2)  # so that the first step goes halfway to u = 0
+
+        def objective(y: np.ndarray) -> tuple[float, np.ndarray]:
+            z = np.append(axes @ y, 1)
+            pull = self._objective @ z / size
+            return z @ pull / 2, pull[:-1] @ axes
+
+        def margins(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, gradients = self._margins(axes @ y)
+            return values, gradients @ axes
+
+        return axes @ _slsqp(objective, margins, np.linalg.solve(axes, start))
+
+    def _relieve(self, start: np.ndarray) -> np.ndarray:
+        """Raise the worst margin, which is the last variable, until it is a little above 0."""
+        axes = self._axes * math.sqrt(self.power(start))
+
+        def objective(y: np.ndarray) -> tuple[float, np.ndarray]:
+            return (y[-1] - 0.1) ** 2 / 2, (y[-1] - 0.1) * np.eye(len(y))[-1]
+
+        def margins(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, gradients = self._margins(axes @ y[:-1])
+            return values - y[-1], np.column_stack([gradients @ axes, -np.ones(len(values))])
+
+        first = np.append(np.linalg.solve(axes, start), self._margins(start)[0].min())
+        return axes @ _slsqp(objective, margins, first)[:-1]
+
+
+def _slsqp(
+    objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    margins: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    start: np.ndarray,
+) -> np.ndarray:
+    """SLSQP asks for the constraints and their gradients apart, so the last pair is kept."""
+    last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+    def part(index: int, y: np.ndarray) -> np.ndarray:
+        if (key := y.tobytes()) not in last:
+            last.clear()
+            last[key] = margins(y)
+        return last[key][index]
+
+    constraint = {"type": "ineq", "fun": partial(part, 0), "jac": partial(part, 1)}
+    options = {"maxiter": 120, "ftol": 1e-5}
+    return minimize(
+        objective, start, jac=True, method="SLSQP", constraints=constraint, options=options
+    ).x
