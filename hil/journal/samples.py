@@ -21,7 +21,7 @@ class Status(enum.IntFlag):
     OK = 0
     GAP = 1  # no runner was alive
     OVERRUN = 2  # its step was over before its command could be sent
-    LATE = 4  # its command was confirmed more than half a step late
+    LATE = 4  # it was taken in its own step, but well after the start
     NO_ROOM = 8
     NO_WEATHER = 16  # K worked with the last reading
     HEATER_FAULT = 32

@@ -1,0 +1,39 @@
+from functools import partial
+from pathlib import Path
+
+import click
+
+from hil.cli.running import confirm_start, run_to_the_end
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("config", type=_PATH)
+@click.option("--out", required=True, metavar="DIR", type=_PATH, help="A folder for the run.")
+@click.option("--design", metavar="FILE", type=_PATH, help="A saved design; else one is made.")
+@click.option("--dry-run", is_flag=True, help="Drive a simulated rig on a virtual clock.")
+@click.option("--seed", type=int, help="Of r and the simulator. [dry run: 0; live: random]")
+@click.option("--force", is_flag=True, help="Run a design from which no model can be fitted.")
+def command(
+    config: Path, out: Path, design: Path | None, dry_run: bool, seed: int | None, force: bool
+) -> None:
+    """Run the experiment on the rig, or on a simulated one."""
+    from hil.cli.run_display import show_progress
+    from hil.config import load_config
+    from hil.design.design import load_design
+    from hil.run import run_experiment
+
+    experiment = load_config(config)
+    run_to_the_end(
+        lambda: run_experiment(
+            experiment,
+            out,
+            design=load_design(design) if design else None,
+            dry_run=dry_run,
+            seed=seed,
+            force=force,
+            confirm=None if dry_run else partial(confirm_start, experiment),
+            watch=show_progress,
+        )
+    )

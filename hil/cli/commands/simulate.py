@@ -1,0 +1,37 @@
+import shlex
+import time
+from pathlib import Path
+
+import click
+
+from hil.cli.running import exit_on_signals
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="The experiment file to write for these devices. [NAME.simulated.toml]",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="Of the weather, noise and faults.")
+def command(config: Path, output: Path | None, seed: int) -> None:
+    """Serve the file's devices, simulated, in real time."""
+    from hil.config import load_config
+    from hil.run.serve import save_experiment, serving
+
+    output = output or Path(f"{config.stem}.simulated.toml")
+    exit_on_signals()
+    with serving(load_config(config), seed) as served:
+        assert served.heater
+        save_experiment(served, output)
+        for name, each in served.sensors.items():
+            register = f"device {each.device_id}, {each.table} register {each.address}"
+            click.echo(f"{name}: {each.modbus} ({register}, {each.type} x {each.scale:g})")
+        click.echo(f"heater: {served.heater.port} ({served.heater.protocol})")
+        click.echo("Serving until Ctrl-C. In another terminal:")
+        click.echo(f"  hil run {shlex.quote(str(output))} --out runs/simulated")
+        while True:
+            time.sleep(3600)

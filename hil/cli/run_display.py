@@ -1,0 +1,114 @@
+"""What the terminal shows of a run. It reads the journal from a thread of its own, so that a
+terminal that is slow, paused or gone cannot hold up the loop.
+"""
+
+import math
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from hil.durations import format_duration
+from hil.journal import Run
+
+_REFRESH = 0.5  # seconds
+_LOG_EVERY = 60.0  # seconds at least between lines of progress, where there is no terminal
+_DRY_RUN_EVENTS = ("warning", "trip", "clear", "disk", "influxdb")
+_COLOURS = {"warning": "yellow", "fault": "yellow", "trip": "red", "guardian": "red", "disk": "red"}
+
+
+@contextmanager
+def show_progress(run: Run) -> Iterator[None]:
+    """Show progress, the current values, the time left and the events, on standard error."""
+    done = threading.Event()
+    thread = threading.Thread(target=_Display(run).follow, args=(done,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(timeout=5)
+
+
+def summary(run: Run) -> str:
+    """What the journal holds, and what InfluxDB lacks."""
+    counts = Counter(run.samples().status)
+    statuses = ", ".join(f"{count} {status}" for status, count in counts.most_common())
+    lines = [f"Run {run.id} in {run.path}: {counts.total()} samples ({statuses or 'none'})."]
+    rejected = any(event.data.get("problem") == "rejected" for event in run.events())
+    if backlog := run.backlog():
+        lines.append(f"InfluxDB lacks {backlog} of them. `hil sync {run.path}` sends them.")
+    elif rejected:
+        lines.append(f"InfluxDB rejected some of them. `hil sync {run.path}` tries again.")
+    elif backlog == 0 and counts:
+        lines.append("InfluxDB has them all.")
+    return "\n".join(lines)
+
+
+def printable(text: str) -> str:
+    """Text from a file or a device, without the characters that would steer a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
+class _Display:
+    def __init__(self, run: Run) -> None:
+        self._run, self._console = run, Console(file=sys.stderr, markup=False, highlight=False)
+        self._shown = len(run.events())
+        self._logged = time.monotonic() - _LOG_EVERY + 2, -1
+
+    def follow(self, done: threading.Event) -> None:
+        bar = Progress(
+            BarColumn(bar_width=12),
+            TextColumn("{task.description}", markup=False),
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            disable=not self._console.is_terminal,
+        )
+        task = bar.add_task("starting", total=self._run.planned_samples)
+        with suppress(OSError), bar if self._console.is_terminal else nullcontext():
+            while not done.wait(_REFRESH):
+                self._show_events()
+                count = self._run.count()
+                line = self._line(count)
+                bar.update(task, completed=count, description=line, refresh=True)
+                if not self._console.is_terminal:
+                    self._log(count, line)
+            self._show_events()
+
+    def _show_events(self) -> None:
+        for event in self._run.events()[self._shown :]:
+            self._shown += 1
+            if event.kind in _DRY_RUN_EVENTS or not (self._run.simulated or event.kind == "end"):
+                clock = time.strftime("%b %d %H:%M:%S", time.localtime(event.time))
+                text = f"{clock}  {printable(event.message)}"
+                self._console.print(
+                    text, style=_COLOURS.get(event.kind), soft_wrap=True, emoji=False
+                )
+
+    def _log(self, count: int, line: str) -> None:
+        then, logged = self._logged
+        if count != logged and time.monotonic() > then + _LOG_EVERY:
+            self._logged = time.monotonic(), count
+            self._console.print(line, soft_wrap=True)
+
+    def _line(self, count: int) -> str:
+        run = self._run
+        if not count:
+            return "waiting for the first sample"
+        last = run.samples(count - 1, count)
+        values = {"room": last.room, **last.disturbances, "input": last.input}
+        shown = [f"{n} {'?' if math.isnan(v[0]) else f'{v[0]:.4g}'}" for n, v in values.items()]
+        parts = [f"{count}/{run.planned_samples}", *shown, last.status[0]]
+        if count < run.planned_samples and not run.simulated:
+            parts.append(f"{format_duration((run.planned_samples - count) * run.sample_time)} left")
+        if (backlog := run.backlog() or 0) > 2 + 5 / run.sample_time and not run.simulated:
+            parts.append(f"InfluxDB {backlog} behind")
+        return "  ".join(parts)

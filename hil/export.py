@@ -1,0 +1,63 @@
+"""A run as a table for spreadsheets, or as arrays for MATLAB."""
+
+import csv
+import io
+import math
+from datetime import UTC, datetime
+from typing import TextIO
+
+import numpy as np
+
+from hil.journal import RunInfo
+
+_BATCH = 10_000  # rows turned into text at a time
+
+
+def write_csv(run: RunInfo, file: TextIO) -> None:
+    """A row a sample. Every cell is a number, a date or a word, so none can be a formula."""
+    samples = run.samples()
+    signals = {"input": samples.input, "room": samples.room, **samples.disturbances}
+    extras = {"wanted": samples.wanted, "input_mean": samples.input_mean}
+    statuses = samples.status
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(["sample", "time", *signals, "status", *extras])
+    for first in range(0, len(samples), _BATCH):
+        part = slice(first, first + _BATCH)
+        columns = (
+            samples.number[part].tolist(),
+            map(_iso, samples.time[part].tolist()),
+            *(_cells(values[part]) for values in signals.values()),
+            statuses[part],
+            *(_cells(values[part]) for values in extras.values()),
+        )
+        writer.writerows(zip(*columns, strict=True))
+
+
+def to_mat(run: RunInfo) -> bytes:
+    """A MAT-file for `iddata(y, u, Ts)`. The columns of u are the heater and each disturbance."""
+    from scipy.io import savemat
+
+    samples = run.samples()
+    inputs = {"input": samples.input_mean, **samples.disturbances}
+    variables = {
+        "y": samples.room.reshape(-1, 1),
+        "u": np.column_stack(list(inputs.values())),
+        "Ts": float(run.sample_time),
+        "InputName": np.array(list(inputs), dtype=object),
+        "OutputName": np.array(["room"], dtype=object),
+        "InputOffset": np.array([run.operating_point.get(name, math.nan) for name in inputs]),
+        "time": samples.time.reshape(-1, 1),
+        "status": np.array(samples.status, dtype=object),
+        "run": run.id,
+    }
+    file = io.BytesIO()
+    savemat(file, variables, oned_as="column", do_compression=True)
+    return file.getvalue()
+
+
+def _cells(values: np.ndarray) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def _iso(moment: float) -> str:
+    return datetime.fromtimestamp(moment, UTC).isoformat(timespec="microseconds")[:-6] + "Z"

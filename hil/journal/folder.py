@@ -1,0 +1,108 @@
+"""Making a run's folder, and claiming it for one runner."""
+
+import os
+import platform
+import secrets
+import time
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from hil.config import Config
+from hil.design.design import Design
+from hil.errors import InputError
+from hil.files import write_document
+from hil.journal.events import EVENTS
+from hil.journal.info import HEADER, VERSION
+from hil.journal.locks import lock
+from hil.journal.reader import HEARTBEAT, SENT
+from hil.journal.samples import SAMPLES, SampleFile
+
+RUNNER_LOCK = "runner.lock"
+FILES = (HEADER, SAMPLES, EVENTS, HEARTBEAT, SENT)
+_PACKAGES = ("hil", "numpy", "scipy", "cvxpy", "pymodbus", "pyserial", "influxdb-client")
+
+
+def require_free(folder: Path) -> None:
+    """Refuse a place where a new run cannot go, without making anything."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{nearest} is not a folder that you can write in. Choose another --out.")
+    if any(os.path.lexists(folder / name) for name in FILES):
+        raise InputError(
+            f"{folder} already holds a run, and a run is never overwritten. Choose another --out, "
+            f"or continue it with `hil resume {folder}`."
+        )
+
+
+def describe(
+    config: Config, design: Design, seed: int, simulated: bool, max_samples: int
+) -> dict[str, Any]:
+    """The header of a new run."""
+    return {
+        "id": time.strftime("%Y%m%d-%H%M%S-", time.gmtime()) + secrets.token_hex(3),
+        "seed": seed,
+        "simulated": simulated,
+        "sample_time": config.sample_time,
+        "disturbances": list(config.disturbances),
+        "planned_samples": config.goal.samples,
+        "max_samples": max_samples,
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        "config": config.to_tables(),
+        "design": design.to_dict(),
+    }
+
+
+def claim(folder: Path) -> BinaryIO:
+    """Become the folder's only runner, until the returned file is closed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / RUNNER_LOCK).open("ab")
+        if lock(file, patience=0.5):
+            return file
+    except OSError as error:
+        raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
+    file.close()
+    raise InputError(
+        f"Another runner is working on {folder}. Let it go on, or end that process first."
+    )
+
+
+def create(folder: Path, header: dict[str, Any]) -> None:
+    """Start a journal in a claimed folder. The samples' room is taken now, while there is some."""
+    require_free(folder)
+    size = SampleFile(folder, header["disturbances"]).row_size * header["max_samples"]
+    try:
+        with (folder / SAMPLES).open("xb") as file:
+            for done in range(0, size, 1 << 20):
+                file.write(bytes(min(1 << 20, size - done)))
+            file.flush()
+            os.fsync(file.fileno())
+        (folder / EVENTS).touch()
+        (folder / HEARTBEAT).write_bytes(heartbeat(30.0))
+        write_document(folder / HEADER, "run", VERSION, header)
+    except (OSError, InputError) as error:
+        for name in FILES:
+            (folder / name).unlink(missing_ok=True)
+        raise InputError(
+            f"Cannot make a journal of {size / 1e6:.2g} MB in {folder} ({error}). Free some space, "
+            "or choose another --out."
+        ) from None
+    for directory in (folder, folder.absolute().parent):
+        with suppress(OSError):  # not every system can sync a directory
+            flush_to_disk(directory, os.O_RDONLY)
+
+
+def heartbeat(within: float) -> bytes:
+    """Now, and when the next is due. Its length is fixed, so it can be written in place."""
+    now = time.time()
+    return f"{now:16.3f} {now + within:16.3f}\n".encode()
+
+
+def flush_to_disk(path: Path, mode: int = os.O_WRONLY) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

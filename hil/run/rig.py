@@ -1,0 +1,127 @@
+"""The devices as the loop sees them: no call fails, each is guarded, and faults are journalled."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+from drivers.protocols import DeviceError, Heater, Sensor
+from hil.config import Config
+from hil.journal import Event
+from hil.journal.events import Kind
+from hil.journal.samples import Row
+from hil.run.clock import Clock
+from hil.run.history import History
+
+PROMISE = 2.25  # seconds of silence after which the guardian acts, unless a call may take longer
+HEATER = "heater"
+
+
+class Journal(Protocol):
+    @property
+    def failure(self) -> str | None: ...
+    def append(self, row: Row) -> None: ...
+    def log(self, event: Event) -> None: ...
+    def beat(self, within: float) -> None: ...
+
+
+class Rig:
+    """`promise` is `Guard.promise`. `config` has every table that a live run needs."""
+
+    def __init__(
+        self,
+        config: Config,
+        sensors: Mapping[str, Sensor],
+        heater: Heater,
+        clock: Clock,
+        journal: Journal,
+        promise: Callable[[float], float | None],
+    ) -> None:
+        assert config.heater
+        self.clock, self.journal, self.settings = clock, journal, config.heater
+        self.output = History()
+        self.faults: dict[str, DeviceError] = {}  # the devices that are failing
+        self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
+        self.keep_alive_period = heater.keep_alive_period
+        self._sensors, self._heater, self._promise = sensors, heater, promise
+        self._timeouts = {name: table.timeout for name, table in config.sensors.items()}
+        self._command: float | None = None  # None is the safe value
+        self._confirmed = self._fed = -math.inf
+
+    def log(self, kind: Kind, message: str, **data: Any) -> None:
+        self.journal.log(Event(self.clock.epoch + self.clock.now(), kind, message, data))
+
+    def attend(self, busy: float = 0.0) -> None:
+        """Show signs of life, before a call that may take `busy` seconds."""
+        within = max(PROMISE, busy + 0.75)
+        self.journal.beat(within)
+        if (since := self._promise(within)) is not None:
+            self.takeover = since, self.clock.now()
+            self.output.set(since, math.nan)
+
+    def read(self, name: str) -> float | None:
+        self.attend(3 * self._timeouts[name])
+        try:
+            reading = self._sensors[name].read()
+        except DeviceError as error:
+            self._failed(name, error)
+            return None
+        self._worked(name)
+        return reading
+
+    def apply(self, command: float | None, due: float = -math.inf, tolerance: float = 0.0) -> float:
+        """Send a command, or None for the safe value. Returns what was applied, or NaN.
+
+        If it is confirmed within `tolerance` of the time when it was `due`, it counts from then.
+        """
+        self._command = command
+        self.attend(3 * self.settings.timeout + (self.settings.startup if command is None else 0))
+        sent = self.clock.now()
+        try:
+            if command is None:
+                self._heater.make_safe()
+            applied = self.settings.safe if command is None else self._heater.write(command)
+        except DeviceError as error:
+            self._lose_heater(error)
+            return math.nan
+        self._worked(HEATER)
+        self._confirmed = done = self.clock.now()
+        if tolerance and done - sent > tolerance:  # it took effect at some time in between
+            self.output.set(sent, math.nan)
+        self.output.set(due if done - due <= tolerance else done, applied)
+        return applied
+
+    def make_safe(self) -> None:
+        if self._command is not None:
+            self.apply(None)
+
+    def restore(self) -> None:
+        """Send the command again if the heater may have lost it."""
+        if math.isnan(self.output.latest):
+            self.apply(self._command)
+
+    def keep_alive(self, period: float) -> None:
+        """Feed the watchdog and have the command confirmed, if that was `period` ago."""
+        now = self.clock.now()
+        if now - self._fed < period or math.isnan(self.output.latest):
+            return
+        self.attend(3 * self.settings.timeout)
+        try:
+            self._heater.keep_alive()
+        except DeviceError as error:
+            self._lose_heater(error)
+        else:
+            self._confirmed = self._fed = now
+
+    def _lose_heater(self, error: DeviceError) -> None:
+        self._failed(HEATER, error)
+        if not math.isnan(self.output.latest):
+            self.output.set(math.nextafter(self._confirmed, math.inf), math.nan)
+
+    def _failed(self, name: str, error: DeviceError) -> None:
+        if name not in self.faults or self.faults[name].kind != error.kind:
+            self.log("fault", f"{name}: {error}", device=name, fault=error.kind)
+        self.faults[name] = error
+
+    def _worked(self, name: str) -> None:
+        if self.faults.pop(name, None):
+            self.log("recovered", f"{name} works again.", device=name)

@@ -1,0 +1,75 @@
+"""The rules that take the heater away from the experiment, and give it back."""
+
+import math
+from collections.abc import Callable
+
+from hil.config.rig import Safety
+from hil.durations import format_duration
+from hil.errors import RigError
+from hil.journal import Status
+
+_READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
+
+
+class SafetyRules:
+    """`tripped` holds the rules that keep the heater at its safe value just now."""
+
+    def __init__(
+        self, table: Safety, sample_time: float, log: Callable[..., None], tripped: Status
+    ) -> None:
+        self._table, self._log = table, log
+        self._max_silence = _given_or(table.max_silence, 10 * sample_time, 2, 60)
+        self._give_up_after = _given_or(table.give_up_after, 100 * sample_time, 60, 12 * 3600)
+        self.tripped = tripped & (Status.OVER_TEMPERATURE | Status.ROOM_SILENT)
+        self._silent_since = math.inf
+        self._good_readings = 0
+        self._troubles: dict[str, float] = {}
+
+    def observe(self, asked: float, now: float, room: float | None) -> None:
+        """Take in a reading of the room, or a failure to get one, that was asked for then."""
+        limit = self._table.max_room
+        if room is None:
+            self._silent_since, self._good_readings = min(self._silent_since, asked), 0
+            if now - self._silent_since >= self._max_silence:
+                silence = format_duration(now - self._silent_since)
+                self._trip(Status.ROOM_SILENT, f"The room has given no reading for {silence}.")
+            return
+        self._silent_since, self._good_readings = math.inf, self._good_readings + 1
+        if room > limit:
+            self._trip(Status.OVER_TEMPERATURE, f"The room is at {room:g}, above {limit:g}.")
+        elif room <= limit - self._table.hysteresis:
+            self._clear(Status.OVER_TEMPERATURE, f"The room is down to {room:g}.")
+        if self._good_readings >= _READINGS_TO_CLEAR:
+            self._clear(Status.ROOM_SILENT, "The room's sensor answers again.")
+
+    def give_up_on(self, now: float, heater: str | None, disk: str | None) -> None:
+        """Raise RigError if a trip, or a failure of the heater or the disk, has lasted too long."""
+        if not (self.tripped or heater or disk or self._troubles):
+            return
+        present = {
+            "The room has been too warm": Status.OVER_TEMPERATURE in self.tripped
+            and "Look for a stuck relay, or lower operating_point.input.",
+            "The room's sensor has been silent": Status.ROOM_SILENT in self.tripped
+            and "`hil check` tells why.",
+            "The heater has been failing": heater,
+            "The journal has been failing": disk and f"{disk}.",
+        }
+        self._troubles = {what: self._troubles.get(what, now) for what in present if present[what]}
+        for what, since in self._troubles.items():
+            if now - since >= self._give_up_after:
+                limit = format_duration(self._give_up_after)
+                raise RigError(f"{what} for {limit} (safety.give_up_after). {present[what]}")
+
+    def _trip(self, rule: Status, cause: str) -> None:
+        if rule not in self.tripped:
+            self.tripped |= rule
+            self._log("trip", f"{cause} The heater goes to its safe value.", rule=rule.text)
+
+    def _clear(self, rule: Status, cause: str) -> None:
+        if rule in self.tripped:
+            self.tripped &= ~rule
+            self._log("clear", cause, rule=rule.text)
+
+
+def _given_or(given: float | None, usual: float, least: float, most: float) -> float:
+    return min(max(usual, least), most) if given is None else given

@@ -1,0 +1,106 @@
+"""The simulated rig in real time, for any client."""
+
+import json
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from hil.config import Config
+from hil.errors import InputError, RigError
+from hil.files import read_text, write_file
+from hil.run.experiment import settling_steps
+from hil.run.requirements import require_runnable
+from hil.run.simulation import pointing_at, simulated_rig
+from simulators.faults import HEATER
+
+_MARK = "# Written by `hil simulate`, and again each time that it starts."
+
+
+@contextmanager
+def serving(config: Config, seed: int = 0) -> Iterator[Config]:
+    """Serve the file's devices, and give the file as it must be to reach them.
+
+    A device is served at the file's own address if that is a free port of 127.0.0.1, or a path
+    outside /dev where nothing is. Otherwise it gets a fresh one.
+    """
+    require_runnable(config, config.goal.samples)
+    addresses = {name: sensor.modbus for name, sensor in config.sensors.items()}
+    if config.heater and config.heater.port:
+        addresses[HEATER] = config.heater.port
+    rig = simulated_rig(
+        config,
+        settling_steps(config) + config.goal.samples,
+        seed,
+        follow_client=True,
+        tcp_ports={name: port for name, at in addresses.items() if (port := _free_port(at))},
+        links={name: path for name, at in addresses.items() if (path := _free_path(at))},
+    )
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(rig)
+        except OSError as error:
+            raise RigError(f"The simulator cannot open its ports: {error}") from None
+        yield pointing_at(rig, config)
+
+
+def save_experiment(config: Config, path: Path) -> None:
+    """Write the experiment file, but never over one that a person wrote."""
+    if path.is_file() and path.stat().st_size and not read_text(path).startswith(_MARK):
+        raise InputError(f"{path} exists, and `hil simulate` did not write it. Choose another -o.")
+    tables = config.to_tables() | {"name": f"{config.name[:180]} (simulated)"}
+    write_file(path, "\n".join([_MARK, *_toml(tables, ())]) + "\n")
+
+
+def _free_port(address: str) -> int | None:
+    url = urlsplit(address)
+    if url.scheme not in ("tcp", "rtu+tcp", "socket"):
+        return None
+    if url.hostname not in ("127.0.0.1", "localhost"):
+        return None
+    with suppress(OSError), socket.create_server(("127.0.0.1", url.port or 502)):
+        return url.port or 502
+    return None
+
+
+def _free_path(address: str) -> Path | None:
+    path = Path(address.removeprefix("rtu://"))
+    if not path.is_absolute():
+        return None
+    is_ours = not path.parent.resolve().is_relative_to("/dev") and os.access(path.parent, os.W_OK)
+    # A dead link may be the user's name for an unplugged device, unless it led to a pty.
+    is_free = not path.exists() and (
+        not path.is_symlink() or path.readlink().is_relative_to("/dev/pts")
+    )
+    return path if is_ours and is_free else None
+
+
+def _toml(table: dict[str, Any], place: tuple[str, ...]) -> Iterator[str]:
+    """Tables two deep get a heading, and deeper ones are written in line."""
+    has_sections = place in ((), ("sensors",), ("disturbances",))
+    sections = {key: each for key, each in table.items() if has_sections and isinstance(each, dict)}
+    pairs = _pairs({key: value for key, value in table.items() if key not in sections})
+    if place and pairs:
+        yield f"\n[{'.'.join(map(_key, place))}]"
+    yield from pairs
+    for key, section in sections.items():
+        yield from _toml(section, (*place, key))
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _value(key)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

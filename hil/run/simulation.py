@@ -1,0 +1,158 @@
+"""From an experiment file to the simulated rig that stands in for the real one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from drivers.settings.heater import DEVICES
+from hil.config import Config, parse_config
+from hil.config.rig import MEASURE
+from hil.errors import InputError
+from hil.model import Filter
+from hil.run.clock import VirtualClock
+from simulators.faults import HEATER, Fault, random_faults
+from simulators.model import Disturbance, PlantModel
+from simulators.rig import SimulatedRig
+
+_UNLIMITED = 1e30
+_LINE = {
+    "protocol": "line",
+    "port": "simulated",
+    "commands": {"set": "SET {value}", "reply": "OK {value}"},
+}
+_FAULT_FREE_END = 4  # samples, so that every fault is over when the run is
+
+
+def with_stand_ins(config: Config) -> Config:
+    """The file, with exact and unlimited devices for those that it does not describe."""
+    tables = config.to_tables()
+    if config.heater is None or "input" not in config.operating_point:
+        tables["heater"] = _LINE | {"min": -_UNLIMITED, "max": _UNLIMITED, "safe": 0.0}
+    elif config.heater.protocol is None:
+        tables["heater"] |= _LINE
+    tables["sensors"] = {
+        name: {"modbus": "tcp://simulated.invalid", "address": 2 * index, "type": "float32"}
+        for index, name in enumerate(["room", *config.disturbances])
+    } | tables.get("sensors", {})
+    levels = dict.fromkeys(["input", *config.disturbances], 0.0)
+    tables["operating_point"] = levels | config.operating_point
+    tables["safety"] = tables.get("safety") or {"max_room": _UNLIMITED}
+    return parse_config(tables)
+
+
+def simulated_rig(config: Config, steps: int, seed: int, **options: Any) -> SimulatedRig:
+    """The rig of this file, for a run of this length. The options are `SimulatedRig`'s."""
+    whole = with_stand_ins(config)
+    assert whole.heater
+    return SimulatedRig(
+        _plant(config, steps, seed),
+        {name: sensor.model_dump() for name, sensor in whole.sensors.items()},
+        whole.heater.model_dump(),
+        seed=seed,
+        faults=_faults(config, steps, seed),
+        **options,
+    )
+
+
+def pointing_at(rig: SimulatedRig, config: Config) -> Config:
+    """The file, with the devices of this running rig in place of its own."""
+    tables = with_stand_ins(config).to_tables()
+    tables["heater"]["port"] = rig.heater["port"]
+    for name, sensor in tables["sensors"].items():
+        sensor["modbus"] = rig.sensors[name]["modbus"]
+    for device in (tables["heater"], *tables["sensors"].values()):
+        device.update(bytesize=8, parity="N")  # a pseudo-terminal has no other framing
+    return parse_config(tables)
+
+
+@contextmanager
+def dry_rig(config: Config, steps: int, seed: int, clock: VirtualClock) -> Iterator[Config]:
+    """Serve the rig on a virtual clock, and give the config that the loop is to use.
+
+    The room changes once a step, so checks between the samples would only cost time. They are left
+    out, and a watchdog gets its longest time.
+    """
+    if (heater := config.heater) and heater.protocol and heater.watchdog:
+        _, longest = DEVICES[heater.protocol].watchdog or (0, 0)
+        watchdog = min(longest, max(heater.watchdog, 8 * config.sample_time))
+        heater = heater.model_copy(update={"watchdog": watchdog, "startup": heater.timeout})
+        config = config.model_copy(update={"heater": heater})
+    with simulated_rig(config, steps, seed, now=clock.now) as rig:
+        clock.on_move = rig.advance
+        whole = pointing_at(rig, config)
+        assert whole.safety
+        safety = whole.safety.model_copy(update={"period": config.sample_time})
+        yield whole.model_copy(update={"safety": safety})
+
+
+def _plant(config: Config, steps: int, seed: int) -> PlantModel:
+    model = config.simulated_model
+    disturbances = {}
+    for name, spectrum in config.weather.items():
+        level = config.operating_point.get(name, 0.0)
+        disturbances[name] = Disturbance(
+            _coefficients(model.plant.paths[name]),
+            _coefficients(spectrum.shape),
+            spectrum.variance,
+            0.0 if level == MEASURE else float(level),
+        )
+    return PlantModel(
+        config.sample_time,
+        _coefficients(model.plant.input),
+        _replaying(config, disturbances, steps, seed)
+        if config.simulation.weather
+        else disturbances,
+        _coefficients(model.plant.noise),
+        model.noise_variance,
+        float(config.operating_point.get("input", 0.0)),
+        _room_level(config),
+    )
+
+
+def _replaying(
+    config: Config, disturbances: dict[str, Disturbance], steps: int, seed: int
+) -> dict[str, Disturbance]:
+    """The seed picks the stretch. Without an operating point it is replayed about its mean."""
+    from hil.weather import recorded_windows
+
+    windows = recorded_windows(
+        config.simulation.weather or "",
+        names=list(disturbances),
+        samples=steps,
+        sample_time=config.sample_time,
+        columns=config.simulation.columns or None,
+        months=config.simulation.months or None,
+    )
+    replayed = {}
+    for name, disturbance in disturbances.items():
+        values, level = windows[name][seed % len(windows[name])], config.operating_point.get(name)
+        if level is None:
+            values = values - values.mean()
+        elif level == MEASURE:
+            disturbance = replace(disturbance, level=float(values.mean()))
+        replayed[name] = replace(disturbance, recorded=values.tolist())
+    return replayed
+
+
+def _room_level(config: Config) -> float:
+    if "room" in config.operating_point:
+        return float(config.operating_point["room"])
+    if config.design.comfort:
+        return sum(config.design.comfort) / 2
+    if config.safety:
+        return min(20.0, config.safety.max_room - 5)
+    return 20.0 if config.operating_point else 0.0
+
+
+def _faults(config: Config, steps: int, seed: int) -> list[Fault]:
+    count, span = config.simulation.faults, steps - _FAULT_FREE_END
+    if count >= span:
+        raise InputError(f"simulation.faults must be below {span} for a run of this length.")
+    return random_faults(
+        ["room", *config.disturbances, HEATER], count, span, config.sample_time, seed
+    )
+
+
+def _coefficients(source: Filter) -> tuple[list[float], list[float]]:
+    return source.num.tolist(), source.den.tolist()
