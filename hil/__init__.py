@@ -15,6 +15,7 @@ _HOMES = {
     "design_experiment": "hil.design.methods",
     "load_config": "hil.config",
     "load_design": "hil.design.design",
+    "verify_design": "hil.verify.verify",
 }
 __all__ = sorted(_HOMES)
 

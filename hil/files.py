@@ -71,3 +71,10 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
             f"version {version}. Upgrade hil."
         )
     return document
+
+
+def require_other(target: Path | None, *sources: Path | None) -> None:
+    """Refuse to write a result over a file that it is made from."""
+    for source in sources:
+        if target and source and target.resolve() == source.resolve():
+            raise InputError(f"Saving to {target} would replace an input. Choose another name.")

@@ -10,9 +10,11 @@ from pydantic import Field, model_validator
 from hil.config.prior import ModelTables, require_known, require_usable
 from hil.config.rig import RigTables
 from hil.config.table import Number, Positive, Table
+from hil.errors import suggest
 from hil.model import Model, Spectrum
 
 MAX_SAMPLES = 1_000_000
+_HEATER_UNITS: dict[str | None, str] = {"tclab": "%", "scpi": "W", "namur": "°C"}
 
 
 class Goal(Table):
@@ -36,6 +38,7 @@ class Config(RigTables, ModelTables):
     name: Annotated[str, Field(min_length=1, max_length=200)] = "experiment"
     goal: Goal
     design: DesignTable = DesignTable()
+    units: dict[str, Annotated[str, Field(min_length=1, max_length=20)]] = Field(default={})
 
     @property
     def weather(self) -> dict[str, Spectrum]:
@@ -64,6 +67,17 @@ class Config(RigTables, ModelTables):
         centre = float(self.operating_point.get("room", (low + high) / 2))
         return low - centre, high - centre
 
+    def unit(self, signal: str) -> str:
+        """The label for "input", "room" or a disturbance. Nothing is converted."""
+        protocol = self.heater.protocol if self.heater else None
+        usual = {
+            "room": "°C",
+            "outdoor": "°C",
+            "solar": "W/m²",
+            "input": _HEATER_UNITS.get(protocol),
+        }
+        return self.units.get(signal) or usual.get(signal) or f"{signal} unit"
+
     def with_goal(self, **changes: float) -> "Config":
         return self.model_copy(update={"goal": Goal.model_validate(dict(self.goal) | changes)})
 
@@ -79,6 +93,8 @@ class Config(RigTables, ModelTables):
             raise ValueError(
                 f"disturbances.{name}.spectrum is missing. `hil weather FILE` gives the line"
             )
+        for name in self.units.keys() - (signals := ["input", "room", *self.disturbances]):
+            raise ValueError(f"unknown key 'units.{name}'. {suggest(name, signals)}")
         prior = self.prior
         require_usable("model", prior)
         if not prior.free:

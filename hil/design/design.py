@@ -12,6 +12,7 @@ from hil.config import Config, parse_config
 from hil.design.law import ControlLaw
 from hil.errors import InputError
 from hil.files import read_document, write_document
+from hil.model.statespace import StateSpace
 
 VERSION = 1
 
@@ -53,14 +54,14 @@ class Design:
         """What `hil design --json` prints."""
         excitation = self.law.excitation.to_dict()
         if (noise := self.law.excitation.noise) is not None:
-            excitation["noise"] = noise.to_filter().to_dict()
+            excitation["noise"] = _as_polynomials(noise)
         return {
             "method": self.method,
             "samples": self.config.goal.samples,
             "sample_time": self.config.sample_time,
             "input_power": self.input_power,
             "output_power": self.output_power,
-            "K": {name: gain.to_filter().to_dict() for name, gain in self.law.gains.items()},
+            "K": {name: _as_polynomials(gain) for name, gain in self.law.gains.items()},
             "r": excitation,
             "identifiable": self.identifiable,
             "expected_success": self.expected_success,
@@ -97,6 +98,16 @@ def load_design(path: str | Path) -> Design:
         return Design.from_dict(stored)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with `hil design`.") from None
+
+
+def _as_polynomials(system: StateSpace) -> dict[str, Any]:
+    """num and den, which cannot hold many slow poles accurately, and the exact form beside them."""
+    grid, polynomials = np.append(0, np.geomspace(1e-5, np.pi, 30)), system.to_filter()
+    exact = system.response(grid)
+    with np.errstate(all="ignore"):
+        error = np.abs(polynomials.response(grid) - exact).max()
+    accurate = bool(error <= 1e-3 * np.abs(exact).max())
+    return polynomials.to_dict() | {"accurate": accurate, "state_space": system.to_dict()}
 
 
 def _hold_gaps(values: np.ndarray) -> np.ndarray:

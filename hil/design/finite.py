@@ -34,17 +34,15 @@ def finite_law(
     """
     goal = config.goal
     search = Search(config, scenarios)
-    experiments = min(round(100 / (1 - goal.confidence)), 10_000)
     x, kept = None, None
     for attempt in range(_ROUNDS):
         if (x := search.cheapest(x)) is None:
             break
         law, spare = search.space.law(x), search.spare(x)
         checked = np.argsort(spare / search.tightness)[:_CHECKED]
-        benches = (Bench(config, law, scenarios[index].model) for index in checked)
-        costs = np.array([each.run(experiments, _SEED, progress=progress).cost for each in benches])
-        success = float((costs <= goal.max_variance).mean(axis=1).min())
-        excess = np.quantile(costs, 1 - search.allowed, axis=1) / goal.max_variance
+        costs = [_costs(Bench(config, law, scenarios[index].model), progress) for index in checked]
+        success = min(float(np.mean(each <= 1)) for each in costs)
+        excess = np.array([np.quantile(each, 1 - search.allowed) for each in costs])
         if success >= goal.confidence:
             kept = law, success
             if attempt or excess.max() > _WASTEFUL:
@@ -56,3 +54,21 @@ def finite_law(
     if kept is None:
         raise NoLaw(float(search.tightness.max()))
     return kept
+
+
+def _costs(bench: Bench, progress: Progress | None) -> np.ndarray:
+    """Costs over the goal's, from enough experiments to expect 100 failures.
+
+    A success rate that falls short by less than two standard errors may be bad luck. More
+    experiments then settle it, which is cheaper than a week at a power that was not needed.
+    """
+    goal = bench.config.goal
+    miss = 1 - goal.confidence
+    step = min(round(50 / miss), 5000)
+    costs = np.empty(0)
+    for stop in range(2 * step, 9 * step, step):
+        more = bench.run(range(len(costs), stop), _SEED, progress=progress).cost
+        costs = np.append(costs, more / goal.max_variance)
+        if not 0 < goal.confidence - np.mean(costs <= 1) < 2 * np.sqrt(miss * (1 - miss) / stop):
+            break
+    return costs

@@ -3,7 +3,6 @@
 import math
 from dataclasses import asdict, replace
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hil.config import Config
@@ -135,14 +134,6 @@ def _with_warnings(design: Design, nominal: Sensitivity) -> Design:
         warnings.append(
             f"The room is outside the comfort band {design.discomfort_share:.0%} of the time."
         )
-    grid = np.append(0, np.geomspace(1e-5, np.pi, 30))
-    for name, gain in design.law.gains.items():
-        exact = gain.response(grid)
-        if np.abs(gain.to_filter().response(grid) - exact).max() > 1e-3 * np.abs(exact).max():
-            warnings.append(
-                f"K.{name} has too many slow poles for num and den to hold it accurately. Runs use "
-                "its state-space form, which the design file has under 'law'."
-            )
     return replace(
         design, identifiable=design.identifiable and not redundant, warnings=tuple(warnings)
     )

@@ -18,7 +18,7 @@ from hil.model.feedforward import feedforward, weather_variance
 from hil.record import Record
 
 Progress = Callable[[int], object]  # told how many more experiments are done
-BATCH = 50
+_BATCH = 50
 _START_ERROR = 0.3  # a fit starts this far from the prior, so that it never starts at the truth
 
 
@@ -42,12 +42,13 @@ class Bench:
     recorded: Mapping[str, np.ndarray] | None = None
 
     def run(
-        self, count: int, seed: int, jobs: int = -1, progress: Progress | None = None
+        self, numbers: range, seed: int, jobs: int = -1, progress: Progress | None = None
     ) -> Trials:
+        """The experiments with these numbers."""
         reach = Sensitivity(self.config.prior, self.config.weather).reach
         tasks = (
-            delayed(self._batch)(first, min(BATCH, count - first), seed, reach)
-            for first in range(0, count, BATCH)
+            delayed(self._batch)(first, min(_BATCH, numbers.stop - first), seed, reach)
+            for first in numbers[::_BATCH]
         )
         batches = []
         for batch in Parallel(jobs, return_as="generator")(tasks):

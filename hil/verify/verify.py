@@ -1,12 +1,14 @@
 """How often a design keeps its promise, beside the inputs that people use without one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
+from hil.config import Config
 from hil.design.baselines import baseline_law
 from hil.design.design import Design
 from hil.design.scenarios import describe, scenarios
@@ -78,7 +80,8 @@ def verify_design(
         ]
     outcomes = []
     for name, law, room in cases:
-        trials = Bench(config, law, room, recorded).run(experiments, seed, jobs or -1, progress)
+        bench = Bench(config, law, room, recorded)
+        trials = bench.run(range(experiments), seed, jobs or -1, progress)
         successes = int((trials.cost <= config.goal.max_variance).sum())
         outcomes.append(
             Outcome(
@@ -92,6 +95,27 @@ def verify_design(
             )
         )
     return Verification(experiments, seed, tuple(outcomes))
+
+
+def recorded_weather(
+    config: Config, path: Path | None, months: Sequence[int]
+) -> dict[str, np.ndarray] | None:
+    """The stretches to replay. What is not given comes from [simulation]."""
+    source = path or config.simulation.weather
+    if source is None:
+        if months:
+            raise InputError("Months choose from recorded weather. Name its file with --weather.")
+        return None
+    from hil.weather import recorded_windows
+
+    return recorded_windows(
+        source,
+        names=list(config.weather),
+        samples=config.goal.samples,
+        sample_time=config.sample_time,
+        columns=config.simulation.columns,
+        months=months or config.simulation.months or None,
+    )
 
 
 def binomial_interval(successes: int, count: int) -> tuple[float, float]:

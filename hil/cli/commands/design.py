@@ -1,0 +1,53 @@
+import json
+from pathlib import Path
+
+import click
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command("design")
+@click.argument("config", type=_PATH)
+@click.option("-o", "--out", type=_PATH, help="Save the design, for `hil run --design`.")
+@click.option("--prior", type=_PATH, help="A saved fit, in place of the file's model.")
+@click.option("--shortest", is_flag=True, help="Find the least length that the limits allow.")
+@click.option("--plot", type=_PATH, help="Draw the design in a .png, .svg or .pdf file.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def command(
+    config: Path,
+    out: Path | None,
+    prior: Path | None,
+    shortest: bool,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Find the cheapest input, u = K v + r, that meets the goal."""
+    from hil.cli.counting import counting
+    from hil.cli.design_text import design_lines
+    from hil.config import load_config
+    from hil.design.methods import design_experiment
+    from hil.files import require_other
+
+    experiment = load_config(config, prior=prior)
+    require_other(out, config, prior)
+    if plot:
+        from hil.plots.canvas import image_format, save_figure
+        from hil.plots.design import design_figure
+
+        image_format(plot)
+    with counting("Designing; simulated experiments") as advance:
+        design = design_experiment(experiment, shortest=shortest, progress=advance)
+    summary = design.summary()
+    click.echo(json.dumps(summary, indent=1) if as_json else "\n".join(design_lines(design)))
+    for warning in design.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    if as_json and not all(gain["accurate"] for gain in summary["K"].values()):
+        click.echo("Warning: K has too many slow poles for num and den. Use state_space.", err=True)
+    if design.config.goal.samples != experiment.goal.samples:
+        click.echo(f"To run it, set samples = {design.config.goal.samples} under [goal].", err=True)
+    if out:
+        design.save(out)
+        click.echo(f"Saved {out}", err=True)
+    if plot:
+        save_figure(design_figure(design), plot)
+        click.echo(f"Saved {plot}", err=True)

@@ -1,0 +1,25 @@
+from pathlib import Path
+
+import click
+
+from hil.errors import InputError
+from hil.examples import example
+from hil.files import write_file
+
+
+@click.command("init")
+@click.argument("file", type=click.Path(path_type=Path), default="experiment.toml")
+@click.option(
+    "--example",
+    "name",
+    default="room",
+    show_default=True,
+    help="room, full-rig, rig, slow-room, paper-house or fir.",
+)
+def command(file: Path, name: str) -> None:
+    """Write a commented experiment file to start from."""
+    source = example(name)
+    if file.exists():
+        raise InputError(f"{file} exists already. Give another name: hil init FILE")
+    write_file(file, source.read_bytes())
+    click.echo(f"Wrote {file}. Edit it, then try: hil design {file}")
