@@ -16,6 +16,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from hil.durations import format_duration
 from hil.journal import Run
 
+_BATCH = 10_000  # samples read at a time
 _REFRESH = 0.5  # seconds
 _LOG_EVERY = 60.0  # seconds at least between lines of progress, where there is no terminal
 _DRY_RUN_EVENTS = ("warning", "trip", "clear", "disk", "influxdb")
@@ -37,7 +38,8 @@ def show_progress(run: Run) -> Iterator[None]:
 
 def summary(run: Run) -> str:
     """What the journal holds, and what InfluxDB lacks."""
-    counts = Counter(run.samples().status)
+    batches = (run.samples(first, first + _BATCH) for first in range(0, run.count(), _BATCH))
+    counts = Counter(status for batch in batches for status in batch.status)
     statuses = ", ".join(f"{count} {status}" for status, count in counts.most_common())
     lines = [f"Run {run.id} in {run.path}: {counts.total()} samples ({statuses or 'none'})."]
     rejected = any(event.data.get("problem") == "rejected" for event in run.events())

@@ -89,6 +89,12 @@ def _read_waits(table: Any) -> Any:
     return table | {key: parse_duration(table[key]) for key in waits}
 
 
+def _read_all_waits(tables: Any) -> Any:
+    if not isinstance(tables, dict):
+        return tables
+    return {name: _read_waits(table) for name, table in tables.items()}
+
+
 def _read_operating_point(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
@@ -106,7 +112,7 @@ class RigTables(Table):
         Field(default={})
     )
     heater: Annotated[HeaterSettings | None, BeforeValidator(_read_waits)] = None
-    sensors: dict[str, Annotated[SensorSettings, BeforeValidator(_read_waits)]] = Field(default={})
+    sensors: Annotated[dict[str, SensorSettings], BeforeValidator(_read_all_waits)] = Field({})
     safety: Safety | None = None
     influxdb: InfluxDB | None = None
     simulation: Simulation = Simulation()

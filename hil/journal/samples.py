@@ -2,17 +2,18 @@
 
 import enum
 import math
+import os
 import struct
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 SAMPLES = "samples.bin"
-_SCAN = 1 << 18  # bytes read at a time in search of the last row
+_SCAN = 1 << 16  # bytes read at a time in search of the last row
 
 
 class Status(enum.IntFlag):
@@ -88,19 +89,12 @@ class SampleFile:
         self.path = folder / SAMPLES
         self.row_size = 8 * (6 + len(disturbances))
         self._names = disturbances
+        self._end: int | None = None
 
     def count(self) -> int:
         """The number of rows. A last one that was cut short does not count."""
         with self.path.open("rb", buffering=0) as file:
-            end = file.seek(0, 2)
-            while end:
-                start = file.seek(max(0, end - _SCAN))
-                block = file.read(end - start)
-                if np.frombuffer(block, np.uint8).any():
-                    end = start + len(block.rstrip(b"\0"))
-                    break
-                end = start
-            rows = math.ceil(end / self.row_size)
+            rows = math.ceil(self._find_end(file) / self.row_size)
             while rows:
                 file.seek((rows - 1) * self.row_size)
                 if self._is_whole(file.read(self.row_size), rows - 1):
@@ -126,6 +120,24 @@ class SampleFile:
         disturbances = dict(zip(self._names, weather, strict=True))
         return Samples(number, time, flags, lateness, wanted, applied, before, room, disturbances)
 
+    def _find_end(self, file: BinaryIO) -> int:
+        """The place after the last byte that is not 0. Later calls look only near the last end."""
+        end = file.seek(0, os.SEEK_END) if self._end is None else file.seek(self._end)
+        while _holds_data(block := file.read(_SCAN)):
+            end += len(block)
+        while end:
+            start = file.seek(max(0, end - _SCAN))
+            if _holds_data(block := file.read(end - start)):
+                end = start + len(block.rstrip(b"\0"))
+                break
+            end = start
+        self._end = end
+        return end
+
     def _is_whole(self, row: bytes, number: int) -> bool:
         checksum = int.from_bytes(row[:4], "little")
         return len(row) == self.row_size and checksum == zlib.crc32(row[4:], number + 1)
+
+
+def _holds_data(block: bytes) -> bool:
+    return block != bytes(len(block))

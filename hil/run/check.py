@@ -60,10 +60,7 @@ def _check_sensor(config: Config, name: str, sensor: Sensor) -> Finding:
         return Finding(name, "problem", str(error))
     message = f"reads {value:g}, in {format_duration(seconds)}"
     if name in ("room", "outdoor") and not -100 <= value <= 150:
-        cause = "a missing probe"
-        if config.sensors[name].type.startswith("u") and value > 0:
-            cause = 'a negative value that needs type = "int16"'
-        hint = f"That is no air temperature: look for {cause}, or a wrong scale or address"
+        hint = "That is no air temperature: look for a missing probe, or a wrong scale or address"
         return Finding(name, "problem", f"{message}. {hint}", seconds)
     if name == "room" and config.safety and value > config.safety.max_room:
         hint = "That is above safety.max_room, so the heater would stay at its safe value"

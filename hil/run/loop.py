@@ -58,7 +58,7 @@ class Loop:
             applied = self._send(sample, wanted)
             status = self._status(due, readings, applied)
         else:  # the command belongs to a step that is over
-            applied, status = rig.output.at(due), Status.OVERRUN
+            applied, status = rig.output.at(due), Status.OVERRUN | self._rules.tripped
         rig.attend()  # the guardian may have acted during any of those calls
         before = rig.output.mean(self._due(sample - 1), due)
         if rig.takeover[0] < self._due(sample + 1) and self._due(sample - 1) < rig.takeover[1]:
