@@ -63,6 +63,13 @@ class InitialState:
         """What the inputs from before each stretch add to its first samples."""
         return self._combine(self._responses[self._lone], states[:, self._lone, None])[0]
 
+    def regressors(self, most: int) -> np.ndarray:
+        """The whitened responses of the `most` longest stretches, a row for each state of each."""
+        samples = self._samples
+        stretch = np.repeat(np.arange(len(samples.starts)), samples.lengths)
+        longest = np.argsort(-samples.lengths, kind="stable")[:most]
+        return np.concatenate([self._white * (stretch == each) for each in longest])
+
     def _products(self, rows: np.ndarray) -> np.ndarray:
         if self._whole:
             return (self._white @ rows.T)[None]

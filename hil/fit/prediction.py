@@ -83,29 +83,36 @@ class Prediction:
             covariance=None,
         )
 
+    def simulated(self) -> np.ndarray:
+        """The output without its noise."""
+        return self.offset + self.state.unexplained(self._states) + sum(self._responses.values())
+
+    @cached_property
+    def _responses(self) -> dict[int, np.ndarray]:
+        """What passes through each denominator, by the first channel that has it."""
+        responses = {}
+        for number, group in enumerate(self.coordinates.groups):
+            if channels := [channel for channel in group if channel < len(self._driven)]:
+                responses[group[0]] = self.state.response(number, self._states) + sum(
+                    _multiply(self._driven[each], self._numerator(each)) for each in channels
+                )
+        return responses
+
     def sensitivities(self) -> np.ndarray:
         """How the prediction moves with each coordinate, beyond what the initial state can do."""
         rows = np.zeros((len(self.point), len(self.samples)))
         channels = len(self._driven)
-        noise = self.samples.output - self.offset
-        for number, group in enumerate(self.coordinates.groups):
-            if group[0] == channels:
-                continue
-            response = self.state.response(number, self._states)
-            for channel in group:
-                if channel < channels:
-                    response += _multiply(self._driven[channel], self._numerator(channel))
-                    _add_lagged(rows, slopes(self._nearby[channel]), self._driven[channel])
-            noise -= response
-            moves = slopes(self._nearby[channels + group[0]])
-            _add_lagged(rows, -moves, _divide(response, self._dens[group[0]]))
+        for channel, driven in enumerate(self._driven):
+            _add_lagged(rows, slopes(self._nearby[channel]), driven)
+        for channel, response in self._responses.items():
+            moves = slopes(self._nearby[channels + channel])
+            _add_lagged(rows, -moves, _divide(response, self._dens[channel]))
         num, den = self._nums[-1], self._dens[-1]
         if len(num) > 1:
             _add_lagged(rows, slopes(self._nearby[-2]), _divide(self.errors, den))
         if len(den) > 1:
-            noise -= self.state.unexplained(self._states)
-            noise = _divide(self.whitener.completed(noise), den)
-            _add_lagged(rows, -slopes(self._nearby[-1]), noise)
+            noise = self.whitener.completed(self.samples.output - self.simulated())
+            _add_lagged(rows, -slopes(self._nearby[-1]), _divide(noise, den))
         return self.state.remove(self.whitener.apply(rows))[0]
 
     def descent(self) -> tuple[np.ndarray, np.ndarray]:

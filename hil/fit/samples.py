@@ -93,3 +93,11 @@ def _span_holes(weather: np.ndarray) -> int:
     holes = inside[np.repeat(widths <= widest, widths) & ~np.isfinite(weather[inside])]
     weather[holes] = np.interp(holes, known, weather[known])
     return len(holes)
+
+
+def filled(signal: np.ndarray) -> np.ndarray:
+    """The signal with lines across its gaps, for a first guess. No estimate rests on it."""
+    known = np.isfinite(signal)
+    if known.all():
+        return signal
+    return np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known])

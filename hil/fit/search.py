@@ -10,6 +10,7 @@ from hil.fit.samples import Samples
 from hil.model import Model
 from hil.record import Record
 
+_STEPS = 100
 _REACH = 2.0  # the longest step
 _DAMPINGS = np.concatenate([[1e-15], np.logspace(-14, 10, 97)])[:, None]
 
@@ -29,27 +30,30 @@ def disturbances_of(model: Model) -> tuple[str, ...]:
     return tuple(getattr(structure, "paths", None) or getattr(structure, "disturbances", ()))
 
 
-def search(
-    model: Model, samples: Samples, steps: int = 100, tolerance: float = 1e-3
-) -> Prediction | None:
-    """Descend until the χ² left to gain is under `tolerance`. None if there is no way to start."""
+@np.errstate(all="ignore")
+def search(model: Model, samples: Samples, steps: int = _STEPS) -> Prediction | None:
+    """The descent from the model's own values. None if there is no way to start."""
     if not samples.count:
         return None
-    with np.errstate(all="ignore"):
-        coordinates = coordinates_of(model, samples)
-        best = Prediction(coordinates, samples, coordinates.start)
-        if math.isinf(best.cost):
-            return None
-        exact = 1e-26 * (samples.output @ samples.output)
-        radius, idle = _REACH / 2, 0
-        for _ in range(steps if len(best.point) else 0):
-            if best.cost <= exact or idle == 3:
-                break
-            better, radius = _step(best, radius, tolerance / samples.count)
-            if better is None:
-                break
-            idle = idle + 1 if better.cost > best.cost * (1 - tolerance / samples.count) else 0
-            best = better
+    coordinates = coordinates_of(model, samples)
+    start = Prediction(coordinates, samples, coordinates.start)
+    return None if math.isinf(start.cost) else descend(start, steps)
+
+
+@np.errstate(all="ignore")
+def descend(best: Prediction, steps: int = _STEPS, tolerance: float = 1e-3) -> Prediction:
+    """Step until the χ² that is left to gain is under `tolerance`."""
+    samples = best.samples
+    exact, share = 1e-26 * (samples.output @ samples.output), tolerance / samples.count
+    radius, idle = _REACH / 2, 0
+    for _ in range(steps if len(best.point) else 0):
+        if best.cost <= exact or idle == 3:
+            break
+        better, radius = _step(best, radius, share)
+        if better is None:
+            break
+        idle = idle + 1 if better.cost > best.cost * (1 - share) else 0
+        best = better
     return best
 
 

@@ -113,12 +113,31 @@ class Network:
         nums = np.roll(residues.mT @ others, 1, axis=-1)
         if not self.noisy:
             return nums, den, den
+        variances = self._variances(values, times, room, to_modes)
+        return nums, den, _spectral_factor(settled, variances)[0]
+
+    def sensor_share(self, values: Mapping[str, float], sample_time: float) -> float:
+        """The sensor's variance over that of the one-step prediction error."""
+        if not self.noisy:
+            return 1.0
+        batch = _as_batch(values)
+        times, room, to_modes, _ = self._modes(batch)
+        variances = self._variances(batch, times, room, to_modes)
+        return float(_spectral_factor(-np.expm1(-sample_time / times), variances)[1][0])
+
+    def _variances(
+        self,
+        values: Mapping[str, np.ndarray],
+        times: np.ndarray,
+        room: np.ndarray,
+        to_modes: np.ndarray,
+    ) -> np.ndarray:
+        """Each mode's part in the variance that the process noise gives the room."""
         states = [STATES[self.kind].index(state) for state in self.noisy]
         rates = np.array([values[f"{state}_noise"] for state in self.noisy]).T / 3600
         seen = room[:, :, None] * to_modes[:, :, states]
         process = (seen * rates[:, None]) @ seen.mT
-        variances = (process / (1 / times[:, None] + 1 / times[:, :, None])).sum(axis=2)
-        return nums, den, _spectral_factor(settled, variances)
+        return (process / (1 / times[:, None] + 1 / times[:, :, None])).sum(axis=2)
 
     def _modes(self, values: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
         """Time constants, each mode's part in the room, the map from the states to the modes,
@@ -169,8 +188,8 @@ def _products(constant: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.n
     return products[:, order], products[:, :order]
 
 
-def _spectral_factor(settled: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The numerator C of the stationary Kalman predictor, for a sensor of unit variance.
+def _spectral_factor(settled: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stationary Kalman predictor's C, and the sensor's share of its error's variance.
 
     In x = |1 − q⁻¹|² the reading's spectrum is 1 + Σ variance (1 − pole²)/((1 − pole)² + pole x),
     and each of its zeros gives one root of C.
@@ -181,4 +200,5 @@ def _spectral_factor(settled: np.ndarray, variances: np.ndarray) -> np.ndarray:
     companion = np.tile(np.eye(order, k=-1), (count, 1, 1))
     companion[:, 0] = -spectrum[:, 1:] / spectrum[:, :1]
     root = np.sqrt(1 - 4 * np.linalg.eigvals(companion).astype(complex))  # the eigenvalues are 1/x
-    return _products(np.ones_like(settled), (1 - root) / (1 + root))[0].real
+    num = _products(np.ones_like(settled), (1 - root) / (1 + root))[0].real
+    return num, np.abs(np.prod(2 / (1 + root), axis=1)) ** 2 / spectrum[:, 0]

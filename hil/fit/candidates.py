@@ -1,0 +1,93 @@
+"""From a model's name, or a structure of the user's, to the fitted candidates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from hil.durations import format_duration
+from hil.errors import InputError, suggest
+from hil.fit.blackbox import FAMILIES, black_boxes, fit_black_boxes
+from hil.fit.checks import has_room_for, require_movement
+from hil.fit.multistart import Explorer
+from hil.fit.networks import fit_networks
+from hil.fit.samples import Samples
+from hil.fit.search import disturbances_of
+from hil.fit.selection import Candidate
+from hil.model import Model
+from hil.model.network import STATES, Network
+from hil.record import Record
+
+NAMES = (*STATES, *FAMILIES, "auto")
+Numbers = int | Sequence[int] | None
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """`offset` says whether the room's level is estimated; None leaves that to the structure."""
+
+    record: Record
+    offset: bool | None
+
+    def own(self, model: Model) -> list[Candidate]:
+        """The user's structure, from its values and from others around them."""
+        record, names = self.record, disturbances_of(model)
+        for name in set(names) - set(record.disturbances):
+            raise InputError(
+                f"The model has the disturbance '{name}'. Add --disturbance {name}=COL."
+            )
+        network = model.structure if isinstance(model.structure, Network) else None
+        if not network and abs(record.sample_time / model.sample_time - 1) > 1e-6:
+            step = format_duration(model.sample_time)
+            raise InputError(
+                f"The model holds at a sample time of {step}, and the record's is "
+                f'{format_duration(record.sample_time)}. Add --sample-time "{step}".'
+            )
+        model = replace(model, sample_time=record.sample_time, ranges={}, covariance=None)
+        explorer = self._explorer(names, network)
+        if not has_room_for(explorer.samples, len(model.free), len(model.plant.poles)):
+            return []
+        found = explorer.finish(explorer.optima(explorer.scattered(model)))
+        return [Candidate.of(network.kind if network else "custom", found, record)]
+
+    def named(self, name: str, orders: Numbers, delays: Numbers) -> list[Candidate]:
+        """Each structure that the name stands for and that the record is long enough for."""
+        if name not in NAMES:
+            raise InputError(f"There is no model '{name}'. {suggest(name, NAMES)}")
+        if name in FAMILIES:
+            return list(self._black_boxes(name, orders, delays))
+        if orders is not None or delays is not None:
+            raise InputError(f"--orders and --delays need --model {' or '.join(FAMILIES)}.")
+        if name in STATES:
+            return list(self._networks([name]))
+        boxes = (self._black_boxes(family, None, None) for family in ("arx", "armax", "oe", "bj"))
+        return [*self._networks(list(STATES)), *(each for family in boxes for each in family)]
+
+    def _networks(self, kinds: list[str]) -> Iterator[Candidate]:
+        names = tuple(self.record.disturbances)
+        explorer = self._explorer(names, Network("rc1", names))
+        networks = (Network(kind, names, STATES[kind]) for kind in kinds)
+        kinds = [
+            each.kind
+            for each in networks
+            if has_room_for(explorer.samples, len(each.names), len(each.noisy))
+        ]
+        for kind, optima in fit_networks(explorer, names, self.record.sample_time) if kinds else ():
+            if kind in kinds:
+                yield Candidate.of(kind, explorer.finish(optima), self.record)
+            if kind == kinds[-1]:
+                return
+
+    def _black_boxes(self, family: str, orders: Numbers, delays: Numbers) -> Iterator[Candidate]:
+        names = tuple(self.record.disturbances)
+        boxes = black_boxes(family, orders, delays, names, self.record.sample_time)
+        explorer = self._explorer(names, None)
+        boxes = [box for box in boxes if has_room_for(explorer.samples, *box.size)]
+        for name, optima in fit_black_boxes(explorer, boxes):
+            yield Candidate.of(name, explorer.finish(optima), self.record)
+
+    def _explorer(self, names: tuple[str, ...], network: Network | None) -> Explorer:
+        anchored = network is not None and network.outdoor is not None
+        samples = Samples.of(
+            self.record, names, not anchored if self.offset is None else self.offset
+        )
+        require_movement(samples)
+        return Explorer(samples)

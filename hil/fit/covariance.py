@@ -1,0 +1,91 @@
+"""The covariance of the estimates, which allows for colour that is left in the residuals."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import qr
+from scipy.signal import lfilter
+
+from hil.fit.autoregression import autoregression, lagged_products, levinson
+from hil.fit.coordinates import around, slopes
+from hil.fit.prediction import Prediction
+from hil.fit.samples import Samples
+from hil.fit.search import disturbances_of, search
+from hil.model import Model
+from hil.record import Record
+
+_LAGS = 30
+_BLIND = 1e-8  # a direction that the data do not see gets a vast variance, but a finite one
+
+
+def estimate(model: Model, record: Record, *, offset: bool = True) -> Model:
+    """`refine`'s result with its covariance, which is None when the readings are too few."""
+    found = search(model, Samples.of(record, disturbances_of(model), offset))
+    return replace(model, covariance=None) if found is None else with_covariance(found)
+
+
+def with_covariance(found: Prediction) -> Model:
+    """The sandwich (J Jᵀ)⁻¹ J Σ Jᵀ (J Jᵀ)⁻¹, where Σ is the residuals' own covariance."""
+    model, coordinates = found.model, found.coordinates
+    if found.freedom < 3:
+        return model
+    rows = np.concatenate([found.sensitivities(), found.regressors])
+    scale = np.linalg.norm(rows, axis=1) + 1e-30
+    basis, triangle = qr((rows / scale[:, None]).T, mode="economic", check_finite=False)
+    left, sizes, right = np.linalg.svd(triangle)
+    inverse = (right.T / np.maximum(sizes, _BLIND) / scale[:, None]) @ left.T
+    searched, free = len(coordinates.searched), len(model.free)
+    inverse[:searched] = slopes(coordinates.values(around(found.point))).T @ inverse[:searched]
+    names = coordinates.searched + coordinates.solved
+    inverse = inverse[:free][[names.index(name) for name in model.free]]
+    student = found.freedom / (found.freedom - 2)
+    covariance = inverse @ _noise_along(basis, found) @ inverse.T * student
+    return replace(model, covariance=(covariance + covariance.T) / 2)
+
+
+def _noise_along(basis: np.ndarray, found: Prediction) -> np.ndarray:
+    """basisᵀ Σ basis, for orthonormal columns."""
+    observed, variance = found.samples.observed, found.model.noise_variance
+    errors = found.errors[observed]
+    order = len(autoregression(errors, _LAGS)[0]) - 1
+    if order == 0:
+        return variance * np.eye(basis.shape[1])
+    seen, unseen = basis[observed], basis[~observed]
+    states = found.state.regressors(most=min(10, 1 + 100_000 // len(errors)))[:, observed]
+    fitted = np.ascontiguousarray(qr(np.hstack([seen, states.T]), mode="economic")[0])
+    covariances = _restored(errors, fitted, order)
+    # The states of further stretches, and the steps without a reading, took their share too.
+    covariances *= variance * max(len(errors) - fitted.shape[1], 1) / (errors @ errors)
+    return seen.T @ _toeplitz(covariances, seen) + variance * unseen.T @ unseen
+
+
+def _restored(errors: np.ndarray, fitted: np.ndarray, order: int) -> np.ndarray:
+    """The noise's autocovariances, with what the fit took out of the residuals put back.
+
+    A room's regressors are slow, so the fit takes just the slow noise that decides its accuracy.
+    """
+    measured = lagged_products(errors, errors, order)
+    covariances = measured / len(errors)
+    for _ in range(8):
+        spread = _toeplitz(covariances, fitted)
+        taken = spread - fitted @ (fitted.T @ spread) / 2
+        lost = lagged_products(fitted, taken, order) + lagged_products(taken, fitted, order)
+        before, covariances = covariances[0], (measured + lost) / len(errors)
+        if abs(covariances[0] / before - 1) < 0.003:
+            break
+    return covariances
+
+
+def _toeplitz(covariances: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Σ · columns, for the autoregression that begins with these autocovariances."""
+    polynomial, length = levinson(covariances)[0], len(columns)
+    impulse = np.full(length, 1e-60)  # not 0, as subnormal numbers are very slow
+    impulse[0] = 1
+    whole = lfilter(np.convolve(polynomial, covariances)[: len(polynomial)], polynomial, impulse)
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = 2 * fft.rfft(whole, size).real - whole[0]
+    product = np.empty(columns.shape)
+    for number, column in enumerate(columns.T):
+        product[:, number] = fft.irfft(fft.rfft(column, size) * spectrum, size)[:length]
+    return product

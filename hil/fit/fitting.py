@@ -1,0 +1,82 @@
+"""The whole job: from a record or a run to a fitted model, without a starting guess."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from hil.config import Config
+from hil.errors import InputError
+from hil.fit.candidates import Fitter, Numbers
+from hil.fit.checks import require_signals
+from hil.fit.outliers import stray_readings
+from hil.fit.result import Fit, load_fit
+from hil.fit.selection import choose
+from hil.fit.uncertainty import success_probability
+from hil.journal import RunInfo, open_run
+from hil.model import Model
+from hil.record import Record
+
+__all__ = ["Fit", "fit_model", "load_fit", "success_probability"]
+
+
+def fit_model(
+    source: Record | RunInfo | str | os.PathLike[str],
+    model: str | Model | None = None,
+    *,
+    orders: Numbers = None,
+    delays: Numbers = None,
+    offset: bool | None = None,
+    config: Config | None = None,
+) -> Fit:
+    """Fit a record, a run or a run's folder by the prediction-error method.
+
+    `model` is rc1, rc2, rc3, arx, armax, oe, bj, "auto" to compare them, or a structure of your
+    own. It defaults to that of `config`, which defaults to the run's, and else to "auto". `config`
+    also gives the goal and the weather. `orders` are na,nb (arx), na,nb,nc (armax), nb,nf (oe) or
+    nb,nc,nd,nf (bj); without them the data choose. `delays` are the heater's and each
+    disturbance's, 1 by default. One number stands for all. The room's level is estimated, except
+    by an RC network on a record, unless `offset` says otherwise.
+    """
+    operating_point: dict[str, float] = {}
+    if not isinstance(source, Record):
+        run = source if isinstance(source, RunInfo) else open_run(os.fspath(source))
+        source, config, operating_point = run.record(), config or run.config, run.operating_point
+        offset = True if offset is None else offset
+    if model is None:
+        model = config.prior if config else "auto"
+    if isinstance(model, Model) and (orders is not None or delays is not None):
+        raise InputError("--orders and --delays need --model arx or armax or oe or bj.")
+    record = _screened(source, model)
+    fitter = Fitter(record, offset)
+    tried = fitter.own(model) if isinstance(model, Model) else fitter.named(model, orders, delays)
+    if not (tried := [each for each in tried if each.model.covariance is not None]):
+        raise InputError(
+            f"Too few samples for this model: the record has {len(record)}, less its gaps, and a "
+            "fit needs over two for each parameter. Record for longer, or fit a simpler model."
+        )
+    best = choose(tried)
+    comparison = [each.row for each in tried] if len(tried) > 1 else []
+    return Fit(best.name, best.model, best.offset, config, operating_point, record, comparison)
+
+
+def _screened(record: Record, model: str | Model) -> Record:
+    """The signals that the model uses, as floats, with stray readings set aside and noted."""
+    used = model.plant.paths if isinstance(model, Model) else record.disturbances
+    unused = [name for name in record.disturbances if name not in used]
+    notes = [f"The model has no place for '{name}', which was left out." for name in unused]
+    weather = {name: v for name, v in record.disturbances.items() if name in used}
+    record = replace(
+        record,
+        input=np.asarray(record.input, dtype=float),
+        output=np.array(record.output, dtype=float),
+        disturbances={name: np.asarray(v, dtype=float) for name, v in weather.items()},
+    )
+    require_signals(record)
+    if len(strays := stray_readings(record)):
+        listed = ", ".join(f"{record.output[at]:.4g} at sample {at}" for at in strays[:5])
+        count = "an outlier" if len(strays) == 1 else f"{len(strays)} outliers"
+        more = ", …" if len(strays) > 5 else ""
+        notes.append(f"Set aside {count} among the room's readings: {listed}{more}.")
+        record.output[strays] = np.nan
+    return replace(record, notes=(*record.notes, *notes))

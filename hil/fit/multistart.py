@@ -1,0 +1,92 @@
+"""From many starts to the best optimum: a short descent from each, and a full one from the best."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats.qmc import Sobol
+
+from hil.errors import InputError
+from hil.fit.coordinates import coordinates_of
+from hil.fit.prediction import Prediction
+from hil.fit.samples import Samples, filled
+from hil.fit.search import descend, search
+from hil.model import Model
+
+_SKETCH = 20_000  # samples on which the starts are compared
+_SHORT = 10  # steps
+_FINALISTS = 3
+
+
+class Explorer:
+    """Compares starts on a sketch of the record that is quick to fit, and finishes on the record."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples, self.sketch = samples, _sketch(samples)
+
+    def optima(self, starts: Iterable[Model]) -> list[Prediction]:
+        """The best distinct optima on the sketch, the best first."""
+        found = _ranked(search(start, self.sketch, steps=0) for start in starts)
+        if not found:
+            raise InputError("No stable model fits these data. Check the columns and their units.")
+        unknowns = len(found[0].point)
+        found = found[: max(unknowns**2, 1)]  # in few dimensions the starts are a fine enough scan
+        if len(found) > _FINALISTS:
+            found = _ranked(descend(each, _SHORT, 0.1) for each in found)[: _FINALISTS + 1]
+        return _ranked(descend(each) for each in found)[:_FINALISTS]
+
+    def finish(self, optima: list[Prediction]) -> Prediction:
+        """The best of these on the record itself."""
+        if self.sketch is self.samples:
+            return optima[0]
+        near = [each for each in optima if each.cost < 1.03 * optima[0].cost]
+        tried = _ranked(search(each.model, self.samples, steps=2) for each in near)
+        if not tried:
+            raise InputError("No stable model fits these data. Check the columns and their units.")
+        return descend(tried[0], tolerance=0.01)
+
+    def scattered(self, model: Model, count: int = 16) -> list[Model]:
+        """The model, and others of its structure with other time scales and shares."""
+        coordinates = coordinates_of(model, self.samples)
+        if not coordinates.searched:
+            return [model]
+        even = Sobol(len(coordinates.start), scramble=False).random(count)[1:]  # begins at 0.5
+        reach = np.where(np.isfinite(coordinates.upper), 2.5, 0.5)
+        points = coordinates.start + reach * (2 * even - 1)
+        values = coordinates.values(np.clip(points, coordinates.lower, coordinates.upper))
+        return [
+            model.with_values(dict(zip(coordinates.searched, row, strict=True)))
+            for row in values.tolist()
+        ]
+
+
+def _ranked(found: Iterable[Prediction | None]) -> list[Prediction]:
+    """By cost, each optimum once."""
+    ranked: list[Prediction] = []
+    for each in sorted((each for each in found if each), key=lambda each: each.cost):
+        if not ranked or each.cost > ranked[-1].cost * (1 + 0.02 / each.samples.count):
+            ranked.append(each)
+    return ranked
+
+
+def _sketch(samples: Samples) -> Samples:
+    """The part in which the heater moves most, with lines across the room's gaps if they are few."""
+    if len(samples) > _SKETCH:
+        heater = samples.inputs[0]
+        moves = np.cumsum(np.abs(np.diff(heater, prepend=heater[0])) * samples.observed)
+        first = int(np.argmax(moves[_SKETCH:] - moves[:-_SKETCH]))
+        part = slice(first, first + _SKETCH)
+        samples = replace(
+            samples,
+            output=samples.output[part],
+            observed=samples.observed[part],
+            inputs=samples.inputs[:, part],
+            index=samples.index[part],
+            starts=np.flatnonzero(np.diff(samples.index[part], prepend=-2) > 1),
+        )
+    missing = np.flatnonzero(~samples.observed)
+    in_long_gaps = np.count_nonzero(missing[6:] - missing[:-6] == 6)
+    if not 0 < len(missing) < 0.3 * len(samples) or in_long_gaps:
+        return samples
+    output = filled(np.where(samples.observed, samples.output, np.nan))
+    return replace(samples, output=output, observed=np.ones(len(samples), dtype=bool))

@@ -1,0 +1,55 @@
+"""Stray readings of the room, found before any structure is chosen, so that all see the same data."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from hil.fit.samples import filled
+from hil.record import Record
+
+_ORDER = 4
+_LIMIT = 7.0  # standard deviations
+_ALONE = 0.75  # the share of the errors around it that one wrong reading must explain
+_MOST = 0.01  # any more than this share are not stray: they are the noise
+
+
+def stray_readings(record: Record) -> np.ndarray:
+    """The samples whose reading alone, and no change in the room, explains a large error.
+
+    A wrong reading leaves the pattern A(q) in the errors of an ARX model, and a real jump does not.
+    """
+    signals = [record.output, record.input, *record.disturbances.values()]
+    known = np.isfinite(signals).all(axis=0)
+    if np.count_nonzero(known) < 10 * _ORDER * len(signals):
+        return np.empty(0, dtype=int)
+    output, found = record.output.copy(), np.empty(0, dtype=int)
+    most = max(1, int(_MOST * np.count_nonzero(known)))
+    for _ in range(3):  # a gross one hides the lesser ones
+        new = _strays(np.array([filled(each) for each in (output, *signals[1:])]), known)
+        new = new[: most - len(found)]
+        if not len(new):
+            break
+        output[new], known[new], found = np.nan, False, np.concatenate([found, new])
+    return np.sort(found)
+
+
+def _strays(signals: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The worst first."""
+    length, used = signals.shape[1], known[_ORDER:]
+    signals = signals - signals.mean(axis=1, keepdims=True)
+    signals /= signals.std(axis=1, keepdims=True) + 1e-150
+    past = [signal[_ORDER - lag : -lag] for signal in signals for lag in range(1, _ORDER + 1)]
+    rows = np.array([*past, *signals[1:, _ORDER:], np.ones(length - _ORDER)]) * used
+    target = signals[0, _ORDER:] * used
+    weights = np.linalg.solve(rows @ rows.T + 1e-9 * np.eye(len(rows)), rows @ target)
+    errors = target - weights @ rows
+    squares, steps = np.sort(errors[used] ** 2), np.abs(np.diff(signals[0]))
+    resolution = steps[steps > 0].min(initial=1)  # one count of a coarse sensor is never stray
+    variance = max(squares[: int(0.98 * len(squares))].mean() / 0.87, resolution**2 / 12, 1e-10)
+    if squares[-1] < _LIMIT**2 * variance / 2:
+        return np.empty(0, dtype=int)
+    pattern = np.concatenate([[1], -weights[:_ORDER]])[::-1]
+    explained = np.convolve(errors, pattern) ** 2 / (np.convolve(used, pattern**2) + 1e-12)
+    nearby = np.convolve(errors**2, np.ones(_ORDER + 1)) - _ORDER * variance
+    stray = known & (explained > _LIMIT**2 * variance) & (explained > _ALONE * nearby)
+    found = np.flatnonzero(stray & (explained == maximum_filter1d(explained, 2 * _ORDER + 1)))
+    return found[np.argsort(-explained[found])]

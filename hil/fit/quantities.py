@@ -1,0 +1,103 @@
+"""What engineers read off a fitted model, each with its standard error, and whether to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.durations import format_duration
+from hil.fit.uncertainty import standard_errors
+from hil.model import Model
+from hil.model.network import STATES, Network
+
+_RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
+VAGUE = 0.5  # at this relative standard error the 95% interval reaches 0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    std: float
+
+    @property
+    def vague(self) -> bool:
+        return not self.std < VAGUE * abs(self.value)
+
+
+def parameters(model: Model) -> dict[str, Estimate]:
+    """A fixed parameter has no error."""
+    assert model.covariance is not None
+    errors = dict(zip(model.free, np.sqrt(np.abs(np.diag(model.covariance))), strict=True))
+    return {
+        name: Estimate(float(value), float(errors.get(name, 0)))
+        for name, value in model.parameters.items()
+    }
+
+
+def static_gains(model: Model) -> dict[str, Estimate]:
+    """Of "input" and of each disturbance."""
+
+    def gains(each: Model) -> list[float]:
+        return [channel.static_gain for channel in each.plant.channels]
+
+    found = map(Estimate, gains(model), standard_errors(model, gains).tolist())
+    return dict(zip(["input", *model.plant.paths], found, strict=True))
+
+
+def time_constants(model: Model) -> list[Estimate]:
+    """In seconds, slowest first. A pair of complex poles gives its envelope's twice."""
+    count = len(_times(model))
+    errors = standard_errors(model, lambda each: np.resize(_times(each), count))
+    return list(map(Estimate, _times(model).tolist(), errors.tolist()))
+
+
+def physical(model: Model, readings: int) -> dict[str, Estimate]:
+    """An RC network's elements and noise levels. Nothing for other structures."""
+    network = model.structure
+    if not isinstance(network, Network):
+        return {}
+    states, outwards = STATES[network.kind], {"room": "wall", "radiator": "room"}
+    ends = [outwards.get(state) if len(states) > 1 else None for state in states]
+    names = [
+        *(f"C_{state}" for state in states),
+        *(f"R_{state}_{end or 'outdoor'}" for state, end in zip(states, ends, strict=True)),
+        *(f"{source}_noise_std" for source in ("sensor", *network.noisy)),
+    ]
+
+    def elements(each: Model) -> list[float]:
+        values = each.parameters
+        sensor = each.noise_variance * network.sensor_share(values, each.sample_time)
+        ratios = [1.0, *(values[f"{state}_noise"] for state in network.noisy)]
+        capacities, resistances = network.elements(values)
+        return [*capacities, *resistances, *(float(sensor * ratio) ** 0.5 for ratio in ratios)]
+
+    values, errors = np.array(elements(model)), standard_errors(model, elements)
+    noises = slice(2 * len(states), None)  # they share the error of the noise variance itself
+    errors[noises] = np.hypot(errors[noises], values[noises] / (2 * readings) ** 0.5)
+    return dict(zip(names, map(Estimate, values.tolist(), errors.tolist()), strict=True))
+
+
+def flaw(model: Model, duration: float) -> str | None:
+    """Why the model's static gains mean nothing, if they do not."""
+    if model.covariance is None:
+        return "The readings are too few for this model."
+    slowest = _times(model).max(initial=0)
+    if slowest > _RUNAWAY * duration:
+        return (
+            f"A pole has run to 1: its time constant is {format_duration(slowest)}, and the record "
+            f"lasts {format_duration(duration)}. The static gains mean nothing. Use a longer "
+            "record, a simpler model or an RC network without an offset."
+        )
+    if static_gains(model)["input"].vague:
+        return (
+            "The data cannot identify this model: the heater's static gain cannot be told from 0. "
+            "The heater must move more, or for longer, and apart from the weather; or fit a "
+            "simpler model."
+        )
+    return None
+
+
+def _times(model: Model) -> np.ndarray:
+    if isinstance(model.structure, Network):
+        return model.structure.time_constants(model.parameters)
+    sizes = np.sort(np.abs(model.plant.poles))[::-1]
+    return -model.sample_time / np.log(sizes.clip(1e-300, 1 - 1e-15))

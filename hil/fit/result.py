@@ -1,0 +1,147 @@
+"""A fit, and its file."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.config import Config, parse_config, parse_model
+from hil.config.load import FIT_VERSION
+from hil.errors import InputError
+from hil.files import read_document, write_document
+from hil.fit import scores
+from hil.fit.autoregression import autoregression
+from hil.fit.summary import summarise
+from hil.fit.uncertainty import plausible_plants
+from hil.model import Filter, Model, Plant, Spectrum
+from hil.model.feedforward import feedforward
+from hil.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model and what is known of its worth. One that was loaded has no `record`."""
+
+    name: str  # such as "rc2" or "oe(1,1)"; "custom" for an experiment file's own polynomials
+    model: Model  # with the covariance of its free parameters, and the innovation variance
+    offset: bool  # whether the room's level was estimated
+    config: Config | None = None
+    operating_point: dict[str, float] = field(default_factory=dict)  # of a run
+    record: Record | None = None  # as it was fitted: stray readings are NaN
+    comparison: list[dict[str, Any]] = field(default_factory=list)
+    stored: dict[str, Any] | None = field(default=None, repr=False)  # the file that it came from
+
+    @cached_property
+    def weather(self) -> dict[str, Spectrum]:
+        """The experiment file's spectra, or else those of the record's own weather."""
+        if self.stored:
+            return {
+                name: Spectrum(Filter(each["num"], each["den"]), float(each["variance"]))
+                for name, each in self.stored["weather"].items()
+            }
+        config, recorded = self.config, self._record(None).disturbances
+        same_step = config and abs(config.sample_time / self.model.sample_time - 1) < 1e-6
+        given = config.weather if config and same_step else {}
+        return {
+            name: given.get(name) or _spectrum(recorded[name]) for name in self.model.plant.paths
+        }
+
+    @cached_property
+    def filters(self) -> dict[str, Filter]:
+        """For each disturbance, the feed-forward filter F of u = F v."""
+        if self.stored:
+            return {name: Filter(**each) for name, each in self.stored["filters"].items()}
+        return feedforward(self.model.plant, self.weather)
+
+    @property
+    def probability(self) -> float | None:
+        """That the filters meet the goal on the true room. None without a goal."""
+        return self.summary()["success_probability"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.summary()["warnings"]
+
+    @property
+    def residual_tests(self) -> dict[str, Any]:
+        return self.summary()["residual_tests"]
+
+    def summary(self) -> dict[str, Any]:
+        """What `hil fit --json` prints."""
+        return self._summary
+
+    def simulate(self, record: Record | None = None) -> np.ndarray:
+        """The room running free on a record's inputs, from the best initial state and level."""
+        return scores.simulate(self.model, self._record(record), self.offset)
+
+    def residuals(self, record: Record | None = None) -> np.ndarray:
+        """The one-step prediction errors, with NaN where there is no reading."""
+        return scores.residuals(self.model, self._record(record), self.offset)
+
+    def draws(self, count: int = 256) -> list[Plant]:
+        """Rooms drawn from the covariance, for uncertainty bands. Unstable ones are left out."""
+        return plausible_plants(self.model, count)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file that `hil design` takes as its prior, and `hil validate` tests."""
+        prior = self.model.to_tables()
+        try:
+            parse_model(prior)
+        except InputError as error:
+            raise InputError(f"This fit cannot be saved as a prior: {error}") from None
+        content = {
+            "prior": prior,
+            "filters": {name: each.to_dict() for name, each in self.filters.items()},
+            "weather": {
+                name: each.shape.to_dict() | {"variance": each.variance}
+                for name, each in self.weather.items()
+            },
+            "config": self.config.to_tables() if self.config else None,
+            "operating_point": self.operating_point,
+            "summary": self.summary(),
+        }
+        write_document(Path(path), "fit", FIT_VERSION, content)
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return self.stored["summary"] if self.stored else summarise(self, self._record(None))
+
+    def _record(self, given: Record | None) -> Record:
+        record = self.record if given is None else given
+        if record is None:
+            raise InputError("A saved fit does not hold its data. Pass a record.")
+        if abs(record.sample_time / self.model.sample_time - 1) > 1e-6:
+            raise InputError(f"Read the record at the fit's step, {self.model.sample_time:g} s.")
+        return record
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Read what `Fit.save` or `hil fit -o` wrote."""
+    stored = read_document(Path(path), "fit", FIT_VERSION)
+    try:
+        summary, config = stored["summary"], stored["config"]
+        fit = Fit(
+            summary["model"],
+            parse_model(stored["prior"]),
+            summary["offset"] is not None,
+            parse_config(config) if config else None,
+            {name: float(value) for name, value in stored["operating_point"].items()},
+            comparison=summary["comparison"],
+            stored=stored,
+        )
+        if not set(fit.filters) == set(fit.weather) == set(fit.model.plant.paths):
+            raise ValueError("its filters are not those of its disturbances")
+        if not all(np.isfinite(f.num).all() and f.is_stable for f in fit.filters.values()):
+            raise ValueError("a filter is not stable")
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error}). Make it again with `hil fit`.") from None
+    return fit
+
+
+def _spectrum(weather: np.ndarray) -> Spectrum:
+    known = weather[np.isfinite(weather)]
+    polynomial, variance = autoregression(known - known.mean(), 3)
+    return Spectrum(Filter([1], polynomial), variance)

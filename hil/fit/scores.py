@@ -1,0 +1,88 @@
+"""How well a model follows a record: one step ahead, running free, and on data held out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.fit.prediction import Prediction
+from hil.fit.samples import Samples
+from hil.fit.search import disturbances_of, search
+from hil.model import Model
+from hil.model.network import Network
+from hil.model.polynomial import Template
+from hil.record import Record
+
+_HELD_OUT = 1 / 3
+
+
+def simulate(model: Model, record: Record, offset: bool) -> np.ndarray:
+    """The room without noise, from the best initial state. NaN where the inputs are unknown."""
+    found = _evaluate(_without_noise(model), record, offset)
+    return found.samples.on_grid(found.simulated(), len(record))
+
+
+def level(model: Model, record: Record) -> float:
+    """The constant that a free run adds to the room."""
+    return _evaluate(_without_noise(model), record, True).offset
+
+
+def residuals(model: Model, record: Record, offset: bool) -> np.ndarray:
+    """The one-step prediction errors. NaN where there is no reading to predict."""
+    found = _evaluate(model, record, offset)
+    samples = found.samples
+    # A step without a reading takes a part of the next one's error, which is given back here.
+    squares = np.cumsum(found.errors**2)[samples.observed]
+    errors = np.where(samples.observed, found.errors, np.nan)
+    if samples.count < len(samples):
+        errors[samples.observed] = np.copysign(
+            np.sqrt(np.diff(squares, prepend=0)), errors[samples.observed]
+        )
+    return samples.on_grid(errors, len(record))
+
+
+def percent_fit(output: np.ndarray, errors: np.ndarray) -> float | None:
+    """100 (1 − |error| / |output − its mean|): 100 is perfect, and 0 no better than the mean."""
+    used = np.isfinite(errors)
+    if not used.any() or not (spread := output[used].std()):
+        return None
+    return float(100 * (1 - np.sqrt(np.mean(errors[used] ** 2)) / spread))
+
+
+def simulation_fit(model: Model, record: Record, offset: bool) -> float | None:
+    return percent_fit(record.output, record.output - simulate(model, record, offset))
+
+
+def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | None] | None:
+    """Both scores on the last third, of the model refitted to the rest. None if that is too few."""
+    samples = Samples.of(record, disturbances_of(model), offset)
+    cut = samples.index[samples.observed][int(samples.count * (1 - _HELD_OUT))]
+    early, late = record.part(0, cut), record.part(cut, len(record))
+    found = search(model, Samples.of(early, disturbances_of(model), offset), steps=30)
+    if found is None or found.freedom < 20:
+        return None
+    constant = level(found.model, early) if offset else 0.0
+    errors = residuals(found.model, replace(late, output=late.output - found.offset), False)
+    return {
+        "samples": int(np.isfinite(errors).sum()),
+        "one_step_fit": percent_fit(late.output, errors),
+        "simulation_fit": simulation_fit(
+            found.model, replace(late, output=late.output - constant), False
+        ),
+    }
+
+
+def _evaluate(model: Model, record: Record, offset: bool) -> Prediction:
+    for name in set(disturbances_of(model)) - set(record.disturbances):
+        raise InputError(f"The model has the disturbance '{name}', and the record has not.")
+    samples = Samples.of(record, disturbances_of(model), offset)
+    found = search(replace(model, fixed=tuple(model.parameters)), samples)
+    if found is None:
+        raise InputError("The record has no sample at which every signal is known.")
+    return found
+
+
+def _without_noise(model: Model) -> Model:
+    if isinstance(model.structure, Network):
+        return replace(model, structure=replace(model.structure, noisy=()))
+    return replace(model, structure=replace(model.structure, noise=Template((1.0,))))

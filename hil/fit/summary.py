@@ -1,0 +1,130 @@
+"""Everything that a fit says, as plain data."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hil.fit import quantities, scores
+from hil.fit.quantities import Estimate
+from hil.fit.residual_tests import residual_tests
+from hil.fit.samples import Samples
+from hil.fit.uncertainty import success_probability
+from hil.model.network import Network
+from hil.record import Record
+
+if TYPE_CHECKING:
+    from hil.fit.result import Fit
+
+_TOO_FINE = 1e-11  # a denominator that sums to less has lost its static gain to rounding
+
+
+def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
+    model, samples = fit.model, Samples.of(record, fit.model.plant.paths, fit.offset)
+    flaw = quantities.flaw(model, len(record) * record.sample_time)
+    gains, times = quantities.static_gains(model), quantities.time_constants(model)
+    errors = fit.residuals()
+    goal = fit.config.goal.max_variance if fit.config else None
+    chance = None
+    if goal is not None:
+        chance = 0.0 if flaw else success_probability(model, fit.weather, goal)
+    summary = {
+        "model": fit.name,
+        "identified": flaw is None,
+        "sample_time": record.sample_time,
+        "samples": samples.count,
+        "units": dict(record.units),
+        "parameters": _plain(quantities.parameters(model)),
+        "physical": _plain(quantities.physical(model, samples.count)),
+        "static_gain": {name: gain.value for name, gain in gains.items()},
+        "static_gain_std": {name: gain.std for name, gain in gains.items()},
+        "time_constants": [time.value for time in times],
+        "time_constants_std": [time.std for time in times],
+        "heat_loss": None if flaw else asdict(_inverse(gains["input"])),
+        "offset": scores.level(model, record) if fit.offset else None,
+        "noise_variance": model.noise_variance,
+        "one_step_fit": scores.percent_fit(record.output, errors),
+        "simulation_fit": scores.simulation_fit(model, record, fit.offset),
+        "held_out": scores.held_out(model, record, fit.offset),
+        "residual_tests": residual_tests(errors, record),
+        "feedforward": {name: each.to_dict() for name, each in fit.filters.items()},
+        "max_variance": goal,
+        "success_probability": chance,
+        "comparison": fit.comparison,
+        "notes": [*record.notes, *_gap_notes(samples, record)],
+    }
+    doubts = [flaw] if flaw else _doubts(fit, gains)
+    return summary | {"warnings": [*doubts, *_stuck(record), *_misfits(summary)]}
+
+
+def _plain(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
+    return {name: asdict(estimate) for name, estimate in estimates.items()}
+
+
+def _inverse(gain: Estimate) -> Estimate:
+    return Estimate(1 / gain.value, gain.std / gain.value**2)
+
+
+def _gap_notes(samples: Samples, record: Record) -> list[str]:
+    counts = {
+        "Samples without a usable room reading, which the fit bridges": len(record) - samples.count,
+        "Gaps in the heater or the weather, each followed by a new initial state": (
+            len(samples.starts) - 1
+        ),
+        "Missing values of smooth weather that lie on a line between their neighbours": (
+            samples.spanned
+        ),
+    }
+    return [f"{what}: {count}." for what, count in counts.items() if count]
+
+
+def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
+    """What is weak in a model whose heater gain is sound."""
+    model, found = fit.model, []
+    if gains["input"].value < 0:
+        found.append("The input cools the room. Unless it is a cooler, check the columns.")
+    if isinstance(model.structure, Network):
+        vague = [
+            name
+            for name, estimate in quantities.parameters(model).items()
+            if estimate.vague and name.endswith(("_share", "time_constant"))
+        ]
+    else:
+        times = quantities.time_constants(model)
+        slow = any(time.vague and time.value > 2 * model.sample_time for time in times)
+        vague = ["every time constant"] if slow else []
+    if vague:
+        found.append(
+            f"The data cannot identify {', '.join(vague)}. A simpler model may serve as well."
+        )
+    found += [
+        f"The effect of '{name}' cannot be told from 0, so its feed-forward filter is uncertain."
+        for name, gain in gains.items()
+        if gain.vague and gain.std
+    ]
+    if min(abs(channel.den.sum()) for channel in model.plant.channels) < _TOO_FINE:
+        found.append("The step is too short for so slow a model. Choose a longer --sample-time.")
+    return found
+
+
+def _stuck(record: Record) -> list[str]:
+    return [
+        f"'{name}' never changes in this record, so the data say nothing of its dynamics."
+        for name, weather in record.disturbances.items()
+        if np.nanmin(weather) == np.nanmax(weather)
+    ]
+
+
+def _misfits(summary: dict[str, Any]) -> list[str]:
+    tests, found = summary["residual_tests"], []
+    if not tests["whiteness"]["passed"]:
+        found.append(
+            f"The residuals are not white (lag-one correlation {tests['lag_one']:.2f}). The "
+            "standard errors allow for that; a richer model may predict better."
+        )
+    if failed := [name for name, test in tests["independence"].items() if not test["passed"]]:
+        found.append(
+            f"The residuals depend on {', '.join(map(repr, failed))}: the model misses a part of "
+            "that response, which the standard errors do not count."
+        )
+    return found

@@ -1,0 +1,135 @@
+"""What a model's covariance implies: standard errors, plausible rooms, and the chance of success."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from scipy.stats.qmc import Sobol
+
+from hil.model import Filter, Model, Plant, Spectrum
+from hil.model.feedforward import feedforward
+from hil.model.quadrature import frequency_grid
+
+_DRAWS = 1024
+
+
+def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
+    """Those of a vector that depends on the parameters, by the delta method."""
+    return np.linalg.norm(_spread(model, quantity), axis=0)
+
+
+def plausible_plants(model: Model, count: int) -> list[Plant]:
+    """Of `count` rooms drawn from the covariance, those that are stable. The noise is the fit's."""
+    polynomials, stable = _draw(model, count)
+    plants = []
+    for row in np.flatnonzero(stable):
+        gain, *paths = (Filter(num[row], den[row]) for num, den in polynomials)
+        named = dict(zip(model.plant.paths, paths, strict=True))
+        plants.append(Plant(gain, named, model.plant.noise))
+    return plants
+
+
+def success_probability(
+    model: Model, weather: Mapping[str, Spectrum], max_variance: float
+) -> float:
+    """The share of plausible rooms on which this model's feed-forward filters meet the goal.
+
+    A room that is not stable counts as a failure, and a model without a covariance scores 0.
+    """
+    plant = model.plant
+    if model.covariance is None or not plant.input.num.any():
+        return 0.0
+    polynomials, stable = _draw(model, _DRAWS)
+    gain, *paths = ((num[stable], den[stable]) for num, den in polynomials)
+    slowest = np.abs(plant.poles).max(initial=0)
+    excess = np.zeros(np.count_nonzero(stable))
+    for (name, used), path in zip(feedforward(plant, weather).items(), paths, strict=True):
+        shape = weather[name].shape
+        grid, weights = frequency_grid(
+            [plant.input, plant.paths[name], used, shape], np.array([1 - (1 - slowest) / 9])
+        )
+        left = _response(*path, grid) + _response(*gain, grid) * used.response(grid)
+        left *= shape.response(grid) * math.sqrt(weather[name].variance)
+        excess += (left.real**2 + left.imag**2) @ weights
+        excess -= _unavoidable(left, gain[0], plant.paths[name].delay, grid, weights)
+    return np.count_nonzero(excess <= max_variance) / _DRAWS
+
+
+def _unavoidable(
+    left: np.ndarray, nums: np.ndarray, path_delay: int, grid: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """V_min of each room: the part of what is left that G's delay and unstable zeros shield.
+
+    That part is spanned by an orthonormal (Takenaka-Malmquist) function for each of them.
+    """
+    delay = int(np.argmax(nums.any(axis=0)))
+    total = np.zeros(len(left))
+    for lag in range(path_delay, delay):
+        total += ((left * np.exp(1j * lag * grid)).real @ weights) ** 2
+    zeros = _roots(nums[:, delay:])
+    rows = (np.abs(zeros) > 1).any(axis=1)
+    shift = np.exp(-1j * np.concatenate([grid, -grid]))
+    rest = np.hstack([left[rows], left[rows].conj()]) / shift**delay
+    for zero in zeros[rows].T:
+        outside = np.abs(zero) > 1
+        mirror = 1 / zero[outside, None]
+        part = rest[outside] / (1 - mirror / shift)
+        size = np.abs(part @ np.tile(weights, 2) / 2) ** 2 * (1 - np.abs(mirror[:, 0]) ** 2)
+        total[np.flatnonzero(rows)[outside]] += size
+        rest[outside] = part * (1 / shift - mirror.conj())
+    return total
+
+
+def _draw(model: Model, count: int) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
+    """Numerator and denominator of G and each H, a row for each draw, and which rows are stable.
+
+    The coefficients are drawn, so a parameter that hardly moves them may be as uncertain as it is.
+    """
+
+    def polynomials(each: Model) -> list[np.ndarray]:
+        return [part for channel in each.plant.channels for part in (channel.num, channel.den)]
+
+    spread = _spread(model, lambda each: np.concatenate(polynomials(each)))
+    power = math.ceil(math.log2(max(count, 2)))
+    even = Sobol(len(spread), scramble=False).random_base2(power)[:count] + 0.5 ** (power + 1)
+    drawn = np.concatenate(polynomials(model)) + ndtri(even) @ spread
+    parts = np.split(drawn, np.cumsum([len(part) for part in polynomials(model)])[:-1], axis=1)
+    dens = {den.tobytes(): den for den in parts[1::2]}.values()
+    stable = np.all([(np.abs(_roots(den)) < 1).all(axis=1) for den in dens], axis=0)
+    return list(zip(parts[::2], parts[1::2], strict=True)), stable
+
+
+def _spread(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
+    """How the quantity moves with each of a set of independent errors of unit variance."""
+    if model.covariance is None:
+        raise ValueError("the model has no covariance")
+    margin = min(abs(channel.den.sum()) for channel in model.plant.channels)
+    slopes = []
+    for name in model.free:
+        value, (low, high) = model.parameters[name], model.structure.bounds(name)
+        step = 1e-3 * min(value - low, high - value)
+        if math.isinf(low):  # a coefficient must not carry a pole across the unit circle
+            step = max(1e-4 * margin, 1e-13) * max(abs(value), 1)
+        step = 2.0 ** round(math.log2(step))
+        up, down = (quantity(model.with_values({name: value + s})) for s in (step, -step))
+        slopes.append(np.subtract(up, down) / (2 * step))
+    scale = np.sqrt(np.diag(model.covariance)) + 1e-150
+    variances, axes = np.linalg.eigh(model.covariance / scale / scale[:, None])
+    return (np.sqrt(np.abs(variances))[:, None] * axes.T * scale)[::-1] @ np.array(slopes)
+
+
+def _roots(polynomials: np.ndarray) -> np.ndarray:
+    order = polynomials.shape[1] - 1
+    top = -polynomials[:, 1:] / np.where(polynomials[:, :1] == 0, 1e-100, polynomials[:, :1])
+    if order <= 1:
+        return top
+    companion = np.tile(np.eye(order, k=-1), (len(top), 1, 1))
+    companion[:, 0] = top
+    return np.linalg.eigvals(companion)
+
+
+def _response(num: np.ndarray, den: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    shifts = np.exp(-1j * np.arange(max(num.shape[1], den.shape[1]))[:, None] * grid)
+    return (num @ shifts[: num.shape[1]]) / (den @ shifts[: den.shape[1]])
