@@ -68,11 +68,13 @@ def physical(model: Model, readings: int) -> dict[str, Estimate]:
         sensor = each.noise_variance * network.sensor_share(values, each.sample_time)
         ratios = [1.0, *(values[f"{state}_noise"] for state in network.noisy)]
         capacities, resistances = network.elements(values)
-        return [*capacities, *resistances, *(float(sensor * ratio) ** 0.5 for ratio in ratios)]
+        return [*capacities, *resistances, *(sensor * ratio for ratio in ratios)]
 
     values, errors = np.array(elements(model)), standard_errors(model, elements)
     noises = slice(2 * len(states), None)  # they share the error of the noise variance itself
-    errors[noises] = np.hypot(errors[noises], values[noises] / (2 * readings) ** 0.5)
+    above = values[noises] + np.hypot(errors[noises], values[noises] * (2 / readings) ** 0.5)
+    values[noises] **= 0.5
+    errors[noises] = above**0.5 - values[noises]  # a root has no slope to use near 0
     return dict(zip(names, map(Estimate, values.tolist(), errors.tolist()), strict=True))
 
 
@@ -87,7 +89,8 @@ def flaw(model: Model, duration: float) -> str | None:
             f"lasts {format_duration(duration)}. The static gains mean nothing. Use a longer "
             "record, a simpler model or an RC network without an offset."
         )
-    if static_gains(model)["input"].vague:
+    gain = static_gains(model)["input"]  # a network's is positive, so it may be vaguer
+    if gain.std >= gain.value if isinstance(model.structure, Network) else gain.vague:
         return (
             "The data cannot identify this model: the heater's static gain cannot be told from 0. "
             "The heater must move more, or for longer, and apart from the weather; or fit a "

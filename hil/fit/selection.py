@@ -39,6 +39,11 @@ class Candidate:
     def sound(self) -> bool:
         return flaw(self.model, len(self.record) * self.record.sample_time) is None
 
+    @property
+    def rank(self) -> tuple[bool, bool]:
+        """The least is that of a model whose heater gain is well known."""
+        return not self.sound, static_gains(self.model)["input"].vague
+
     @cached_property
     def row(self) -> dict[str, Any]:
         """Its line in the table of a comparison."""
@@ -63,9 +68,9 @@ def choose(candidates: list[Candidate]) -> Candidate:
     """
     if len(candidates) == 1:
         return candidates[0]
-    pool = sorted([each for each in candidates if each.sound] or candidates, key=lambda c: c.bic)
-    best = pool[0]
-    network = next((each for each in pool if isinstance(each.model.structure, Network)), best)
+    best, *others = sorted(candidates, key=lambda each: (each.rank, each.bic))
+    networks = (each for each in (best, *others) if isinstance(each.model.structure, Network))
+    network = next((each for each in networks if each.sound), best)
     return best if best.bic < network.bic - _DECISIVE and _refutes(best, network) else network
 
 

@@ -98,7 +98,7 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
             f"The data cannot identify {', '.join(vague)}. A simpler model may serve as well."
         )
     found += [
-        f"The effect of '{name}' cannot be told from 0, so its feed-forward filter is uncertain."
+        f"The static gain of '{name}' is known only roughly, and so is the feed-forward filter."
         for name, gain in gains.items()
         if gain.vague and gain.std
     ]

@@ -1,0 +1,147 @@
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hil.cli.file_options import file_options
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.journal import RunInfo
+    from hil.record import Record
+
+
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter("write whole numbers with commas between, such as 2,1.") from None
+
+
+def _pairs(context: click.Context, option: click.Parameter, texts: list[str]) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, _, column = text.partition("=")
+        if not name.strip() or not column or name.strip() in pairs:
+            raise click.BadParameter("write NAME=COL, such as outdoor=T_ext, and each NAME once.")
+        pairs[name.strip()] = column
+    return pairs
+
+
+@click.command()
+@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@click.option(
+    "--model",
+    metavar="NAME",
+    help="rc1, rc2, rc3, arx, armax, oe, bj, or auto to compare them. By default a run fits its "
+    "experiment file's model, and a data file compares.",
+)
+@click.option(
+    "--orders",
+    metavar="N,...",
+    callback=_numbers,
+    help="na,nb (arx), na,nb,nc (armax), nb,nf (oe), nb,nc,nd,nf (bj), or one for all.",
+)
+@click.option(
+    "--delays",
+    metavar="N,...",
+    callback=_numbers,
+    help="In samples: the heater's and each disturbance's, or one for all. By default 1.",
+)
+@click.option(
+    "--offset/--no-offset",
+    default=None,
+    help="Estimate the room's level. By default all do, except an RC network on a data file.",
+)
+@click.option("--config", metavar="FILE", help="Take the model, goal and weather from this file.")
+@click.option("-o", "saved", metavar="FILE", type=click.Path(path_type=Path), help="Save the fit.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--input", metavar="COL", help="A data file's heater column.")
+@click.option("--output", metavar="COL", help="A data file's room temperature column.")
+@click.option(
+    "--disturbance",
+    "disturbances",
+    metavar="NAME=COL",
+    multiple=True,
+    callback=_pairs,
+    help="A data file's weather, such as outdoor=T_ext or solar=I_sol. Repeat it for each.",
+)
+@file_options
+@click.option("--url", metavar="URL", help="Read the run whose id is SOURCE from this InfluxDB.")
+@click.option("--bucket", metavar="NAME", help="The bucket, or database, that holds the run.")
+def command(
+    sources: tuple[str, ...],
+    model: str | None,
+    orders: list[int] | None,
+    delays: list[int] | None,
+    offset: bool | None,
+    config: str | None,
+    saved: Path | None,
+    as_json: bool,
+    url: str | None,
+    bucket: str | None,
+    **columns: Any,
+) -> None:
+    """Fit a model to a run or to data files, and give its feed-forward filter."""
+    from hil.cli.fit_text import describe
+    from hil.config import load_config
+    from hil.fit.fitting import fit_model
+
+    if saved:
+        _require_new(saved, [*sources, *([config] if config else [])])
+    experiment = load_config(config) if config else None
+    columns = {name: value for name, value in columns.items() if value not in (None, {})}
+    source: Record | RunInfo
+    if url or bucket or Path(sources[0]).is_dir():
+        source = _read_run(sources, url, bucket, columns)
+    else:
+        if experiment:
+            columns.setdefault("sample_time", experiment.sample_time)
+        source = _read_files(sources, columns)
+    fit = fit_model(source, model, orders=orders, delays=delays, offset=offset, config=experiment)
+    click.echo(json.dumps(fit.summary(), indent=1, allow_nan=False) if as_json else describe(fit))
+    if saved:
+        fit.save(saved)
+        click.echo(f"\nSaved the fit as {saved}.", err=as_json)
+    elif not as_json:
+        click.echo("\nAdd `-o fit.json` to save it, for `hil design --prior` and `hil validate`.")
+
+
+def _require_new(saved: Path, sources: list[str]) -> None:
+    from hil.journal.folder import FILES
+
+    read = [path for each in map(Path, sources) for path in (each, *(each / f for f in FILES))]
+    if saved.resolve() in [path.resolve() for path in read]:
+        raise InputError(f"{saved} is what the fit reads. Choose another name for -o.")
+
+
+def _read_run(
+    sources: tuple[str, ...], url: str | None, bucket: str | None, columns: dict[str, Any]
+) -> "RunInfo":
+    from hil.influx import read_run
+    from hil.journal import open_run
+
+    if len(sources) > 1 or columns:
+        raise InputError(
+            "A run is fitted alone and whole, without the options for data files. To fit a part "
+            "of it, write it to a file with `hil export`."
+        )
+    if url is None and bucket is None:
+        return open_run(sources[0])
+    if not url or not bucket:
+        raise InputError("A run in InfluxDB needs both: hil fit RUN_ID --url URL --bucket NAME.")
+    return read_run(url, bucket, sources[0])
+
+
+def _read_files(sources: tuple[str, ...], columns: dict[str, Any]) -> "Record":
+    from hil.reader import read_record
+
+    if "input" not in columns or "output" not in columns:
+        if not Path(sources[0]).exists():
+            raise InputError(f"There is no run or file {sources[0]}. Check the path.")
+        raise InputError(
+            "A data file needs its columns named: --input COL --output COL, and for the weather "
+            "--disturbance outdoor=COL."
+        )
+    return read_record(sources, **columns)

@@ -1,0 +1,142 @@
+"""A fit, as the terminal shows it."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from hil.durations import format_duration
+from hil.fit.result import Fit
+from hil.model.network import Network
+
+Rows = list[Sequence[str]]
+_UNKNOWN = "not determined"
+
+
+def describe(fit: Fit) -> str:
+    summary = fit.summary()
+    step = format_duration(summary["sample_time"])
+    blocks = [
+        "\n".join(_wrapped("Note: ", note) for note in summary["notes"]),
+        _table("Compared (the least BIC predicts best)", _comparison(summary)),
+        f"Fitted {fit.name} to {summary['samples']} readings, {step} apart. ± is a standard error.",
+        _table("Parameters", _parameters(fit, summary)),
+        _table("Network", _elements(summary)),
+        _table("The room", _room(summary)),
+        _table("Quality", _quality(summary)),
+        _table("Feed-forward filter, u = F v, in powers of q⁻¹", _filters(summary)),
+        "\n".join(_wrapped("Warning: ", warning) for warning in summary["warnings"]),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _comparison(summary: dict[str, Any]) -> Rows:
+    compared = summary["comparison"]
+    least = min((row["bic"] for row in compared), default=0)
+    rows: Rows = [("model", "BIC", "one step", "free run", "residuals", "")] if compared else []
+    for row in compared:
+        remarks = ["chosen"] if row["model"] == summary["model"] else []
+        remarks += [] if row["identified"] else ["not identified"]
+        scores = map(_percent, (row["one_step_fit"], row["simulation_fit"]))
+        colour = "white" if row["white"] else "coloured"
+        rows.append(
+            (row["model"], f"+{row['bic'] - least:.0f}", *scores, colour, ", ".join(remarks))
+        )
+    return rows
+
+
+def _parameters(fit: Fit, summary: dict[str, Any]) -> Rows:
+    rows: Rows = []
+    network = isinstance(fit.model.structure, Network)
+    for name, each in summary["parameters"].items():
+        if network and name.endswith("_noise"):
+            continue  # a ratio; the network's table has it in kelvin
+        text = _duration(**each) if network and name.endswith("time_constant") else _number(**each)
+        rows.append((name, f"{text}  (fixed)" if name in fit.model.fixed else text))
+    if summary["offset"] is not None and summary["identified"]:
+        rows.append(("offset", f"{summary['offset']:.4g}"))
+    return rows
+
+
+def _elements(summary: dict[str, Any]) -> Rows:
+    power = _unit(summary, "input")
+    rows: Rows = []
+    for name, each in summary["physical"].items():
+        scale, unit = {"C": (3600, f"{power}·h/K"), "R": (1, f"K/{power}")}.get(
+            name[0], (1, "K" if name.startswith("sensor") else "K/√h")
+        )
+        rows.append((name, f"{_number(each['value'] / scale, each['std'] / scale)} {unit}"))
+    return rows
+
+
+def _room(summary: dict[str, Any]) -> Rows:
+    times = list(map(_duration, summary["time_constants"], summary["time_constants_std"]))
+    if not summary["identified"]:
+        return [(name, _UNKNOWN) for name in ("heat loss", "static gains", "time constants")]
+    rows: Rows = [("heat loss", f"{_number(**summary['heat_loss'])} {_unit(summary, 'input')}/K")]
+    for name, gain in summary["static_gain"].items():
+        text = _number(gain, summary["static_gain_std"][name])
+        rows.append((f"static gain, {name}", f"{text} K per {_unit(summary, name)}"))
+    return [*rows, ("time constants", ", ".join(times) or "none")]
+
+
+def _quality(summary: dict[str, Any]) -> Rows:
+    def scores(of: dict[str, Any]) -> str:
+        return f"{_percent(of['one_step_fit'])} one step ahead, {_percent(of['simulation_fit'])} free run"
+
+    tests, held = summary["residual_tests"], summary["held_out"]
+    rows: Rows = [
+        ("fit", scores(summary)),
+        ("last third, held out", scores(held) if held else "too few samples"),
+        ("one-step error", f"{summary['noise_variance'] ** 0.5:.3g} K"),
+        ("white residuals", f"{_passed(tests['whiteness'])}, lag-one {tests['lag_one']:.2f}"),
+    ]
+    return rows + [
+        (f"independent of {name}", _passed(test)) for name, test in tests["independence"].items()
+    ]
+
+
+def _filters(summary: dict[str, Any]) -> Rows:
+    rows: Rows = []
+    for name, each in summary["feedforward"].items():
+        num, den = (", ".join(f"{value:.10g}" for value in each[part]) for part in ("num", "den"))
+        rows += [(name, f"num = [{num}]"), ("", f"den = [{den}]")]
+    if (chance := summary["success_probability"]) is not None:
+        percent = "over 99%" if chance > 0.99 else f"{math.floor(100 * chance)}%"
+        rows.append(("meets the goal", f"with a probability of {percent}"))
+    return rows
+
+
+def _number(value: float, std: float) -> str:
+    """With the digits that the error leaves meaning to."""
+    if not std > 1e-9 * abs(value):
+        return f"{value:.6g}"
+    digits = 2 + math.floor(math.log10(abs(value) or std)) - math.floor(math.log10(std))
+    return f"{float(f'{value:.{max(digits, 2)}g}'):.11g} ± {float(f'{std:.2g}'):g}"
+
+
+def _duration(value: float, std: float) -> str:
+    return format_duration(value) + (f" ± {format_duration(std)}" if std else "")
+
+
+def _percent(score: float | None) -> str:
+    return "n/a" if score is None else "under -999%" if score < -999 else f"{score:.1f}%"
+
+
+def _passed(test: dict[str, Any]) -> str:
+    return f"{'yes' if test['passed'] else 'no'} (p = {test['p_value']:.2g})"
+
+
+def _unit(summary: dict[str, Any], name: str) -> str:
+    unit = summary["units"].get(name) or f"[{name}]"
+    return f"({unit})" if "/" in unit else unit
+
+
+def _wrapped(label: str, text: str) -> str:
+    return textwrap.fill(label + text, 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _table(title: str, rows: Rows) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join([title, *lines]) if rows else ""
