@@ -1,0 +1,65 @@
+"""A validation as an ordinary design: K is the fitted filter, r is 0, and blocks switch K."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hil.config import Config
+from hil.design.design import Design
+from hil.design.horizon import forecast
+from hil.design.law import ControlLaw
+from hil.durations import format_duration
+from hil.errors import InputError
+from hil.model import Filter, Plant
+from hil.model.statespace import StateSpace
+from hil.validation.result import METHOD
+
+_SETTLED = 3.0  # time constants in a block, so that the room shows what the filter does
+_LEAST_BLOCK = 10  # samples, which spares a quick room's heater needless switching
+_LEAST_BLOCKS = 8  # so that a drift cannot pass for the filter's work
+
+
+def validation_design(
+    config: Config, filters: Mapping[str, Filter], seed: int, block: int | None = None
+) -> Design:
+    """`config` has the fitted model as its prior. `block` is in samples.
+
+    The blocks come in pairs, of which the seed puts one on and the other off.
+    """
+    samples = config.goal.samples
+    block = _block(config.prior.plant, samples) if block is None else block
+    if not 1 <= block <= samples // 2:
+        step = config.sample_time
+        raise InputError(
+            f"A block must last from one sample, {format_duration(step)}, to half the run, "
+            f"{format_duration(samples // 2 * step)}. Change --block or --samples."
+        )
+    firsts = np.random.default_rng(seed).random(math.ceil(samples / (2 * block))) < 0.5
+    schedule = tuple(np.column_stack([firsts, ~firsts]).ravel().tolist())
+    law = ControlLaw({name: StateSpace.from_filter(each) for name, each in filters.items()})
+    on, off = forecast(law, config), forecast(law.scaled(0), config)
+    warnings = []
+    if on.clipped_share > config.design.max_outside:
+        warnings.append(f"The heater's range clips {on.clipped_share:.0%} of the filter's commands.")
+    if off.discomfort_share > config.design.max_outside:
+        warnings.append(
+            "With the filter off, the room is outside the comfort band "
+            f"{off.discomfort_share:.0%} of the time."
+        )
+    return Design(
+        config,
+        METHOD,
+        replace(law, schedule=schedule, block=block),
+        **{name: (value + getattr(off, name)) / 2 for name, value in vars(on).items()},
+        warnings=tuple(warnings),
+    )
+
+
+def _block(plant: Plant, samples: int) -> int:
+    """The room's delay and settling time, fitted to a whole number of pairs."""
+    time_constant = -1 / math.log(np.abs(plant.poles).max(initial=1e-9))
+    wanted = max(len(plant.input.num) + _SETTLED * time_constant, _LEAST_BLOCK)
+    pairs = max(int(samples / (2 * wanted)), _LEAST_BLOCKS // 2)
+    return samples // (2 * pairs)
