@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -59,9 +60,10 @@ def write_document(path: Path, kind: str, version: int, content: Mapping[str, An
 
 def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
     """Read what `write_document` saved, at `version` or an earlier one."""
+    text = read_text(path)
     try:
-        document = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError):
+        document = json.loads(text, parse_float=_finite, parse_constant=_finite)
+    except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or document.get("format") != f"hil-{kind}":
         raise InputError(f"{path} is not a {kind} file. Make one with `hil {kind} ... -o FILE`.")
@@ -78,3 +80,9 @@ def require_other(target: Path | None, *sources: Path | None) -> None:
     for source in sources:
         if target and source and target.resolve() == source.resolve():
             raise InputError(f"Saving to {target} would replace an input. Choose another name.")
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text} is not a number")
+    return number

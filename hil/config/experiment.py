@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from hil.config.prior import ModelTables, require_known, require_usable
@@ -114,12 +113,6 @@ class Config(RigTables, ModelTables):
                 )
             for end in (low, high):
                 require_usable(f"model.ranges.{name} at {end:g}", prior.with_values({name: end}))
-        if (covariance := prior.covariance) is not None:
-            size = len(prior.free)
-            if covariance.shape != (size, size) or np.diag(covariance).min() < 0:
-                raise ValueError(
-                    f"model.covariance must be a covariance matrix of {', '.join(prior.free)}"
-                )
         return self
 
     @model_validator(mode="after")

@@ -162,6 +162,10 @@ class ModelTables(Table):
                 )
         for key in ("parameters", "fixed", "ranges"):
             require_known(f"model.{key}", getattr(self.model, key), used)
+        if (rows := self.model.covariance) is not None:
+            free = [name for name in dict.fromkeys([*given, *used]) if name not in self.model.fixed]
+            if {len(rows), *map(len, rows)} != {len(free)} or np.diag(rows).min() < 0:
+                raise ValueError(f"model.covariance is the covariance matrix of {', '.join(free)}")
         return self
 
 

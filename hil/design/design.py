@@ -75,10 +75,13 @@ class Design:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Design":
+        config, law = parse_config(stored["config"]), ControlLaw.from_dict(stored["law"])
+        if law.gains.keys() != config.weather.keys():
+            raise ValueError("K does not match the disturbances")
         return cls(
-            parse_config(stored["config"]),
+            config,
             stored["method"],
-            ControlLaw.from_dict(stored["law"]),
+            law,
             float(stored["input_power"]),
             float(stored["output_power"]),
             stored["identifiable"],

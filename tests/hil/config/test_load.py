@@ -1,0 +1,75 @@
+import pytest
+
+import hil
+from hil.config import parse_config, parse_model
+from hil.errors import InputError
+from tests.needs import CONFIGS
+
+HOUSE = (CONFIGS / "paper-house.toml").read_text(encoding="utf-8")
+RIG = (CONFIGS / "rig.toml").read_text(encoding="utf-8")
+ROOM = (CONFIGS / "room.toml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new", "message"),
+    [
+        (HOUSE, "max_variance", "max_varience", "'goal.max_varience'. Did you mean 'max_variance'"),
+        (HOUSE, "[goal]", "[gaol]", "'gaol'. Did you mean 'goal'"),
+        (HOUSE, "variance = 3.0", "varance = 3.0", "spectrum.varance'. Did you mean 'variance'"),
+        (RIG, "scale", "scael", "'sensors.room.scael'. Did you mean 'scale'"),
+        (RIG, 'port = "/dev/ttyACM0"', "", "port is missing"),
+        (RIG, "input = 40.0", "input = 100.0", "strictly between heater.min and heater.max"),
+        (HOUSE, "b = -0.5", "b = -1.0", "unstable"),
+        (HOUSE, "den = [1], variance", "den = [1, -1.2], variance", "weather's filter is unstable"),
+        (HOUSE, '[0, "k1"]', '[0, "k3"]', "'k3' is not defined"),
+        (HOUSE, "b = -0.5", "b = -0.5, c = 1", "uses no parameter 'c'"),
+        (HOUSE, "k1 = 1.0", "k1 = 0", "input's filter is 0"),
+        (HOUSE, "k1 = 1.0", "k1 = nan", "model.parameters.k1"),
+        (HOUSE, "samples = 1000", "samples = 10000000000", "goal.samples"),
+        (HOUSE, "samples = 1000", "samples = true", "goal.samples"),
+        (HOUSE, "sample_time = 1", 'sample_time = "10 mn"', "not a length of time"),
+        (HOUSE, "sample_time = 1", "", "'sample_time' is missing"),
+        (HOUSE, "confidence = 0.95", "confidence = 95", "goal.confidence"),
+        (HOUSE, "0.01", "0,01", "not valid TOML"),
+        (HOUSE, "[disturbances.outdoor]", "[disturbances.room]", "a disturbance's name"),
+        (HOUSE, "[model]", "[model]\nranges = { k1 = [1.1, 1.2] }", "must hold the parameter's"),
+        (HOUSE, "[model]", "[model]\nranges = { b = [-1.1, 0] }", "ranges.b at -1.1.*unstable"),
+        (HOUSE, "[model]", "[model]\ncovariance = [[1, 0], [0]]", "covariance matrix of k1, k2"),
+        (HOUSE, "[model]", '[model]\nfixed = ["k1", "k2", "b"]', "no parameter to estimate"),
+        (HOUSE, "[model]", '[model]\nfit = "absent.json"', "Cannot read .*absent.json"),
+        (ROOM, "room_share = 0.15", "room_share = 1.5", "room_share is 1.5"),
+        (ROOM, "\nheat_loss", "\nheatloss", "'heat_loss' is not defined .*'heatloss'"),
+        (ROOM, "room = 21.0", "room = 40.0", "design.comfort"),
+    ],
+    ids=lambda value: value[:24] if len(value) < 100 else "",
+)
+def test_a_mistake_gets_one_message_that_names_it(tmp_path, text, old, new, message):
+    assert old in text
+    path = tmp_path / "bad.toml"
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+    with pytest.raises(InputError, match=message) as caught:
+        hil.load_config(path)
+    assert str(caught.value).startswith(str(path))
+    assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
+    path = tmp_path / "room.toml"
+    path.write_bytes(ROOM.replace("\n", "\r\n").encode(encoding))
+    assert hil.load_config(path) == hil.load_config(CONFIGS / "room.toml")
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
+def test_what_is_stored_reads_back(path):
+    config = hil.load_config(path)
+    assert parse_config(config.to_tables()) == config
+    assert repr(parse_model(config.prior.to_tables()).plant) == repr(config.prior.plant)
+
+
+def test_times_and_limits_come_out_in_seconds_and_deviations():
+    config = hil.load_config(CONFIGS / "room.toml")
+    assert config.sample_time == 600
+    assert config.prior.parameters["time_constant"] == 72000
+    assert config.input_limits == (-840, 1160)
+    assert config.simulated_model.plant.input.static_gain == pytest.approx(1 / 43)

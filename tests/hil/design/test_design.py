@@ -1,0 +1,73 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import hil
+from hil.design.law import Controller
+from hil.errors import InputError
+from tests.cases import case
+
+WEATHER = np.random.default_rng(0).standard_normal(300)
+
+
+@pytest.fixture(scope="module")
+def design():
+    return hil.design_experiment(case("fir"))
+
+
+def test_the_loop_and_the_whole_record_agree_also_over_missing_readings(design):
+    weather = np.where(np.arange(300) % 7 < 2, np.nan, WEATHER)
+    controller = Controller(design.law, 400, seed=7)
+    stepped = [controller.step({"outdoor": None if np.isnan(v) else v}) for v in weather]
+    assert stepped == pytest.approx(design.input_signal({"outdoor": weather}, seed=7))
+
+
+def test_the_input_is_the_reported_k_on_the_weather_plus_r():
+    design = hil.design_experiment(case("paper-house"))
+    gain = design.summary()["K"]["outdoor"]
+    expected = lfilter(gain["num"], gain["den"], WEATHER)
+    assert design.input_signal({"outdoor": WEATHER}) == pytest.approx(expected)
+
+
+def test_a_saved_design_gives_the_same_input(design, tmp_path):
+    design.save(tmp_path / "design.json")
+    loaded, weather = hil.load_design(tmp_path / "design.json"), {"outdoor": WEATHER}
+    assert loaded.config == design.config
+    assert np.array_equal(loaded.input_signal(weather, 3), design.input_signal(weather, 3))
+    assert not np.allclose(loaded.input_signal(weather, 4), design.input_signal(weather, 3))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda stored: stored.update(version=2), "Upgrade hil"),
+        (lambda stored: stored.update(format="hil-fit"), "not a design file"),
+        (lambda stored: stored.pop("law"), "damaged"),
+        (lambda stored: stored["law"]["gains"]["outdoor"].update(d=float("nan")), "not a design"),
+        (lambda stored: stored["law"]["gains"].clear(), "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(design, tmp_path, damage, message):
+    path = tmp_path / "design.json"
+    design.save(path)
+    damage(stored := json.loads(path.read_text()))
+    path.write_text(json.dumps(stored))
+    with pytest.raises(InputError, match=message):
+        hil.load_design(path)
+
+
+def test_the_wrong_disturbance_is_named(design):
+    with pytest.raises(InputError, match="each of: outdoor"):
+        design.input_signal({"solar": WEATHER})
+
+
+@pytest.mark.parametrize("method", ["white", "prbs", "step"])
+def test_a_baseline_has_its_power_and_ignores_the_weather(method):
+    design = hil.design_experiment(case("slow-room", design={"method": method, "power": 4.0}))
+    u = design.input_signal({"outdoor": np.ones(1008)})
+    assert np.array_equal(u, design.input_signal({"outdoor": np.zeros(1008)}))
+    assert (design.input_power, np.mean(u**2)) == pytest.approx((4, 4), rel=0.1)
+    switches = np.count_nonzero(np.diff(u))
+    assert {"white": switches == 1007, "prbs": 1 < switches < 50, "step": switches == 1}[method]
