@@ -10,12 +10,14 @@ UNIT = (
     r"[mkKM]?(?:W|Wh|J|VA)(?:/m\^?[2²]| m-2)?|[Ww]atts?|k?w|m?[VA]|[hk]?Pa|m?bar|ppm|lx|m/s|"
     r"[mnu]?s|sec(?:ond)?s?|min(?:ute)?s?|h|hrs?|[Hh]ours?|d|days?"
 )
-NUMBER = re.compile(
+_NUMBER = re.compile(
     r"(?P<sign>[-+−–]?)"
     r"(?P<digits>\d{1,3}(?P<group>[., '’\xa0\u202f\u2009])\d{3}(?:(?P=group)\d{3})*"
     r"(?:(?!(?P=group))[.,]\d+)?|\d+(?:[.,]\d+|\.)?|[.,]\d+)"
     rf"(?:[eEdD](?P<exponent>[-+]?\d+))?\s*(?P<unit>{UNIT})?"
 )
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
+_ACCOUNTS = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # (3.5) and 3.5- are negative
 SWITCH = dict.fromkeys(("on", "true", "yes", "open", "heating"), 1.0) | dict.fromkeys(
     ("off", "false", "no", "closed", "idle"), 0.0
 )
@@ -41,6 +43,13 @@ class Kind(Enum):
 VALUES = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
 
 
+def match_number(cell: str) -> re.Match[str] | None:
+    """The sign, digits, exponent and unit of a cell that holds a number."""
+    return _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(
+        _ACCOUNTS.sub(r"-\1\2", cell.translate(_FULL_WIDTH))
+    )
+
+
 def is_absent(cell: str) -> bool:
     """Whether the cell is one of the usual ways to write that there is no value."""
     return bool(_ABSENT.fullmatch(cell))
@@ -48,7 +57,7 @@ def is_absent(cell: str) -> bool:
 
 def kind_of(cell: str) -> Kind:
     cell = cell.strip()
-    if NUMBER.fullmatch(cell) or cell.lower() in SWITCH:
+    if match_number(cell) or cell.lower() in SWITCH:
         return Kind.NUMBER
     if is_absent(cell):
         return Kind.BLANK

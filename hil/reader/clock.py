@@ -11,11 +11,13 @@ from hil.errors import InputError
 from hil.reader.cadence import cadence_of
 from hil.reader.cells import Kind, is_absent
 from hil.reader.dates import DAY, Stamps, parse_stamps
+from hil.reader.layout import names_time
 from hil.reader.options import TIME_UNITS
 from hil.reader.table import TEXT, Table
 from hil.reader.time_columns import EXCEL_DAYS
 from hil.reader.zones import HOUR, find_zone, zone_in
 
+_FARTHEST = 1e12  # seconds; a time beyond this is a misprint
 _UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096
 _DAY_COUNTS = {"Excel's": (EXCEL_DAYS, 25_569), "MATLAB's": ((719_000, 769_000), 719_529)}
 
@@ -26,18 +28,19 @@ class Clock:
     zone: tzinfo | None  # of the stamps that have no offset, if it is known
 
 
-def read_clock(table: Table, columns: list[int]) -> Clock:
-    """The time of every row."""
+def read_clock(table: Table, columns: list[int], row_step: float | None) -> Clock:
+    """The time of every row. `row_step` is for a column that only counts the samples."""
     names = " and ".join(map(table.label, columns))
     cells = table.cells(columns)
     kinds = [table.headings[n].kind for n in columns]
     if len(columns) == 2 and Kind.NUMBER in kinds:
         stamps, how = _day_and_time(table, columns), "a day and a time of day"
     elif kinds == [Kind.NUMBER]:
-        stamps, how = _numeric(table, columns[0])
+        stamps, how = _numeric(table, columns[0], row_step)
     else:
         stamps = parse_stamps(_joined(cells), table.options.date_order, table.notes)
         how = "dates" if stamps.dated else "times of day, with no date"
+    stamps.wall[np.abs(stamps.wall) > _FARTHEST] = np.nan
     table.notes.append(f"The time is {names}, read as {how}.")
     _check_readable(table, stamps.wall, cells[0], names)
     stated = zone_in(" ".join(table.headings[n].name for n in columns))
@@ -83,38 +86,49 @@ def _check_readable(table: Table, wall: np.ndarray, cells: np.ndarray, names: st
         )
 
 
-def _numeric(table: Table, column: int) -> tuple[Stamps, str]:
+def _numeric(table: Table, column: int, row_step: float | None) -> tuple[Stamps, str]:
     (cells,) = table.cells([column])
     numbers = table.numbers(cells)
     values = numbers.values
     if not np.isfinite(values).any():
         return _elapsed(values), "numbers"
     unit = table.options.time_unit or _stated_unit(table, column, numbers.unit)
+    step = cadence_of(np.unique(values[np.isfinite(values)])).measured
+    if dates := _numbered_dates(values, unit, step):
+        return dates
+    counter = step == 1 and not names_time(table.headings[column].name)
+    if unit is None and counter and row_step:
+        return _elapsed(values * row_step), "the number of the sample"
+    if unit is None and (counter or step < 0.99):
+        raise InputError(
+            f"The time, {table.label(column)}, goes up by {step:.4g} a row and states no unit. "
+            "Say what it counts with --time-unit h, d, min or s"
+            + (", or give the step with --sample-time." if counter else ".")
+        )
+    scale = TIME_UNITS[unit or "s"]
+    seconds = _unrounded(values * scale, step * scale) if scale >= HOUR else values * scale
+    how = f"a count of {unit}" if unit else "seconds (--time-unit says otherwise)"
+    return _elapsed(seconds), how
+
+
+def _numbered_dates(values: np.ndarray, unit: str | None, step: float) -> tuple[Stamps, str] | None:
+    """The dates that the numbers stand for, if their size tells that they do."""
     if unit is None and (packed := _packed_dates(values)):
         return packed, "dates"
     middle = np.nanmedian(values)
-    step = cadence_of(np.unique(values[np.isfinite(values)])).measured
     for name in ("s", "ms", "us", "ns"):
-        seconds = TIME_UNITS[name]
-        if _UNIX_SECONDS[0] < middle * seconds < _UNIX_SECONDS[1] and (
-            TIME_UNITS[unit or name] == seconds
+        scale = TIME_UNITS[name]
+        if (
+            _UNIX_SECONDS[0] < middle * scale < _UNIX_SECONDS[1]
+            and TIME_UNITS[unit or name] == scale
         ):
-            return _elapsed(values * seconds, True, 0.0), f"Unix time in {name}"
+            return _elapsed(values * scale, True, 0.0), f"Unix time in {name}"
+    in_days = TIME_UNITS[unit] == DAY if unit else step < 0.99
     for owner, ((low, high), epoch) in _DAY_COUNTS.items():
-        in_days = TIME_UNITS[unit] == DAY if unit else step < 0.99
         if unit == "excel" or (in_days and low < np.nanmin(values) and middle < high):
-            seconds_since = _unrounded((values - epoch) * DAY, step * DAY)
-            return _elapsed(seconds_since, dated=True), f"{owner} day numbers"
-    if unit is None and step < 0.99:
-        raise InputError(
-            f"The time, {table.label(column)}, goes up by {step:.4g} a row and states no unit. "
-            "Say what it counts with --time-unit h, d, min or s."
-        )
-    scale = TIME_UNITS[unit or "s"]
-    how = f"a count of {unit}" if unit else "seconds (--time-unit says otherwise)"
-    return _elapsed(
-        _unrounded(values * scale, step * scale) if scale >= HOUR else values * scale
-    ), how
+            seconds = _unrounded((values - epoch) * DAY, step * DAY)
+            return _elapsed(seconds, dated=True), f"{owner} day numbers"
+    return None
 
 
 def _stated_unit(table: Table, column: int, in_cells: str) -> str | None:
@@ -137,7 +151,7 @@ def _unrounded(seconds: np.ndarray, step: float) -> np.ndarray:
     known = np.unique(seconds[np.isfinite(seconds)])
     exact = 60.0 * round(step / 60)
     multiples = (known - known[0]) / step
-    if 0 < abs(exact / step - 1) < 0.005 and np.abs(multiples - multiples.round()).max() < 1e-3:
+    if 1e-5 < abs(exact / step - 1) < 0.005 and np.abs(multiples - multiples.round()).max() < 1e-3:
         return known[0] + ((seconds - known[0]) / step).round() * exact
     return seconds
 

@@ -18,7 +18,7 @@ from hil.reader.selection import Catalog, Selection, select
 from hil.reader.series import Epoch, Series, in_order, joined
 from hil.reader.table import TEXT, Table
 from hil.reader.time_columns import inferred_time, named_time
-from hil.reader.zones import find_zone, to_utc, without_clock_changes
+from hil.reader.zones import find_zone, format_time, to_utc, without_clock_changes
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -73,13 +73,9 @@ class Files:
         low = first if start is None else max(first, self._moment(start, first, epoch))
         high = last if end is None else min(last, self._moment(end, first, epoch) - 1e-3)
         if low >= high:
+            begin = "" if epoch is Epoch.START else f", which begin at {format_time(first)}"
             raise InputError(
-                f"--from and --to leave nothing of the {format_duration(last - first)} of data"
-                + (
-                    "."
-                    if epoch is Epoch.START
-                    else f", which begin on {np.datetime64(int(first // 86400), 'D')}."
-                )
+                f"--from and --to leave nothing of the {format_duration(last - first)} of data{begin}."
             )
         return low, high
 
@@ -117,9 +113,9 @@ class Files:
                     f"{table.label(both.pop())} is the time, and cannot also be a signal. Check "
                     f"--time. The columns are {table.listing()}."
                 )
-            cells = table.cells(signals + time)
+            cells = table.cells(signals + (time or [0]))
             if time:
-                return read_clock(table, time)
+                return read_clock(table, time, self._row_step)
             return counted_clock(table, np.any([c != "" for c in cells], axis=0), self._row_step)
 
 
@@ -131,7 +127,8 @@ def _series(selection: Selection, clock: Clock) -> Series:
     with table.blamed():
         if lost := np.isfinite(table.numbers(cells[rows[~timed]]).values).sum():
             first = table.first + 1 + next(n for n in rows[~timed] if cells[n])
-            _check_few(lost, timed.sum(), f"Row {first} and many more have no time. Fill them in.")
+            if lost > timed.sum():
+                raise InputError(f"Row {first} and most others have no time. Fill them in.")
             table.notes.append(f"{lost} rows with no time are left out, from row {first}.")
         rows = rows[timed]
         if (np.diff(clock.stamps.wall[rows]) < 0).sum() > len(rows) / 2:
@@ -148,11 +145,6 @@ def _series(selection: Selection, clock: Clock) -> Series:
     return replace(series, times=even)
 
 
-def _check_few(bad: int, good: int, complaint: str) -> None:
-    if bad > good:
-        raise InputError(complaint)
-
-
 def _values(selection: Selection, cells: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, str]:
     table, label = selection.table, selection.label
     numbers = table.numbers(cells)
@@ -160,8 +152,10 @@ def _values(selection: Selection, cells: np.ndarray, rows: np.ndarray) -> tuple[
     if bad := len(numbers.unreadable):
         at = numbers.unreadable[0]
         example = f"'{cells[at][:60]}' in row {table.first + rows[at] + 1}"
-        complaint = f"{label} holds text, such as {example}. Choose a column of numbers or on/off."
-        _check_few(bad, good // 20 if numbers.switched else good, complaint)
+        if bad > (good / 20 if numbers.switched else good):
+            raise InputError(
+                f"{label} holds text, such as {example}. Choose a column of numbers or on/off."
+            )
         table.notes.append(f"{bad} cells of {label}, such as {example}, are taken as missing.")
     if not good:
         raise InputError(f"{label} has no readings. The columns are {table.listing()}.")

@@ -15,6 +15,9 @@ _TIME_NAME = re.compile(
     r"|tiempo|aika|(?:mess_)?datum|sec(?:ond)?s?|min(?:ute)?s|hours?|days?|last_\w+ed(?:_ts)?",
     re.IGNORECASE,
 )
+_UNIT_SUFFIX = re.compile(
+    r"(?:[ _](?:[mnu]?s|h|d)|[ _]?(?i:sec(?:ond)?s?|min(?:ute)?s?|hours?|hrs?|days))$"
+)
 _HEADER_ROWS = 6
 
 
@@ -34,13 +37,14 @@ class Layout:
 
 def find_layout(head: Rows, separator: str, notes: list[str]) -> Layout:
     """Infer the layout from a file's first rows."""
-    kinds = [[kind_of(cell) for cell in row] for row in head]
+    kinds = _first_table(head, [[kind_of(cell) for cell in row] for row in head])
+    head = head[: len(kinds)]
     profile = column_kinds(kinds)
     fits = [_fits(row, profile) for row in kinds]
     fits[0] &= not _numbers_the_columns(head[0])
     if not any(fits):
         raise InputError("It has no rows of numbers. Check that it is the right file.")
-    first = _first_data_row(head, fits, profile)
+    first = _first_data_row(head, kinds, fits)
     data = [row for row, fit in zip(head[first:], fits[first:], strict=True) if fit]
     rows = [_header_cells(row, separator) for row in _header_rows(head[:first])]
     rows = [_aligned(row, data, profile, separator) for row in rows]
@@ -56,10 +60,8 @@ def find_layout(head: Rows, separator: str, notes: list[str]) -> Layout:
 
 def names_time(name: str) -> bool:
     """Whether a column of this name is likely to be the time: "Time [s]", "t_h", "Datum"."""
-    stem = re.sub(
-        r"\s*[(\[].*|[ _](?:[mnu]?s|sec|min|h|hrs?|hours|d|days)$", "", split_unit(name)[0]
-    )
-    return bool(_TIME_NAME.fullmatch(stem))
+    stem = re.sub(r"\s*[(\[].*", "", split_unit(name)[0])
+    return any(_TIME_NAME.fullmatch(text) for text in (stem, _UNIT_SUFFIX.sub("", stem)))
 
 
 def column_kinds(kinds: list[list[Kind]]) -> list[Kind]:
@@ -89,13 +91,28 @@ def _numbers_the_columns(row: list[str]) -> bool:
     return len(cells) > 3 and cells in counting
 
 
-def _first_data_row(head: Rows, fits: list[bool], profile: list[Kind]) -> int:
-    """The first row that fits, below the last header above the first run of rows that fit."""
+def _first_table(head: Rows, kinds: list[list[Kind]]) -> list[list[Kind]]:
+    """The kinds down to a header that repeats an earlier one in another order."""
+    headers: dict[frozenset[str], list[str]] = {}
+    for n, row in enumerate(head):
+        cells = [cell.strip() for cell in row]
+        named = kinds[n].count(Kind.WORD) == len(set(cells)) > 2
+        if named and headers.setdefault(frozenset(cells), cells) != cells:
+            return kinds[:n]
+    return kinds
+
+
+def _first_data_row(head: Rows, kinds: list[list[Kind]], fits: list[bool]) -> int:
+    """The first row of values below the last header above the first run of rows that fit."""
     filled = [n for n, row in enumerate(head) if _width(row)]
     runs = (n for k, n in enumerate(filled) if all(fits[m] for m in filled[k : k + 3]))
     run = next(runs, fits.index(True))
-    wide = [n for n in range(run) if not fits[n] and _names_in(head[n]) > max(1, len(profile) / 2)]
-    return fits.index(True, max(wide, default=0))
+    half = max(1, _width(head[run]) / 2)
+    headers = [n for n in range(run) if not fits[n] and _names_in(head[n]) > half]
+    if not headers:
+        return fits.index(True)
+    rows = range(headers[-1], run + 1)  # a row whose time is spoilt is still data
+    return next(n for n in rows if fits[n] or kinds[n].count(Kind.NUMBER) > half)
 
 
 def _header_rows(above: Rows) -> Rows:

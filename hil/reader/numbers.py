@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.errors import InputError
-from hil.reader.cells import NUMBER, SWITCH, is_absent
+from hil.reader.cells import SWITCH, is_absent, match_number
 
 _CHUNK = 100_000
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or about one
@@ -25,7 +25,7 @@ class Numbers:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells leave no doubt about."""
-    matches = (NUMBER.fullmatch(cell.strip()) for cell in cells if "," in cell or "." in cell)
+    matches = (match_number(cell.strip()) for cell in cells if "," in cell or "." in cell)
     return {mark for match in matches if match and (mark := _own_mark(match))}
 
 
@@ -87,11 +87,11 @@ def _float(text: str) -> float:
 
 def _written_number(text: str, mark: str | None) -> tuple[float, str]:
     """The value and the unit of a cell such as "1 234,5 W"."""
-    match = NUMBER.fullmatch(text)
+    match = match_number(text)
     if not match:
         return math.nan, ""
     mark = _own_mark(match) or mark
-    if mark is None and "," in text:
+    if mark is None and "," in match["digits"]:
         raise InputError(
             f"In '{text}', the comma could be a decimal mark or separate thousands. "
             "Name the decimal mark with --decimal , or --decimal ."

@@ -12,7 +12,7 @@ from hil.errors import InputError
 from hil.reader.cadence import round_step
 from hil.reader.files import Files, Paths
 from hil.reader.options import Column, Options
-from hil.reader.resample import averaged, local_reach, sampled
+from hil.reader.resample import averaged, local_reach, sampled, steady_gaps
 from hil.reader.series import Epoch, Series, without_fault_codes
 from hil.reader.source import MAX_ROWS
 from hil.record import Record
@@ -77,10 +77,10 @@ def parse_step(sample_time: str | float | None) -> float | None:
 def _prepared(series: Series, name: str, notes: list[str]) -> Series:
     series = without_fault_codes(series, notes, commanded=name == "input")
     changes = np.diff(series.readings[1])
-    if name != "input":
-        if len(changes) or series.events:
-            return series
+    if not len(changes) and not series.events:
         raise InputError(f"{series.label} has only one reading. Export a longer span.")
+    if name != "input":
+        return series
     if len(changes) > 50 and (changes >= 0).all() and (changes > 0).mean() > 0.1:
         notes.append(f"{series.label} only ever rises. The input must be a power, not a meter.")
     if series.stepped and np.count_nonzero(changes) >= 0.9 * len(changes) and not series.events:
@@ -94,8 +94,8 @@ def _step(room: Series, wanted: float | None) -> float:
     cadence = room.cadence
     if wanted is None:
         if room.events:
-            often = np.quantile(np.diff(room.times), 0.25) if len(room.times) > 1 else math.inf
-            return round_step(min(often, math.inf if cadence.regular else _LONGEST_EVENT_STEP))
+            longest = math.inf if cadence.regular else _LONGEST_EVENT_STEP
+            return round_step(min(room.polling, longest))
         return cadence.step
     if wanted < 0.75 * cadence.measured and cadence.regular and not room.events:
         raise InputError(
@@ -146,11 +146,18 @@ def _on_grid(
 ) -> np.ndarray:
     own = series.cadence.step
     if name == "input":
-        values, how = averaged(series, grid, step), "held, and averaged over each step"
+        steady = steady_gaps(series)
+        if steady.any() and not series.events:
+            notes.append(
+                f"{series.label} is held across {steady.sum()} short gaps in a steady level."
+            )
+        values = averaged(series, grid, step, np.where(steady, np.inf, local_reach(series)))
+        how = "held, and averaged over each step"
     elif series.events:
         values, how = sampled(series, grid, 0.0), "held until the next change"
     elif name != "room" and own < 0.6 * step:  # or passing clouds would alias
-        values, how = averaged(series, grid + (own - step) / 2, step), "averaged around each sample"
+        values = averaged(series, grid + (own - step) / 2, step, local_reach(series))
+        how = "averaged around each sample"
     else:
         reach = series.cadence.reach if name == "room" else local_reach(series)
         values, how = sampled(series, grid, reach), "taken at each sample, between near readings"

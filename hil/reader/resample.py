@@ -20,21 +20,23 @@ def sampled(series: Series, grid: np.ndarray, reach: float | np.ndarray) -> np.n
 
 
 def _last_reported(series: Series, grid: np.ndarray) -> np.ndarray:
-    """Each value lasts until the next, which a smooth signal reaches over one usual interval."""
+    """Each value lasts until the next, which a smooth signal reaches since it was last polled."""
     times, values = series.times, series.values
     before = np.searchsorted(times, grid + 1e-3) - 1
     held = np.where(before < 0, np.nan, values[before])
     if series.stepped:
         return held
     intervals = np.append(np.diff(times), np.inf)[before]
-    ramp = np.minimum(intervals, series.cadence.measured)
+    ramp = np.minimum(intervals, series.polling)
     share = np.clip(1 - (times[before] + intervals - grid) / ramp, 0, 1)
     change = np.nan_to_num(np.append(np.diff(values), 0.0))[before]
     stale = (grid - times[before] > max(_STALE, series.cadence.reach)) & (held != 0)
     return np.where(stale, np.nan, held + share * change)
 
 
-def averaged(series: Series, starts: np.ndarray, step: float) -> np.ndarray:
+def averaged(
+    series: Series, starts: np.ndarray, step: float, reach: float | np.ndarray
+) -> np.ndarray:
     """The mean over each step, with every value held; NaN if over half of the step is unknown."""
     if series.events:
         times, values = series.times, series.values
@@ -42,7 +44,7 @@ def averaged(series: Series, starts: np.ndarray, step: float) -> np.ndarray:
     else:
         times, values = series.readings
         usual = min(series.cadence.step, np.ptp(series.times) + step)
-        bridged = np.append(np.diff(times) <= local_reach(series), False)
+        bridged = np.append(np.diff(times) <= reach, False)
         ends = np.where(bridged, np.roll(times, -1), times + usual)
     known = np.isfinite(values)
     times, ends, values = times[known] - starts[0], ends[known] - starts[0], values[known]
@@ -60,6 +62,14 @@ def averaged(series: Series, starts: np.ndarray, step: float) -> np.ndarray:
     own = np.maximum(np.searchsorted(times, edges[:-1] + slack) - 1, 0)
     filled = (times[own] <= edges[:-1] + slack) & (ends[own] >= edges[1:] - slack)
     return np.where(filled, values[own], means)
+
+
+def steady_gaps(series: Series) -> np.ndarray:
+    """Which intervals are a gap of three readings at most, with the same level on both sides."""
+    times, values = series.readings
+    intervals, reach = np.diff(times), series.cadence.reach
+    steady = np.abs(np.diff(values)) <= 0.05 * np.ptp(values)
+    return steady & (intervals > reach) & (intervals < 3 * reach)
 
 
 def local_reach(series: Series) -> float | np.ndarray:

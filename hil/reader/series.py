@@ -9,14 +9,15 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.reader.cadence import Cadence, cadence_of
+from hil.reader.dates import DAY
 from hil.reader.zones import format_time
 
 _FAULT_CODES = (
-    -99999, -32768, -9999.9, -9999, -7999, -6999, -3276.8, -999.99, -999.9, -999, -327.68, -127,
-    -99.99, -99.9, -99, 327.67, 655.35, 999, 999.9, 999.99, 3276.7, 6553.5, 6999, 7999, 9999,
-    9999.9, 32767, 65535, 99999, 999999,
+    -99999, -32768, -9999.9, -9999, -7999, -6999, -3276.8, -999.99, -999.9, -999, -327.68, 327.67,
+    655.35, 999, 999.9, 999.99, 3276.7, 6553.5, 6999, 7999, 9999, 9999.9, 32767, 65535, 99999,
+    999999,
 )  # fmt: skip
-_SENSOR_CODES = (85, 99, 99.9, 99.99)  # a heater may really be set to these
+_SENSOR_CODES = (-127, -99.99, -99.9, -99, 85, 99, 99.9, 99.99)  # a heater may be set to these
 _FEW_LEVELS = 4
 
 
@@ -46,6 +47,12 @@ class Series:
     @cached_property
     def cadence(self) -> Cadence:
         return cadence_of(self.readings[0])
+
+    @cached_property
+    def polling(self) -> float:
+        """How often a signal that is logged on change seems to be looked at."""
+        intervals = np.diff(self.times)
+        return float(np.quantile(intervals, 0.25, method="lower")) if len(intervals) else DAY
 
     @cached_property
     def stepped(self) -> bool:
@@ -111,7 +118,8 @@ def without_fault_codes(series: Series, notes: list[str], *, commanded: bool) ->
     faults = []
     if len(real := levels[~suspect]):
         width = np.ptp(real)
-        far = (levels < real[0] - width) | ((levels > real[-1] + width) & (width > 0))
+        margin = np.where(levels < 9999, width, width / 5)
+        far = (levels < 2 * min(real[0], 0)) | ((levels > real[-1] + margin) & (width > 0))
         faults = levels[suspect & far].tolist()
     if not commanded and len(real) > 12:
         width = real[-2] - real[1]

@@ -42,15 +42,13 @@ def inferred_time(table: Table) -> list[int]:
         return calendar
     numeric = _of_kind(table, Kind.NUMBER)
     named = [n for n in numeric if any(map(names_time, (names[n], *table.headings[n].aliases)))]
-    unnamed = [n for n in numeric[:2] if not names[n]]
-    counted = table.options.time_unit is not None
+    unnamed = [0] if 0 in numeric and not names[0] else []
     for column in _of_kind(table, Kind.CLOCK) + named + unnamed:
         columns = _completed(table, column)
         if column not in numeric or len(columns) > 1:
             return columns
         steps = np.diff(_values(table, column))
-        ordered = max((steps > 0).sum(), (steps < 0).sum()) > 0.9 * np.count_nonzero(steps) > 0
-        if ordered and (column in named or counted or (steps != 1).any()):
+        if max((steps > 0).sum(), (steps < 0).sum()) > 0.9 * np.count_nonzero(steps) > 0:
             return columns
     return []
 

@@ -67,7 +67,7 @@ def _fit(data: Variogram, periods: Sequence[float], sample_time: float) -> tuple
     used = used[np.unique(np.geomspace(1, len(used), 400).round().astype(int)) - 1]
     lags = data.lags[used]
     weights = np.gradient(np.log(lags)) * np.sqrt(data.pairs[used])
-    weights = np.sqrt(np.append(weights / weights.sum(), 0.2))  # the last is the variance's
+    weights = np.sqrt(np.append(weights / weights.sum(), 4.0))  # the last is the variance's
     targets = np.append(data.values[used], data.variance)
     targets = np.maximum(targets, 1e-6 * data.variance)
 
