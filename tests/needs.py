@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
+MEASURED = ROOT.parent / "shared" / "data"
 
 
 def program(name):
@@ -20,7 +21,7 @@ def program(name):
 
 def measured(name):
     """The path of a measured record, which the project does not ship."""
-    path = ROOT.parent / "shared" / "data" / name
+    path = MEASURED / name
     if not path.exists():
         pytest.skip(f"the measured record {name} is not beside the checkout")
     return path

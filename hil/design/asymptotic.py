@@ -43,7 +43,8 @@ def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[Contro
     def measure(law: ControlLaw) -> tuple[float, float]:
         moments = [stationary_moments(law, each) for each in scenarios]
         lacking = max(shortfall(m[2], need) for m, need in zip(moments, required, strict=True))
-        return moments[0][least_output], lacking
+        input_power, output_power, _ = moments[0]
+        return output_power if least_output else input_power, lacking
 
     if least_output:  # no law leaves less than the feed-forward filter itself
         cancel = ControlLaw(

@@ -35,7 +35,7 @@ def advice(config: Config, scenarios: Sequence[Sensitivity], tightness: float) -
     )
     cures = []
     variance = _threshold(works, goal.max_variance, goal.max_variance, 1e4 * goal.max_variance)
-    # If no goal is loose enough the limits are the cause, and a long search would only say so again.
+    # If no goal is loose enough the limits are the cause, and a long search is spared.
     if variance and (samples := least_samples(config, scenarios, tightness)):
         cures.append(f"about {max(samples, math.ceil(1.05 * goal.samples))} samples")
     if variance:

@@ -98,8 +98,8 @@ def _asymptotic(config: Config, rooms: list[Sensitivity]) -> Design:
         )
     elif uncertainty > _VAGUE or delivered.input_power < 0.8 * input_power:
         warnings.append(
-            "The experiment is too short for the asymptotic promise to hold: it delivers a power of "
-            f"{delivered.input_power:.3g}, and finds G to about {uncertainty:.0%} at best. Use "
+            "The experiment is too short for the asymptotic promise to hold: it delivers a power "
+            f"of {delivered.input_power:.3g}, and finds G to about {uncertainty:.0%} at best. Use "
             'method = "finite", or check this design with `hil verify`.'
         )
     stationary = replace(delivered, input_power=input_power, output_power=output_power)

@@ -1,5 +1,6 @@
 """From the SDP's covariance to K and r."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -95,8 +96,8 @@ def _law(
     tolerance: float,
 ) -> ControlLaw:
     """`systems` lead from each s, and last from white noise, to u. What is negligible goes."""
-    sizes = [np.linalg.norm([s.d, *(s.c @ covariance_root(s.a, s.b))]) for s in systems]
-    negligible = tolerance * np.linalg.norm([*sizes, *(wave.amplitude for wave in waves)])
+    sizes = [math.hypot(s.d, *(s.c @ covariance_root(s.a, s.b))) for s in systems]
+    negligible = tolerance * math.hypot(*sizes, *(wave.amplitude for wave in waves))
     *paths, noise = (system.reduced(negligible) for system in systems)
     gains = {
         name: gain_from_innovation(path, spectrum)

@@ -67,7 +67,7 @@ class Risk:
     def __call__(
         self, x: np.ndarray, limit: float, tightness: float = 1.0
     ) -> tuple[float, np.ndarray]:
-        """The probability that `tightness` times the cost exceeds `limit`, and its gradient in x."""
+        """The probability that `tightness` times the cost exceeds `limit`, and its gradient."""
         weights, amplitudes = np.split(x, [self._steered.shape[1]])
         mix = self._fixed + weights @ self._steered
         cross = (self._cross @ amplitudes).reshape(len(self._own), -1, len(mix))

@@ -1,4 +1,4 @@
-"""The rooms for which a design must keep its promise: the prior, and the edges of its uncertainty."""
+"""The rooms for which a design keeps its promise: the prior, and the edges of its uncertainty."""
 
 import itertools
 

@@ -55,7 +55,7 @@ class Search:
         return float(z @ self._objective @ z)
 
     def cheapest(self, start: np.ndarray | None = None) -> np.ndarray | None:
-        """The best of the local optima, from `start` or from several. None if nothing is feasible."""
+        """The best local optimum, from `start` or from several. None if nothing is feasible."""
         starts = self._starts() if start is None else [start]
         found = [x for inside in self._inside(starts) for x in (inside, self._descend(inside))]
         return min(filter(self._is_feasible, found), key=self.power, default=None)

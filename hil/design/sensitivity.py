@@ -61,9 +61,12 @@ class Sensitivity:
         self.noise_information = axes @ noise @ axes.T
         self.gain_error = gram(axes @ slopes[0], weights * colour / (heard @ weights))
         changes = np.array([self._filter_slope(index, grid) for index in range(len(model.free))])
-        self.cost = sum(
-            gram(axes @ changes[:, index] * gain, weights * density)
-            for index, density in enumerate(densities)
+        self.cost: np.ndarray = np.sum(
+            [
+                gram(axes @ changes[:, index] * gain, weights * density)
+                for index, density in enumerate(densities)
+            ],
+            axis=0,
         )
 
     def gradients(self, channel: int, frequencies: np.ndarray) -> np.ndarray:

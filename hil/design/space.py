@@ -41,7 +41,7 @@ class Moments:
 
 class LawSpace:
     """x holds, for each disturbance, K's weights on orthonormal filters of its innovation, and then
-    r's weights on cosines. Both reach from the model's fastest time scale to the experiment's length.
+    r's weights on cosines. Both reach from the model's fastest time scale to the run's length.
     """
 
     def __init__(self, nominal: Sensitivity, samples: int) -> None:

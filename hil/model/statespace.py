@@ -92,7 +92,7 @@ def covariance_root(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """
     factor = np.column_stack([b, np.zeros_like(a)])
     for _ in range(64):
-        factor = np.linalg.qr(np.hstack([factor, a @ factor]).T, mode="r").T
+        factor = np.linalg.qr(np.hstack([factor, a @ factor]).T).R.T
         a = a @ a
         if np.abs(a).max(initial=0) < 1e-18:
             break

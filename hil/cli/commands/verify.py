@@ -69,14 +69,16 @@ def command(
 
 def _table(result: "Verification", config: "Config") -> str:
     lines = [
-        f"{config.name}: {result.experiments} simulated experiments a row. The goal is a variance of "
-        f"at most {config.goal.max_variance:g}, {config.goal.confidence:.1%} of the time.",
+        f"{config.name}: {result.experiments} simulated experiments a row.",
+        f"The goal is a variance of at most {config.goal.max_variance:g}, "
+        f"{config.goal.confidence:.1%} of the time.",
         "",
         "input       success  95% interval       power  clipped  discomfort  true room",
     ]
     lines += [
         f"{row.input:<11}{row.success_rate:>8.1%}  {row.interval[0]:>5.1%}-{row.interval[1]:<6.1%}"
-        f"{row.input_power:>12.4g}{row.clipped_share:>9.1%}{row.discomfort_share:>12.1%}  {row.room}"
+        f"{row.input_power:>12.4g}{row.clipped_share:>9.1%}{row.discomfort_share:>12.1%}"
+        f"  {row.room}"
         for row in result.outcomes
     ]
     return "\n".join(lines)

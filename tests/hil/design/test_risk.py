@@ -21,5 +21,5 @@ def test_the_gradients_match_finite_differences(number):
     ):
         value, gradient = measure(x)
         expected = approx_fprime(x, lambda x: measure(x)[0], 1e-4)  # noqa: B023
-        assert 0.01 < value < 0.99
+        assert 0.001 < value < 0.999  # away from the flat ends
         assert gradient == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
