@@ -31,8 +31,8 @@ class Sensor(Protocol):
     def read(self) -> float:
         """A fresh, finite reading in physical units, or DeviceError. Never an old or wrong one.
 
-        It makes one attempt, which takes at most three times the sensor's `timeout`. After a
-        failure just call it again: it reconnects by itself.
+        It gives up within three times the sensor's `timeout`, counted anew if an old connection
+        turns out to be broken. After a failure just call it again: it reconnects by itself.
         """
 
 

@@ -54,7 +54,7 @@ def start_stationary(
     power, factor = system[:, :-1], system[:, -1:]
     for _ in range(64):
         both = np.hstack([factor, power @ factor]).astype(float)
-        factor = np.linalg.qr(both.T, mode="r").T
+        factor = np.linalg.qr(both.T).R.T
         power = power @ power
         if np.abs(power).max() < 1e-12:
             break

@@ -43,6 +43,7 @@ class SerialHeater(ABC):
         self.applied: float | None = None  # None while the output is unknown
         self._identity: str | None = None
         self._in_step = False  # identified, and no exchange has failed since
+        self._just_opened = False
         self._starting_until = 0.0
 
     @property
@@ -88,6 +89,7 @@ class SerialHeater(ABC):
         with suppress(DeviceError):
             return self._try_safe()
         self._connect()
+        time.sleep(RETRY_PAUSE)
         return self.insist_on_safe(self._starting_until - time.monotonic())
 
     def insist_on_safe(self, seconds: float) -> None:
@@ -110,14 +112,15 @@ class SerialHeater(ABC):
         self.applied = None
         self._connect()
         in_step, self._in_step = self._in_step, False
-        if not in_step:
+        if self._just_opened:  # only once, because some devices answer a blank line with an error
             self.line.send("")  # ends a line that somebody left half sent
+            self._just_opened = False
         self.applied = self.apply_safe()
         self._in_step, self._starting_until = in_step, 0.0
 
     def _connect(self) -> None:
         if not self.line.link.is_open:
-            self._in_step = False
+            self._in_step, self._just_opened = False, True
             self.line.link.open()
             self._starting_until = time.monotonic() + self.settings.startup
 
@@ -145,10 +148,11 @@ class SerialHeater(ABC):
 
     def _greet(self, greeting: str) -> str:
         self.line.send("")
+        self._just_opened = False
         heard = None
         for heard in self.line.lines(greeting):
             if is_text(heard) and (identity := self.recognise(heard)):
-                self.line.identity = heard if identity in heard else None
+                self.line.greeting_reply = heard
                 return identity
         if heard is None:
             raise self.line.silent(greeting)

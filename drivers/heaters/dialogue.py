@@ -15,7 +15,7 @@ LONGEST_LINE = 1024
 class Dialogue:
     def __init__(self, link: Link, terminator: str, timeout: float) -> None:
         self.link = link
-        self.identity: str | None = None  # never an answer: a slow start leaves spare ones behind
+        self.greeting_reply = ""  # is skipped, because a slow start leaves spare ones behind
         self._terminator = terminator
         self._timeout = timeout
 
@@ -38,10 +38,10 @@ class Dialogue:
     def ask(self, command: str, pattern: str) -> re.Match[str]:
         """Send `command`. The whole of its answer must match the regular expression `pattern`."""
         for line in self.lines(command):
-            if line == self.identity:
-                continue
             if match := re.fullmatch(pattern, line):
                 return match
+            if line == self.greeting_reply:
+                continue
             if not is_text(line):
                 raise self.garbled(line)
             raise DeviceError(

@@ -18,7 +18,7 @@ class LineHeater(SerialHeater):
 
     def recognise(self, reply: str) -> str | None:
         if self._commands.identify:
-            return self._commands.identity or reply if self._commands.identity in reply else None
+            return self._commands.identity if self._commands.identity in reply else None
         known = re.fullmatch(_pattern(self._commands.read_reply), reply)
         return f"a heater that answers {self._commands.read}" if known else None
 

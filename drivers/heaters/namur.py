@@ -14,7 +14,8 @@ class Namur(SerialHeater):
     _trips_at = 0.0
 
     def recognise(self, reply: str) -> str | None:
-        return reply if reply[0].isalpha() and not reply.startswith(("IN_", "OUT_")) else None
+        is_name = any(map(str.isalpha, reply)) and not reply.startswith(("IN_", "OUT_"))
+        return reply if is_name else None
 
     def apply(self, value: float) -> float:
         self.line.send(f"OUT_SP_1 {value:.1f}")

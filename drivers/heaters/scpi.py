@@ -1,4 +1,4 @@
-"""A SCPI bench supply on a resistor, in watts: P = V²/R. Its setters are silent, so we read back."""
+"""A SCPI bench supply on a resistor, in watts: P = V²/R. Setters are silent, so we read back."""
 
 import math
 import time

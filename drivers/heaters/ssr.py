@@ -36,7 +36,7 @@ class Ssr(SerialHeater):
         return duty * self._full_power / ALWAYS_ON
 
     def _ask_duty(self, command: str) -> str:
-        reply = self.line.ask(_frame(command), ".*")[0]
+        reply = self.line.ask(_frame(command), r"(?!\$hil-ssr).*")[0]
         text = reply[1:-5]
         if reply != _frame(text):
             raise self.line.garbled(reply)

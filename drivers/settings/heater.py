@@ -57,8 +57,8 @@ class LineCommands(Table):
             if count not in allowed or count != text.count("{value"):
                 need = "{value} once, or with its digits as {value:.2f}"
                 raise ValueError(f"{key} must hold {need if 1 in allowed else 'no {value}'}")
-        if self.identity and not self.identify:
-            raise ValueError("identity needs identify, the command that asks for it")
+        if bool(self.identity) != bool(self.identify):
+            raise ValueError("give both identify, a command, and identity, a part of its answer")
         return self
 
 

@@ -25,7 +25,7 @@ class LineHeater(SimulatedHeater):
         commands = self._commands
         match = self._set.fullmatch(line)
         if line == commands.get("identify", "").strip():
-            return commands.get("identity", "Simulated heater")
+            return commands["identity"]
         if line == commands.get("read", "").strip():
             reply = commands.get("read_reply", "{value}")
         elif match and (value := number(match[1])) is not None:
