@@ -116,8 +116,8 @@ class Bench:
 
 
 @contextmanager
-def bench(folder, config):
-    with simulated_rig(config, config.goal.samples, seed=1, follow_client=True) as rig:
+def bench(folder, config, **options):
+    with simulated_rig(config, config.goal.samples, 1, **{"follow_client": True} | options) as rig:
         made = Bench(folder, rig, pointing_at(rig, config))
         try:
             yield made

@@ -1,7 +1,7 @@
 """Testing a rig before a run, without heating."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal, TypeVar
@@ -37,7 +37,6 @@ def check_rig(config: Config) -> list[Finding]:
     findings.append(_check_heater(config.heater))
     if all(finding.seconds for finding in findings):
         findings.append(_check_timing(config, sum(finding.seconds for finding in findings)))
-    findings += _check_registers(config)
     if config.influxdb:
         findings.append(_check_influxdb(config.influxdb))
     return findings
@@ -96,14 +95,6 @@ def _check_timing(config: Config, needed: float) -> Finding:
         )
         return Finding("timing", "warning", f"{message}. {cost}")
     return Finding("timing", "ok", message)
-
-
-def _check_registers(config: Config) -> Iterator[Finding]:
-    first: dict[object, str] = {}
-    for name, each in config.sensors.items():
-        other = first.setdefault((each.bus, each.device_id, each.table, each.address), name)
-        if other != name:
-            yield Finding(name, "problem", f"reads the same register as {other}; check its address")
 
 
 def _check_influxdb(settings: InfluxDB) -> Finding:

@@ -32,7 +32,6 @@ class Loop:
         period = min(config.safety.period, rig.keep_alive_period)
         self._checks = math.ceil(step / period - 1e-9)
         self._feed_after = period - step / self._checks
-        self._tolerance = max(step / 10, min(step / 2, 1.0))
         self._rest_until = dict.fromkeys(self._weather, -math.inf)
         self._wall_step = self._clock.wall_step()
         self._ok_input = math.nan  # of the sample before, if that was a normal one
@@ -58,7 +57,7 @@ class Loop:
             applied = self._send(sample, wanted)
             status = self._status(due, readings, applied)
         else:  # the command belongs to a step that is over
-            applied, status = rig.output.at(due), Status.OVERRUN | self._rules.tripped
+            applied, status = rig.output_at(due), Status.OVERRUN | self._rules.tripped
         rig.attend()  # the guardian may have acted during any of those calls
         before = rig.output.mean(self._due(sample - 1), due)
         if rig.takeover[0] < self._due(sample + 1) and self._due(sample - 1) < rig.takeover[1]:
@@ -143,7 +142,7 @@ class Loop:
     def _send(self, sample: int, wanted: float) -> float:
         limited = min(max(wanted, self._rig.settings.min), self._rig.settings.max)
         command = None if self._rules.tripped else limited
-        return self._rig.apply(command, self._due(sample), self._tolerance)
+        return self._rig.apply(command, self._due(sample))
 
     def _status(self, due: float, readings: Readings, applied: float) -> Status:
         status = self._rules.tripped
@@ -153,6 +152,6 @@ class Loop:
             status |= Status.NO_WEATHER
         if math.isnan(applied):
             status |= Status.HEATER_FAULT
-        if self._clock.now() - due > self._tolerance:
+        if self._clock.now() - due > self._rig.tolerance:
             status |= Status.LATE
         return status

@@ -38,6 +38,8 @@ class Rig:
     ) -> None:
         assert config.heater
         self.clock, self.journal, self.settings = clock, journal, config.heater
+        step = config.sample_time
+        self.tolerance = max(step / 10, min(step / 2, 1.0))  # a command is on time within this
         self.output = History()
         self.faults: dict[str, DeviceError] = {}  # the devices that are failing
         self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
@@ -56,7 +58,8 @@ class Rig:
         self.journal.beat(within)
         if (since := self._promise(within)) is not None:
             self.takeover = since, self.clock.now()
-            self.output.set(since, math.nan)
+            self._doubt_output()
+            self.output.set(since, math.nan)  # a command may have been confirmed since then
 
     def read(self, name: str) -> float | None:
         self.attend(3 * self._timeouts[name])
@@ -68,10 +71,10 @@ class Rig:
         self._worked(name)
         return reading
 
-    def apply(self, command: float | None, due: float = -math.inf, tolerance: float = 0.0) -> float:
+    def apply(self, command: float | None, due: float = -math.inf) -> float:
         """Send a command, or None for the safe value. Returns what was applied, or NaN.
 
-        If it is confirmed within `tolerance` of the time when it was `due`, it counts from then.
+        If it is confirmed within the tolerance of the time when it was `due`, it counts from then.
         """
         self._command = command
         self.attend(3 * self.settings.timeout + (self.settings.startup if command is None else 0))
@@ -85,9 +88,12 @@ class Rig:
             return math.nan
         self._worked(HEATER)
         self._confirmed = done = self.clock.now()
-        if tolerance and done - sent > tolerance:  # it took effect at some time in between
+        if done - due <= self.tolerance:
+            self.output.set(due, applied)
+            return applied
+        if done - sent > self.tolerance:
             self.output.set(sent, math.nan)
-        self.output.set(due if done - due <= tolerance else done, applied)
+        self.output.set(done, applied, earliest=sent)
         return applied
 
     def make_safe(self) -> None:
@@ -101,19 +107,31 @@ class Rig:
 
     def keep_alive(self, period: float) -> None:
         """Feed the watchdog and have the command confirmed, if that was `period` ago."""
-        now = self.clock.now()
-        if now - self._fed < period or math.isnan(self.output.latest):
-            return
+        if self.clock.now() - self._fed >= period:
+            self._ask_heater()
+
+    def output_at(self, time: float) -> float:
+        """The output at a moment just past, when no command was sent. The heater is asked once."""
+        if self._confirmed < time:
+            self._ask_heater()
+        return self.output.at(time)
+
+    def _ask_heater(self) -> None:
         self.attend(3 * self.settings.timeout)
+        if math.isnan(self.output.latest):
+            return
         try:
             self._heater.keep_alive()
         except DeviceError as error:
             self._lose_heater(error)
         else:
-            self._confirmed = self._fed = now
+            self._confirmed = self._fed = self.clock.now()
 
     def _lose_heater(self, error: DeviceError) -> None:
         self._failed(HEATER, error)
+        self._doubt_output()
+
+    def _doubt_output(self) -> None:
         if not math.isnan(self.output.latest):
             self.output.set(math.nextafter(self._confirmed, math.inf), math.nan)
 

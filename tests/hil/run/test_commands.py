@@ -109,8 +109,6 @@ def test_check_heats_nothing_and_names_each_fault(tmp_path):
             assert re.match("problem.*max_room", found["room"])
             tables["sensors"]["room"]["scale"] = 1.0
             assert "wrong scale" in findings(runs.parse_config(tables))["room"]
-            tables["sensors"]["outdoor"] = tables["sensors"]["room"]
-            assert "same register" in findings(runs.parse_config(tables))["outdoor"]
             bench.rig.inject(Fault("room", "unplugged", 1000))
             checked = runs.hil("check", bench.file)
             assert checked.returncode == 3 and "cannot connect" in checked.stdout

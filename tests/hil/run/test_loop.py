@@ -150,3 +150,9 @@ def test_a_step_of_the_wall_clock_is_noted_and_moves_nothing(tmp_path):
     assert played.kinds == ["start", "clock", "end"]
     assert played.samples.time.tolist() == [1e9 + 600 * k for k in range(10)]
     assert played.samples.status == ["ok"] * 10
+
+
+def test_a_restart_of_the_heater_during_an_overrun_is_not_missed(tmp_path):
+    played = play(tmp_path, {1300: fault("heater", "reset")}, stall=("outdoor", 1200, 1500))
+    assert np.isnan(played.samples.input[2:4]).all()
+    assert 3 in assert_known_inputs_are_true(played)

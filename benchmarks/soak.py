@@ -1,0 +1,193 @@
+"""A live run that is killed, stopped and beset with faults, checked against the simulator's truth.
+
+Runners are real processes, and the kills real SIGKILLs of their process groups. The room and the
+outdoor sensor share an RTU device, where a late reply would swap them. It needs Linux.
+"""
+
+import argparse
+import os
+import random
+import resource
+import signal
+import subprocess
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from _runner import influxd, report, runs
+
+from hil.journal import Status
+from hil.run.clock import RealClock
+from simulators.faults import random_faults
+
+PERIOD = 0.004
+TIMEOUT = 0.02
+NOW = RealClock().now
+
+
+class Soak:
+    def __init__(self, bench):
+        self.bench, self.rig = bench, bench.rig
+        self.process, self.run = bench.start(stderr=subprocess.DEVNULL)
+        self.delays, self.kept = [], []  # until the heater was off; rows as they were at each kill
+
+    def kill(self):
+        self._await_heat()
+        os.killpg(self.process.pid, signal.SIGKILL)
+        self._await_safety()
+        self.process.wait()
+        self.kept.append(self.run.samples(self.run.count() - 50))
+        self.process = self.bench.spawn("resume", self.bench.out, stderr=subprocess.DEVNULL)
+        self._await_heat()
+
+    def hang(self):
+        self._await_heat()
+        self.process.send_signal(signal.SIGSTOP)
+        self._await_safety()
+        self.process.send_signal(signal.SIGCONT)
+
+    def overheat(self):
+        self.rig.override_room(35.0)
+        time.sleep(0.1)
+        self.rig.override_room(None)
+
+    def fill_disk(self):
+        _, most = limits = resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (0, most))
+        time.sleep(0.2)
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, limits)
+
+    def _await_heat(self):
+        first = self.run.count()
+        runs.until(lambda: self.run.samples(first).status[-1:] == ["ok"] and self.rig.heater_output)
+
+    def _await_safety(self):
+        start = NOW()
+        while self.rig.heater_output and NOW() < start + 10:
+            time.sleep(0.002)
+        self.delays.append(NOW() - start)
+
+
+def taken(samples):
+    return np.sum(samples.flags & (Status.GAP | Status.OVERRUN) == 0)
+
+
+def torment(soak, options):
+    faults = random_faults(["room", "outdoor", "heater"], options.faults, 10**6, PERIOD, seed=1)
+    actions = [lambda fault=fault: soak.rig.inject(fault) for fault in faults]
+    actions += [soak.kill] * options.kills
+    actions += [soak.hang, soak.overheat, soak.fill_disk] * (1 + options.kills // 10)
+    random.Random(1).shuffle(actions)
+    for action in actions:
+        time.sleep(options.samples * PERIOD / len(actions))
+        assert soak.process.poll() is None, soak.run.state()
+        action()
+    while (short := options.samples - taken(soak.run.samples())) > 0:
+        assert soak.process.poll() is None, soak.run.state()
+        time.sleep(1 + short * PERIOD)
+    soak.process.terminate()
+    assert soak.process.wait() == 128 + signal.SIGTERM
+
+
+def wrong_readings(samples, due, rig):
+    """A reading must be the truth of a simulator's step that overlaps the sample's own."""
+    steps = ((due - rig.heater_history[0][0]) / PERIOD).astype(int)
+    truth = [rig.readings(step) for step in range(rig.step + 1)]
+    wrong = 0
+    for name, logged in {"room": samples.room, **samples.disturbances}.items():
+        true = np.array([readings[name] for readings in truth])
+        near = np.array([true[np.minimum(steps + shift, len(true) - 1)] for shift in (0, 1)])
+        error = np.abs(near - logged).min(axis=0)
+        if name == "room":  # an override begins and ends inside a step, whose truth is one value
+            edges = np.flatnonzero(np.diff(true == 35.0))
+            error[np.isin(steps, [edges - 1, edges, edges + 1])] = 0
+        wrong += np.sum(error > 0.0051)
+    return wrong
+
+
+def wrong_inputs(samples, due, rig):
+    """A command must have been the heater's output, and a mean lie among its step's outputs."""
+    times, outputs = np.array(rig.heater_history).T
+    before, during, after = (
+        np.searchsorted(times, due + shift, "right") for shift in (-PERIOD, 0, PERIOD)
+    )
+    eventually = np.searchsorted(times, due + 1.0)
+    wrong = 0
+    for k in np.flatnonzero(np.isfinite(samples.input)):
+        end = eventually[k] if samples.flags[k] & Status.LATE else after[k]
+        wrong += samples.input[k] not in outputs[during[k] - 1 : end]
+    for k in np.flatnonzero(np.isfinite(samples.input_before)):
+        held = outputs[before[k] - 1 : during[k]]
+        wrong += not held.min() - 1e-9 <= samples.input_before[k] <= held.max() + 1e-9
+    return wrong
+
+
+def wrong_commands(run, samples):
+    law = 40 + run.design.input_signal({"outdoor": samples.disturbances["outdoor"] + 5}, run.seed)
+    return np.sum(np.abs(samples.wanted - law) > 1e-9)
+
+
+def unlogged_commands(samples, due, rig):
+    """The most commands that reached the heater in one gap: samples that a kill has cost."""
+    times, outputs = np.array(rig.heater_history).T
+    rows = np.searchsorted(due, times[outputs > 0], "right") - 1
+    in_gap = samples.flags == Status.GAP
+    gap_number = np.cumsum(np.diff(in_gap, prepend=False))
+    return max(Counter(gap_number[rows[in_gap[rows]]]).values(), default=0)
+
+
+def judge(soak, options, server):
+    run, rig, samples = soak.run, soak.rig, soak.run.samples()
+    due = samples.time - next(e.data["clock"]["epoch"] for e in run.events() if e.kind == "start")
+    print(dict(Counter(samples.status).most_common()))
+    print(dict(Counter(event.data.get("fault", event.kind) for event in run.events())))
+    changed = sum(
+        not np.array_equal(kept.room, samples.room[kept.number], equal_nan=True)
+        for kept in soak.kept
+    )
+    points = server.query("SELECT sample, room FROM hil_sample", "soak")
+    stored = np.array([[point["sample"], point["room"]] for point in points], dtype=float)
+    differs = not np.array_equal(stored.T, [samples.number, samples.room], equal_nan=True)
+    return [
+        ("samples, not counting gaps and overruns", taken(samples), ">=", options.samples),
+        ("wrong readings", wrong_readings(samples, due, rig), "<=", 0),
+        ("wrong inputs", wrong_inputs(samples, due, rig), "<=", 0),
+        ("commands that are not the design's", wrong_commands(run, samples), "<=", 0),
+        (
+            "rows damaged, or changed after a kill",
+            samples.status.count("damaged") + changed,
+            "<=",
+            0,
+        ),
+        ("most samples lost to one kill", unlogged_commands(samples, due, rig), "<=", 1),
+        ("InfluxDB differs from the journal", differs, "<=", 0),
+        ("longest wait for a safe heater, s", round(max(soak.delays), 3), "<=", 3),
+        ("the heater's output at the end", rig.heater_output, "<=", 0),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=100_000)
+    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--kills", type=int, default=50)
+    options = parser.parse_args()
+    print(f"{options.faults} faults and {options.kills} kills, at {1e3 * PERIOD:g} ms a sample")
+    with tempfile.TemporaryDirectory() as scratch, influxd.Influxd(Path(scratch)) as server:
+        config = runs.config(
+            min(2 * options.samples + 2000 * options.kills, 10**6),
+            sample_time=PERIOD,
+            sensors=runs.sensors(modbus="rtu:///nowhere/bus", scale=0.01, timeout=TIMEOUT),
+            heater={"timeout": TIMEOUT, "startup": 0.5},
+            influxdb={"url": server.url, "bucket": "soak"},
+        )
+        with runs.bench(Path(scratch), config, now=NOW, follow_client=False) as bench:
+            torment(soak := Soak(bench), options)
+            results = judge(soak, options, server)
+    report(results)
+
+
+if __name__ == "__main__":
+    main()
