@@ -82,7 +82,8 @@ def _room(summary: dict[str, Any]) -> Rows:
 
 def _quality(summary: dict[str, Any]) -> Rows:
     def scores(of: dict[str, Any]) -> str:
-        return f"{_percent(of['one_step_fit'])} one step ahead, {_percent(of['simulation_fit'])} free run"
+        ahead, free = _percent(of["one_step_fit"]), _percent(of["simulation_fit"])
+        return f"{ahead} one step ahead, {free} free run"
 
     tests, held = summary["residual_tests"], summary["held_out"]
     rows: Rows = [

@@ -15,7 +15,7 @@ from hil.model.polynomial import Polynomials
 
 STEP = 1e-3  # of the central differences
 _EDGE = 9.0  # a share or a reflection coefficient stops here, just short of its bound
-_NOISE_EDGE = 18.0
+_NOISE_EDGE = 23.0
 _LONGEST = 1000  # record lengths that a time constant may reach
 
 

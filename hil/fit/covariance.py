@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import qr
+from scipy.linalg import qr, toeplitz
 from scipy.signal import lfilter
 
 from hil.fit.autoregression import autoregression, lagged_products, levinson
 from hil.fit.coordinates import around, slopes
 from hil.fit.prediction import Prediction
+from hil.fit.restricted import without_bias
 from hil.fit.samples import Samples
 from hil.fit.search import disturbances_of, search
 from hil.model import Model
@@ -27,9 +28,10 @@ def estimate(model: Model, record: Record, *, offset: bool = True) -> Model:
 
 def with_covariance(found: Prediction) -> Model:
     """The sandwich (J Jᵀ)⁻¹ J Σ Jᵀ (J Jᵀ)⁻¹, where Σ is the residuals' own covariance."""
-    model, coordinates = found.model, found.coordinates
     if found.freedom < 3:
-        return model
+        return found.model
+    found = without_bias(found)
+    model, coordinates = found.model, found.coordinates
     rows = np.concatenate([found.sensitivities(), found.regressors])
     scale = np.linalg.norm(rows, axis=1) + 1e-30
     basis, triangle = qr((rows / scale[:, None]).T, mode="economic", check_finite=False)
@@ -48,16 +50,35 @@ def _noise_along(basis: np.ndarray, found: Prediction) -> np.ndarray:
     """basisᵀ Σ basis, for orthonormal columns."""
     observed, variance = found.samples.observed, found.model.noise_variance
     errors = found.errors[observed]
-    order = len(autoregression(errors, _LAGS)[0]) - 1
+    most = min(_LAGS, 2 + len(errors) // 40)
+    order = len(autoregression(errors, most)[0]) - 1
     if order == 0:
         return variance * np.eye(basis.shape[1])
+    order = min(2 * order - 1, most)  # the order that predicts best is too low for slow drift
     seen, unseen = basis[observed], basis[~observed]
     states = found.state.regressors(most=min(10, 1 + 100_000 // len(errors)))[:, observed]
     fitted = np.ascontiguousarray(qr(np.hstack([seen, states.T]), mode="economic")[0])
     covariances = _restored(errors, fitted, order)
     # The states of further stretches, and the steps without a reading, took their share too.
     covariances *= variance * max(len(errors) - fitted.shape[1], 1) / (errors @ errors)
-    return seen.T @ _toeplitz(covariances, seen) + variance * unseen.T @ unseen
+    sizes, axes = np.linalg.eigh(seen.T @ _toeplitz(covariances, seen))
+    sizes = np.abs(sizes) * _allowance(covariances, seen @ axes)
+    return (axes * sizes) @ axes.T + variance * unseen.T @ unseen
+
+
+def _allowance(covariances: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """(Student's t / 1.96)² for each column, since the noise's colour is an estimate too."""
+    polynomial, variances = levinson(covariances)
+    order, size = len(polynomial) - 1, fft.next_fast_len(2 * len(columns), real=True)
+    shape = 1 / fft.rfft(polynomial, size)
+    error = variances[-1] * np.linalg.pinv(toeplitz(covariances[:order])) / len(columns)
+    doubts = []  # the variance of the logarithm of the noise's variance along the column
+    for column in columns.T:
+        power = np.abs(fft.rfft(column, size) * shape) ** 2
+        moved = fft.irfft(power * shape.conj(), size)[1 : order + 1]
+        slope = 2 * moved / (fft.irfft(power, size)[0] + 1e-300)
+        doubts.append(slope @ error @ slope)
+    return 1 + 1.7 * np.clip(doubts, 0, 0.5)
 
 
 def _restored(errors: np.ndarray, fitted: np.ndarray, order: int) -> np.ndarray:

@@ -19,7 +19,7 @@ _FINALISTS = 3
 
 
 class Explorer:
-    """Compares starts on a sketch of the record that is quick to fit, and finishes on the record."""
+    """Compares starts on a sketch that is quick to fit, and finishes on the record itself."""
 
     def __init__(self, samples: Samples) -> None:
         self.samples, self.sketch = samples, _sketch(samples)
@@ -70,7 +70,7 @@ def _ranked(found: Iterable[Prediction | None]) -> list[Prediction]:
 
 
 def _sketch(samples: Samples) -> Samples:
-    """The part in which the heater moves most, with lines across the room's gaps if they are few."""
+    """The part in which the heater moves most, with lines across the room's short gaps."""
     if len(samples) > _SKETCH:
         heater = samples.inputs[0]
         moves = np.cumsum(np.abs(np.diff(heater, prepend=heater[0])) * samples.observed)

@@ -78,7 +78,13 @@ def _with_wall(steady: Values, single: Values, step: float) -> list[Values]:
     # What rc1's predictor saw may be the room alone, in front of a heavy wall, or all there is.
     heavy = {"time_constant": 20 * single["time_constant"], "room_share": 0.05, "inner_share": 0.7}
     same = dict.fromkeys(noise, single["room_noise"]) | {"room_share": 0.9, "inner_share": 0.02}
-    return [*guesses, single | noise | heavy, single | same]
+    # Or the second state is best spent on slow noise: a light wall that it moves a great deal.
+    restless = {"room_noise": step, "wall_noise": 1e4 * step}
+    light = [
+        base | restless | {"room_share": room, "inner_share": inner}
+        for base, (room, inner) in product((steady, single), ((0.95, 0.6), (0.3, 0.99)))
+    ]
+    return [*guesses, single | noise | heavy, single | same, *light]
 
 
 def _with_radiator(steady: Values, doubles: list[Values], sample_time: float) -> list[Values]:
@@ -103,4 +109,9 @@ def _other_noises(best: Values, states: tuple[str, ...], step: float) -> list[Va
     level = min(max(*(best[name] for name in names), step), 100 * step)
     quiet = dict.fromkeys(names, 0.03 * level)
     faint = dict.fromkeys(names, 1e-3 * step)
-    return [best | faint, *(best | quiet | {name: 3 * level} for name in names)]
+    guesses = [best | faint, *(best | quiet | {name: 3 * level} for name in names)]
+    if "radiator" in states:  # a light radiator must move far to move the room
+        calm = dict.fromkeys(names, step)
+        for share in (0.003, 0.1):
+            guesses.append(best | calm | {"radiator_share": share, names[2]: 100 * step / share**2})
+    return guesses

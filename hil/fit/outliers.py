@@ -1,4 +1,4 @@
-"""Stray readings of the room, found before any structure is chosen, so that all see the same data."""
+"""Stray readings of the room. They are found first, so that every structure sees the same data."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d

@@ -18,6 +18,7 @@ def residual_tests(errors: np.ndarray, record: Record) -> dict[str, Any]:
     """Ljung and Box's test of whiteness, and Haugh's of independence from each input.
 
     Each gives the correlations from lag 0, which chance keeps within ±`band` 95% of the time.
+    Lag 0 is not tested, because a thermostat answers the reading that it has just seen.
     """
     used = np.isfinite(errors)
     errors, count = errors[used] - errors[used].mean(), int(used.sum())
@@ -27,7 +28,7 @@ def residual_tests(errors: np.ndarray, record: Record) -> dict[str, Any]:
     independence, white = {}, _whitened(errors)
     for name, signal in {"input": record.input, **record.disturbances}.items():
         cross = _correlation(white, _whitened(filled(signal)[used]), lags)
-        independence[name] = _verdict(cross, count * np.sum(cross**2), lags + 1)
+        independence[name] = _verdict(cross, count * np.sum(cross[1:] ** 2), lags)
     return {
         "band": 1.96 / count**0.5,
         "lag_one": float(own[1]),

@@ -1,4 +1,4 @@
-"""What a model's covariance implies: standard errors, plausible rooms, and the chance of success."""
+"""What a model's covariance implies: standard errors, plausible rooms, the chance of success."""
 
 import math
 from collections.abc import Callable, Mapping
