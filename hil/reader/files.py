@@ -73,10 +73,9 @@ class Files:
         low = first if start is None else max(first, self._moment(start, first, epoch))
         high = last if end is None else min(last, self._moment(end, first, epoch) - 1e-3)
         if low >= high:
+            length = format_duration(last - first)
             begin = "" if epoch is Epoch.START else f", which begin at {format_time(first)}"
-            raise InputError(
-                f"--from and --to leave nothing of the {format_duration(last - first)} of data{begin}."
-            )
+            raise InputError(f"--from and --to leave nothing of the {length} of data{begin}.")
         return low, high
 
     def _moment(self, when: str | float, first: float, epoch: Epoch) -> float:

@@ -1,7 +1,8 @@
 """Formats that are known by their first rows: EPW, Home Assistant's history and InfluxDB's CSV."""
 
 from hil.reader.cells import Kind, kind_of
-from hil.reader.layout import Heading, Layout, column_kinds
+from hil.reader.headings import Heading
+from hil.reader.layout import Layout, column_kinds
 from hil.reader.source import Rows, Source
 
 _EPW_HEADER_ROWS = 8

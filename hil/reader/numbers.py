@@ -50,7 +50,7 @@ def parse_numbers(cells: np.ndarray, stated: str | None, nearby: set[str]) -> Nu
     unit, scales = _common_unit({unit for _, unit in read if unit})
     found = np.array([value * scales.get(written, 1.0) for value, written in read])
     values[rest] = found[index]
-    values[np.isinf(values)] = np.nan
+    values[np.abs(values) > 1e100] = np.nan  # infinity, and what loggers write for it
     words = np.array([SWITCH.get(text.lower(), math.nan) for text in texts.tolist()])
     switched = np.isfinite(words).any() and np.isin(values[np.isfinite(values)], (0, 1)).all()
     if switched:

@@ -11,6 +11,8 @@ from hil.reader.formats import VALUE_NAMES, key_columns
 from hil.reader.options import Column
 from hil.reader.table import Table
 
+Key = tuple[str, ...]  # a row's entity, or its field and tags
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -27,22 +29,27 @@ class Catalog:
         self.table = table
         columns = key_columns(table.headings)
         self._key_names = [table.headings[n].name for n in columns]
-        seen: dict[tuple[str, ...], int] = {}
+        seen: dict[Key, int] = {}
         keys = zip(*table.cells(columns), strict=True)
         self._ids = np.fromiter((seen.setdefault(key, len(seen)) for key in keys), np.int32)
         self._keys = {key: n for key, n in seen.items() if any(key) and not key[0].startswith("#")}
+        if np.isin(self._ids, list(self._keys.values())).sum() < len(self._ids) / 4:
+            self._keys = {}  # only remarks on a few rows
         values = (table.find(name)[1] for name in VALUE_NAMES)
         self._value = next(filter(None, values), [])[:1]
 
     def select(self, wanted: Column) -> tuple[int, Selection | None]:
         """How loosely the name had to be taken, and what it stands for."""
         looseness, columns = self.table.find(wanted)
-        keys = list(self._keys)
-        if not columns and keys:  # "KEY", or "KEY,KEY,COLUMN"
+        keys, tests = list(self._keys), []
+        if not columns:  # a list of keys, tests such as "place=hall", and at most one column
             looseness = 0
             for part in str(wanted).split(","):
+                name, equals, value = part.partition("=")
                 if matching := [key for key in keys if part.strip() in self._names_of(key)]:
                     keys = matching
+                elif equals and (tested := self.table.find(name)[1]):
+                    tests.append(self.table.cells(tested)[0] == value.strip())
                 elif columns or not (columns := self.table.find(part)[1]):
                     return looseness, None
             columns = columns or self._value
@@ -51,22 +58,25 @@ class Catalog:
         if len(columns) > 1:
             numbers = " and ".join(str(n + 1) for n in columns)
             raise InputError(f"Columns {numbers} are all called '{wanted}'. Choose one by number.")
-        if len(self._keys) < 2:
-            return looseness, Selection(self.table, columns[0], None, self.table.label(columns[0]))
-        return looseness, Selection(
-            self.table, columns[0], self._rows(keys, columns, wanted), f"'{wanted}'"
-        )
+        if len(self._keys) > 1:
+            tests.append(self._ids == self._keys[self._one_key(keys, columns, tests, wanted)])
+        rows = np.flatnonzero(np.all(tests, axis=0)) if tests else None
+        label = f"'{wanted}'" if tests else self.table.label(columns[0])
+        return looseness, Selection(self.table, columns[0], rows, label)
 
-    def _rows(self, keys: list[tuple[str, ...]], columns: list[int], wanted: Column) -> np.ndarray:
+    def _one_key(
+        self, keys: list[Key], columns: list[int], tests: list[np.ndarray], wanted: Column
+    ) -> Key:
+        """The only one of the keys that has readings in the column."""
         (cells,) = self.table.cells(columns)
-        filled = set(np.unique(self._ids[cells != ""]).tolist())
+        filled = set(np.unique(self._ids[np.all([cells != "", *tests], axis=0)]).tolist())
         keys = [key for key in keys if self._keys[key] in filled] or keys[:1]
         if len(keys) > 1:
             choices = "; ".join(f"'{wanted},{name}'" for name in self._short_names(keys)[:20])
             raise InputError(f"'{wanted}' could be {len(keys)} signals. Choose one: {choices}.")
-        return np.flatnonzero(self._ids == self._keys[keys[0]])
+        return keys[0]
 
-    def _names_of(self, key: tuple[str, ...]) -> set[str]:
+    def _names_of(self, key: Key) -> set[str]:
         tags = dict(zip(self._key_names, key, strict=True))
         names = {*key, *(f"{name}={value}" for name, value in tags.items())}
         for group, member in (("_measurement", "_field"), ("domain", "entity_id")):
@@ -74,7 +84,7 @@ class Catalog:
                 names.add(f"{tags[group]}.{tags[member]}")
         return names | {tag for value in key for tag in value.split(",")}
 
-    def _short_names(self, keys: list[tuple[str, ...]]) -> list[str]:
+    def _short_names(self, keys: list[Key]) -> list[str]:
         """Each key by the parts in which it differs from the others."""
         varying = [n for n, values in enumerate(zip(*keys, strict=True)) if len(set(values)) > 1]
         return [

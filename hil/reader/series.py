@@ -76,8 +76,9 @@ def in_order(series: Series, notes: list[str]) -> Series:
     if clashes.sum() > max(3, 0.25 * (~repeated).sum()):
         raise InputError(
             f"{series.label} has different values at the same time, {clashes.sum()} times, first "
-            f"at {series.format(times[clashes.argmax()])}. Either the rows mix several sensors or "
-            "runs, or the time lacks a part: name all of it, as in --time DATE+TIME."
+            f"at {series.format(times[clashes.argmax()])}. If the rows mix several sensors or "
+            "runs, choose one, as in 'COLUMN,place=hall'. If the time lacks a part, name all of "
+            "it, as in --time DATE+TIME."
         )
     if clashes.any():
         notes.append(f"{series.label} has two values at {clashes.sum()} times; the last counts.")

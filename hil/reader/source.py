@@ -131,7 +131,9 @@ def _split(lines: list[str], separator: str) -> Rows:
     if separator == SPACES:
         lines = [" ".join(line.split()) for line in lines]
     try:
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        # A spreadsheet that did not know the separator saves each line as one quoted cell.
+        return [row[0].split(separator) if len(row) == 1 else row for row in rows]
     except csv.Error:  # a stray quote must not swallow the lines that follow it
         limit = csv.field_size_limit()
         return [

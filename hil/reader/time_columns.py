@@ -6,14 +6,14 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.reader.cells import Kind
-from hil.reader.layout import names_time
+from hil.reader.headings import names_time
 from hil.reader.options import Column
 from hil.reader.stamps import shape_of, stamp_layout
 from hil.reader.table import Table, plain
 
 EXCEL_DAYS = (25_000, 75_000)  # 1968 to 2105
 _CALENDAR = ("year|yr|yyyy", "month|mo|mm", "day|dy|dd", "hour|hr|hh", "minute|min|mi", "second")
-_HOUR_NAME = re.compile("hour|hr|hh|time|tid|zeit|stunde|heure")
+_HOUR_NAME = re.compile("(hours?|hr|hh|hhmm|time|tid|zeit|stunde|heure)(ofday|ending|utc|h)?")
 
 
 def named_time(table: Table, wanted: Column) -> list[int]:
@@ -65,7 +65,8 @@ def _completed(table: Table, column: int) -> list[int]:
         if clock := _nearest(clocks, column):
             return [column, *clock, *_half_day(table, clock[0] + 1)]
         hours = [n for n in _of_kind(table, Kind.NUMBER) if _holds_hours(table, n, column)]
-        return [column, *_nearest(hours, column)]
+        minutes = [n for n, h in enumerate(table.headings) if plain(h.name) == "minute"]
+        return [column, *_nearest(hours, column), *(minutes[:1] if hours else [])]
     if kind is Kind.NUMBER and column and _holds_hours(table, column, column - 1):
         return (
             [column - 1, column]
@@ -123,12 +124,13 @@ def _holds_days(table: Table, column: int) -> bool:
 
 
 def _holds_hours(table: Table, column: int, date: int) -> bool:
-    """Whether a column is the time of day as a number: hours, or a fraction of the day."""
+    """Whether a column is the time of day as a number: hours, 2330, or a fraction of the day."""
     values = _values(table, column)
-    if column == date or len(values) < 2 or values.min() < 0 or values.max() > 24:
+    if column == date or len(values) < 2 or values.min() < 0 or values.max() > 2400:
         return False
-    named = _HOUR_NAME.match(plain(table.headings[column].name))
-    return bool(named or (column == date + 1 and (np.diff(values) > 0).mean() > 0.9))
+    if _HOUR_NAME.fullmatch(plain(re.sub(r"[(\[].*", "", table.headings[column].name))):
+        return True
+    return bool(column == date + 1 and values.max() <= 24 and (np.diff(values) > 0).mean() > 0.9)
 
 
 def _half_day(table: Table, column: int) -> list[int]:

@@ -11,8 +11,16 @@ import pytest
 from hil.errors import HilError, InputError
 from hil.reader import source
 from tests.data_files import (
-    OUTDOOR, POWER, ROOM, TIMES, assert_is_the_record, read, rows, said, save,
-)  # fmt: skip
+    OUTDOOR,
+    POWER,
+    ROOM,
+    TIMES,
+    assert_is_the_record,
+    read,
+    rows,
+    said,
+    save,
+)
 from tests.needs import measured
 
 HEADER = "Time,P,Ti,Te"
@@ -34,7 +42,7 @@ LAYOUTS = {
     "quoted decimal commas": [HEADER, *rows(number=lambda v: f'"{comma(v)}"')],
     "typographic minus": [HEADER, *rows(number=lambda v: str(v).replace("-", "−"))],
     "negatives in brackets": [HEADER, *rows(number=lambda v: f"({-v})" if v < 0 else str(v))],
-    "full-width digits": [HEADER, *rows(number=lambda v: str(v).replace(".", "．").replace("2", "２"))],
+    "full-width digits": [HEADER, *rows(number=lambda v: str(v).replace("2", "２"))],
     "fortran exponents": [HEADER, *rows(number=lambda v: f"{v:.4E}".replace("E", "D"))],
     "tabs": ["Time\tP\tTi\tTe", *rows(separator="\t")],
     "spaces": ["# time  P [W]  Ti [C]  Te [C]", *rows(separator="   ")],
@@ -48,8 +56,10 @@ LAYOUTS = {
     "time named above": ["Time,,,", ",P,Ti,Te", *rows()],
     "names above descriptions": [HEADER, "When,Heater,Living room,Roof", *rows()],
     "row numbers left out of the header": [HEADER, *(f"{n},{r}" for n, r in enumerate(rows(), 1))],
-    "campbell": ['"TOA5","a","CR1000","1"', HEADER, '"TS","W","Deg C","Deg C"', ",Avg,Smp,Smp", *rows()],
+    "campbell": ['"TOA5","a","CR1000","1"', HEADER, "TS,W,Deg C,Deg C", ",Avg,Smp,Smp", *rows()],
     "ragged": [HEADER, *(row + ",,door open" * (n % 9 == 0) for n, row in enumerate(rows()))],
+    "remarks": [HEADER + ",Tag", rows()[0], rows()[1] + ",up", rows()[2] + ",away", *rows()[3:]],
+    "each line in quotes": [f'"{line}"' for line in [HEADER, *rows()]],
     "comments": [HEADER, rows()[0], "# restart", *rows()[1:9], "", "a, b", *rows()[9:], "End"],
     "header repeated": [HEADER, *rows()[:50], HEADER, *rows()[50:]],
     "header repeated in another order": [

@@ -8,9 +8,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hil.errors import InputError
 from tests.data_files import (
-    COUNT, OUTDOOR, POWER, ROOM, START, START_UNIX, TIMES, assert_is_the_record, read, rows, said,
+    COUNT,
+    OUTDOOR,
+    POWER,
+    ROOM,
+    START,
+    START_UNIX,
+    TIMES,
+    assert_is_the_record,
+    read,
+    rows,
+    said,
     save,
-)  # fmt: skip
+)
 
 HEADER = "Time,P,Ti,Te"
 
@@ -193,7 +203,7 @@ def test_influxdb_annotated_csv(tmp_path):
     ]
     path = save(tmp_path, lines)
     assert_is_the_record(read(path, "house.power", "temp,place=hall", "roof"))
-    with pytest.raises(InputError, match="'temp' could be 2 signals.*'temp,hall"):
+    with pytest.raises(InputError, match=r"'temp' could be 2 signals.*'temp,hall"):
         read(path, "power", "temp", None)
 
 

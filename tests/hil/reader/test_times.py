@@ -6,8 +6,17 @@ import pytest
 
 from hil.errors import InputError
 from tests.data_files import (
-    COUNT, ROOM, START_UNIX, STEP, TIMES, assert_is_the_record, read, rows, said, save,
-)  # fmt: skip
+    COUNT,
+    ROOM,
+    START_UNIX,
+    STEP,
+    TIMES,
+    assert_is_the_record,
+    read,
+    rows,
+    said,
+    save,
+)
 
 SECONDS = STEP * np.arange(COUNT)
 EXCEL = 45303 + 20 / 24 + SECONDS / 86400  # 12 January 2024 is day 45303
@@ -42,6 +51,8 @@ def test_date_styles(tmp_path, style):
         ("Date;Time", "%Y-%m-%d 00:00:00;%H:%M", None),
         ("Date;Time;Half", "%m/%d/%Y;%I:%M;%p", None),
         ("Date;Time", "%Y%m%d;%H:%M", None),
+        ("Date;Time", "%Y-%m-%d;%H%M", None),
+        ("Date;Hour;Minute", "%Y-%m-%d;%H;%M", None),
         ("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M", None),
     ],
 )
@@ -187,7 +198,7 @@ def test_a_time_that_starts_again_is_refused(tmp_path):
 
 def test_a_stray_date_is_refused_until_a_span_is_chosen(tmp_path):
     path = save(tmp_path, ["Time,P,Ti,Te", "2000-01-01 00:00:00,0,20,1", *rows()])
-    with pytest.raises(InputError, match="From 2000-01-01 .* --from"):
+    with pytest.raises(InputError, match=r"From 2000-01-01 .* --from"):
         read(path)
     assert_is_the_record(read(path, start="2024-01-01"))
 
