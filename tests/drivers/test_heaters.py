@@ -2,10 +2,12 @@
 
 import os
 import sys
+import termios
 import threading
 from contextlib import closing
 
 import pytest
+import serial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +15,7 @@ from drivers.heaters import DRIVERS, force_safe, make_heater
 from drivers.protocols import DeviceError
 from drivers.settings.heater import DEVICES
 from simulators.faults import HEATER, HEATER_FAULTS, Fault
-from tests.devices import BRIEF, HEATERS, bench, eventually, fails, heater_settings
+from tests.devices import BRIEF, HEATERS, bench, eventually, fails, heater_settings, scripted
 
 every_heater = pytest.mark.parametrize("protocol", HEATERS)
 
@@ -94,7 +96,7 @@ def test_an_adapter_is_found_again_under_its_link_when_it_gets_another_name():
     with bench() as b:
         b.heater.write(16)
         b.rig.inject(Fault(HEATER, "unplugged", duration=1))
-        with fails("unplugged", "broke"):  # not termios.error
+        with fails("unplugged", "broke"):
             b.heater.write(20)
         with fails("unplugged", "does not exist"):
             b.heater.write(20)
@@ -154,6 +156,19 @@ def test_a_file_that_is_no_port_is_explained_and_left_alone(tmp_path):
     with fails("unplugged", "cannot be opened as a serial port"):
         make_heater(heater_settings("tclab", str(path))).open()
     assert path.read_text() == "mine"
+
+
+def test_a_framing_that_the_port_refuses_is_explained():
+    """A pty has no parity. With nothing else to change, pyserial raises termios.error."""
+    with scripted([]) as port:
+        serial.Serial(port, 9600).close()
+        try:
+            serial.Serial(port, 9600, 7, "E").close()
+        except termios.error:
+            with fails("unplugged", "at 9600 7E1"):
+                make_heater(heater_settings("namur", port)).open()
+        else:
+            pytest.skip("this system's ptys take any framing")
 
 
 def test_a_supply_at_its_current_limit_is_not_believed():
