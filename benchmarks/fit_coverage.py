@@ -36,8 +36,14 @@ RC2 = Model(
     1.0,
     600.0,
 )
+WANDERING = replace(
+    RC2,
+    structure=replace(RC2.structure, noisy=("room",)),
+    parameters={**RC2.parameters, "room_noise": 6.0},
+)
+KALMAN = WANDERING.plant.noise
 # The model that is true and is fitted, the weather's pole, the noise's filter, and the share of
-# the readings that is lost. Only BOX_JENKINS has a noise model; the others are output-error.
+# the readings that is lost. BOX_JENKINS and WANDERING model their noise; the rest do not.
 CASES = {
     "house, white": (HOUSE, 0.0, [1], [1], 0),
     "house, lag-one 0.9": (HOUSE, 0.0, [1], [1, -0.9], 0),
@@ -48,6 +54,7 @@ CASES = {
     "slow room, 0.9, 20% lost": (SLOW, 0.99, [1], [1, -0.9], 0.2),
     "slow room, Box-Jenkins": (BOX_JENKINS, 0.99, [1, 0.4], [1, -0.9], 0),
     "rc2, lag-one 0.9": (RC2, 0.99, [1], [1, -0.9], 0),
+    "rc2, process noise": (WANDERING, 0.99, KALMAN.num, KALMAN.den, 0),
 }
 
 

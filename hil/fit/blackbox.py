@@ -138,7 +138,7 @@ def _extended(simpler: Model, larger: Model, pole: float) -> Model:
         channels = (structure.input, *structure.paths.values(), structure.noise)
         return [structure.noise.num, *(each.den for each in channels)]
 
-    values = {}
+    values: dict[str, float] = {}
     for old, new in zip(monic(simpler), monic(larger), strict=True):
         known = [1.0, *(simpler.parameters[str(name)] for name in old[1:])]
         longer = np.convolve(known, [1, -pole])[1:].tolist()

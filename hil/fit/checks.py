@@ -1,7 +1,9 @@
 """What a record must have before anything is fitted to it."""
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
+from hil.config.prior import MAX_DISTURBANCES, DisturbanceName
 from hil.errors import InputError
 from hil.fit.samples import Samples
 from hil.record import Record
@@ -9,6 +11,19 @@ from hil.record import Record
 MAX_SAMPLES = 5_000_000
 MIN_READINGS = 10
 _LARGEST = 1e15
+_NAME = TypeAdapter(DisturbanceName)
+
+
+def require_names(record: Record) -> None:
+    """Refuse now the disturbances that a saved fit could not hold."""
+    if len(record.disturbances) > MAX_DISTURBANCES:
+        raise InputError(f"A model takes {MAX_DISTURBANCES} disturbances. Leave the weakest out.")
+    for name in record.disturbances:
+        try:
+            _NAME.validate_python(name)
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise InputError(f"Rename '{name}': {reason}.") from None
 
 
 def require_signals(record: Record) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from hil.config import Config
 from hil.errors import InputError
 from hil.fit.candidates import Fitter, Numbers
-from hil.fit.checks import require_signals
+from hil.fit.checks import require_names, require_signals
 from hil.fit.outliers import stray_readings
 from hil.fit.result import Fit, load_fit
 from hil.fit.selection import choose
@@ -56,6 +56,8 @@ def fit_model(
             "fit needs over two for each parameter. Record for longer, or fit a simpler model."
         )
     best = choose(tried)
+    if not best.model.plant.input.num.any():
+        raise InputError("The input moves too late to reach the room. Use a longer record.")
     comparison = [each.row for each in tried] if len(tried) > 1 else []
     return Fit(best.name, best.model, best.offset, config, operating_point, record, comparison)
 
@@ -72,6 +74,7 @@ def _screened(record: Record, model: str | Model) -> Record:
         output=np.array(record.output, dtype=float),
         disturbances={name: np.asarray(v, dtype=float) for name, v in weather.items()},
     )
+    require_names(record)
     require_signals(record)
     if len(strays := stray_readings(record)):
         listed = ", ".join(f"{record.output[at]:.4g} at sample {at}" for at in strays[:5])

@@ -24,7 +24,8 @@ class InitialState:
         self._samples, self._whole = samples, len(samples.starts) == 1
         impulse = np.full(len(samples) if self._whole else samples.lengths.max(), _FLOOR)
         impulse[0] = 1
-        rows, self._blocks = [], []
+        rows: list[np.ndarray] = []
+        self._blocks = []
         for den in (dens[group[0]] for group in groups):
             self._blocks.append(slice(len(rows), len(rows) + len(den) - 1))
             difference = np.ones(1)  # shifted copies of a slow response would be nearly collinear

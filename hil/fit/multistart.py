@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import binary_opening
 from scipy.stats.qmc import Sobol
 
 from hil.errors import InputError
@@ -16,6 +17,7 @@ from hil.model import Model
 _SKETCH = 20_000  # samples on which the starts are compared
 _SHORT = 10  # steps
 _FINALISTS = 3
+_LONG_GAP = 7  # samples
 
 
 class Explorer:
@@ -27,8 +29,6 @@ class Explorer:
     def optima(self, starts: Iterable[Model]) -> list[Prediction]:
         """The best distinct optima on the sketch, the best first."""
         found = _ranked(search(start, self.sketch, steps=0) for start in starts)
-        if not found:
-            raise InputError("No stable model fits these data. Check the columns and their units.")
         unknowns = len(found[0].point)
         found = found[: max(unknowns**2, 1)]  # in few dimensions the starts are a fine enough scan
         if len(found) > _FINALISTS:
@@ -41,8 +41,6 @@ class Explorer:
             return optima[0]
         near = [each for each in optima if each.cost < 1.03 * optima[0].cost]
         tried = _ranked(search(each.model, self.samples, steps=2) for each in near)
-        if not tried:
-            raise InputError("No stable model fits these data. Check the columns and their units.")
         return descend(tried[0], tolerance=0.01)
 
     def scattered(self, model: Model, count: int = 16) -> list[Model]:
@@ -66,27 +64,25 @@ def _ranked(found: Iterable[Prediction | None]) -> list[Prediction]:
     for each in sorted((each for each in found if each), key=lambda each: each.cost):
         if not ranked or each.cost > ranked[-1].cost * (1 + 0.02 / each.samples.count):
             ranked.append(each)
+    if not ranked:
+        raise InputError("No stable model fits these data. Check the columns and their units.")
     return ranked
 
 
 def _sketch(samples: Samples) -> Samples:
-    """The part in which the heater moves most, with lines across the room's short gaps."""
+    """The part in which the heater moves most, and without missing readings if they are few.
+
+    Lines cross the room's short gaps, and a new stretch follows each long one.
+    """
     if len(samples) > _SKETCH:
         heater = samples.inputs[0]
         moves = np.cumsum(np.abs(np.diff(heater, prepend=heater[0])) * samples.observed)
         first = int(np.argmax(moves[_SKETCH:] - moves[:-_SKETCH]))
-        part = slice(first, first + _SKETCH)
-        samples = replace(
-            samples,
-            output=samples.output[part],
-            observed=samples.observed[part],
-            inputs=samples.inputs[:, part],
-            index=samples.index[part],
-            starts=np.flatnonzero(np.diff(samples.index[part], prepend=-2) > 1),
-        )
-    missing = np.flatnonzero(~samples.observed)
-    in_long_gaps = np.count_nonzero(missing[6:] - missing[:-6] == 6)
-    if not 0 < len(missing) < 0.3 * len(samples) or in_long_gaps:
+        samples = samples.only(np.arange(first, first + _SKETCH))
+    if samples.count == len(samples):
         return samples
-    output = filled(np.where(samples.observed, samples.output, np.nan))
-    return replace(samples, output=output, observed=np.ones(len(samples), dtype=bool))
+    short = samples.only(np.flatnonzero(~binary_opening(~samples.observed, np.ones(_LONG_GAP))))
+    if short.count <= max(0.7 * len(short), 50 * (len(short.starts) - len(samples.starts))):
+        return samples
+    output = filled(np.where(short.observed, short.output, np.nan))
+    return replace(short, output=output, observed=np.ones(len(short), dtype=bool))

@@ -1,7 +1,7 @@
 """Stray readings of the room. They are found first, so that every structure sees the same data."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from hil.fit.samples import filled
 from hil.record import Record
@@ -18,13 +18,16 @@ def stray_readings(record: Record) -> np.ndarray:
     A wrong reading leaves the pattern A(q) in the errors of an ARX model, and a real jump does not.
     """
     signals = [record.output, record.input, *record.disturbances.values()]
-    known = np.isfinite(signals).all(axis=0)
+    known = np.asarray(np.isfinite(signals).all(axis=0))
     if np.count_nonzero(known) < 10 * _ORDER * len(signals):
         return np.empty(0, dtype=int)
     output, found = record.output.copy(), np.empty(0, dtype=int)
     most = max(1, int(_MOST * np.count_nonzero(known)))
-    for _ in range(3):  # a gross one hides the lesser ones
-        new = _strays(np.array([filled(each) for each in (output, *signals[1:])]), known)
+    for _ in range(4):  # a gross one hides the lesser ones
+        whole = np.array([filled(each) for each in (output, *signals[1:])])
+        if not len(new := _strays(whole, known)):  # only running backwards predicts the first few
+            new = len(known) - 1 - _strays(whole[:, ::-1], known[::-1])
+            new = new[new < _ORDER]
         new = new[: most - len(found)]
         if not len(new):
             break
@@ -47,9 +50,18 @@ def _strays(signals: np.ndarray, known: np.ndarray) -> np.ndarray:
     variance = max(squares[: int(0.98 * len(squares))].mean() / 0.87, resolution**2 / 12, 1e-10)
     if squares[-1] < _LIMIT**2 * variance / 2:
         return np.empty(0, dtype=int)
+    surprising = np.convolve(errors**2 > _LIMIT**2 * variance, np.ones(_ORDER + 1)) > 0
+    if len(found := np.flatnonzero(_far_off(signals[0]) & surprising & known)):
+        return found
     pattern = np.concatenate([[1], -weights[:_ORDER]])[::-1]
     explained = np.convolve(errors, pattern) ** 2 / (np.convolve(used, pattern**2) + 1e-12)
     nearby = np.convolve(errors**2, np.ones(_ORDER + 1)) - _ORDER * variance
     stray = known & (explained > _LIMIT**2 * variance) & (explained > _ALONE * nearby)
     found = np.flatnonzero(stray & (explained == maximum_filter1d(explained, 2 * _ORDER + 1)))
     return found[np.argsort(-explained[found])]
+
+
+def _far_off(room: np.ndarray) -> np.ndarray:
+    """Up to three readings in a row that leave their neighbours by more than the room's range."""
+    low, high = np.quantile(room, [0.02, 0.98])
+    return np.abs(room - median_filter(room, 7, mode="mirror")) > high - low

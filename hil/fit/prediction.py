@@ -155,7 +155,7 @@ def _multiply(signal: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
 
 def _add_lagged(rows: np.ndarray, polynomials: np.ndarray, signal: np.ndarray) -> None:
     """Add to each row the signal filtered by that row's polynomial."""
-    for row in polynomials.any(axis=1).nonzero()[0]:
+    for row in np.nonzero(polynomials.any(axis=1))[0]:
         rows[row] += _multiply(signal, polynomials[row])
 
 

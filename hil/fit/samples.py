@@ -1,7 +1,7 @@
 """A record as the search uses it: the stretches over which every input is known."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,10 +39,21 @@ class Samples:
         stretch, seen = np.cumsum(~known), known & observed
         before = np.maximum.accumulate(np.where(seen, stretch, -1))
         after = np.minimum.accumulate(np.where(seen, stretch, len(seen) + 1)[::-1])[::-1]
-        index = index[known & (before == stretch) & (after == stretch)]
-        starts = np.flatnonzero(np.diff(index, prepend=-2) > 1)
-        output = np.where(observed, output, 0.0)
-        return cls(output[index], observed[index], inputs[:, index], index, starts, offset, spanned)
+        whole = cls(
+            np.where(observed, output, 0.0), observed, inputs, index, index, offset, spanned
+        )
+        return whole.only(index[known & (before == stretch) & (after == stretch)])
+
+    def only(self, kept: np.ndarray) -> "Samples":
+        """The samples at these places, in as many stretches as that makes."""
+        return replace(
+            self,
+            output=self.output[kept],
+            observed=self.observed[kept],
+            inputs=self.inputs[:, kept],
+            index=self.index[kept],
+            starts=np.flatnonzero(np.diff(self.index[kept], prepend=-2) > 1),
+        )
 
     def __len__(self) -> int:
         return len(self.output)

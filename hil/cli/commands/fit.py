@@ -54,7 +54,12 @@ def _pairs(context: click.Context, option: click.Parameter, texts: list[str]) ->
     default=None,
     help="Estimate the room's level. By default all do, except an RC network on a data file.",
 )
-@click.option("--config", metavar="FILE", help="Take the model, goal and weather from this file.")
+@click.option(
+    "--config",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Take the model, goal and weather from this file.",
+)
 @click.option("-o", "saved", metavar="FILE", type=click.Path(path_type=Path), help="Save the fit.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--input", metavar="COL", help="A data file's heater column.")
@@ -76,7 +81,7 @@ def command(
     orders: list[int] | None,
     delays: list[int] | None,
     offset: bool | None,
-    config: str | None,
+    config: Path | None,
     saved: Path | None,
     as_json: bool,
     url: str | None,
@@ -86,10 +91,11 @@ def command(
     """Fit a model to a run or to data files, and give its feed-forward filter."""
     from hil.cli.fit_text import describe
     from hil.config import load_config
+    from hil.files import require_other
     from hil.fit.fitting import fit_model
+    from hil.journal.folder import FILES
 
-    if saved:
-        _require_new(saved, [*sources, *([config] if config else [])])
+    require_other(saved, config, *(Path(each, name) for each in sources for name in ("", *FILES)))
     experiment = load_config(config) if config else None
     columns = {name: value for name, value in columns.items() if value not in (None, {})}
     source: Record | RunInfo
@@ -106,14 +112,6 @@ def command(
         click.echo(f"\nSaved the fit as {saved}.", err=as_json)
     elif not as_json:
         click.echo("\nAdd `-o fit.json` to save it, for `hil design --prior` and `hil validate`.")
-
-
-def _require_new(saved: Path, sources: list[str]) -> None:
-    from hil.journal.folder import FILES
-
-    read = [path for each in map(Path, sources) for path in (each, *(each / f for f in FILES))]
-    if saved.resolve() in [path.resolve() for path in read]:
-        raise InputError(f"{saved} is what the fit reads. Choose another name for -o.")
 
 
 def _read_run(
