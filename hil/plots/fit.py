@@ -1,0 +1,84 @@
+"""A fit's frequency responses, and the tests of its residuals."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from hil.model import Filter
+from hil.plots.canvas import INPUT, LIMIT, MODEL, ROOM, finish, frequency_axis, new_figure
+
+_STYLES = {"prior": (LIMIT, "--"), "truth": (MODEL, ":")}
+
+
+def bode_figure(
+    title: str,
+    unit: str,
+    fitted: Filter,
+    draws: Sequence[Filter],
+    others: Mapping[str, Filter],
+    samples: int,
+    sample_time: float,
+) -> Figure:
+    """The band holds 95% of the `draws` at each frequency. `others` are "prior" and "truth"."""
+    figure = new_figure(5, 4.2)
+    gain, phase = figure.subplots(2, sharex=True)
+    grid, factor, label = frequency_axis(samples, sample_time)
+    grid = grid[:-1]  # at the Nyquist frequency the phase may jump
+    own, places = fitted.response(grid), factor * grid
+    if len(draws):
+        drawn = np.array([each.response(grid) for each in draws])
+        sizes = np.percentile(np.abs(drawn), [2.5, 97.5], axis=0)
+        turns = np.percentile(np.angle(drawn * own.conj(), deg=True), [2.5, 97.5], axis=0)
+        gain.fill_between(places, *sizes, color=ROOM, alpha=0.25, lw=0, label="95% band")
+        phase.fill_between(places, *(_degrees(own) + turns), color=ROOM, alpha=0.25, lw=0)
+    for name, each in {"fit": fitted, **others}.items():
+        response, (colour, dashes) = each.response(grid), _STYLES.get(name, (ROOM, "-"))
+        gain.plot(places, np.abs(response), dashes, color=colour, lw=1.2, label=name)
+        phase.plot(places, _degrees(response), dashes, color=colour, lw=1.2)
+    gain.set(xscale="log", yscale="log" if own.any() else "linear", xlim=(places[0], places[-1]))
+    low, high = gain.get_ylim()
+    if own.any() and high < 4 * low:  # so that it has some ticks
+        gain.set_ylim(low / 2, high * 2)
+    phase.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 3, 4.5, 9, 10]))
+    finish(gain, title, "", f"gain ({unit})")
+    finish(phase, "", label, "phase (degrees)")
+    figure.align_ylabels()
+    return with_plain_ticks(figure)
+
+
+def residuals_figure(tests: Mapping[str, Mapping], band: float, step: str) -> Figure:
+    """For each test by its title, the correlations and the band that chance keeps 95% within."""
+    columns = min(len(tests), 3) if len(tests) != 4 else 2
+    rows = -(-len(tests) // columns)
+    figure = new_figure(10, 2.5 * rows)
+    for number, (title, test) in enumerate(tests.items()):
+        axes = figure.add_subplot(rows, columns, number + 1)
+        first = 0 if number else 1  # the residuals' correlation with themselves starts at 1
+        values = test["correlation"][first:]
+        axes.axhspan(-band, band, color=LIMIT, alpha=0.2, lw=0)
+        colour = ROOM if test["passed"] else INPUT
+        axes.vlines(first + np.arange(len(values)), 0, values, color=colour, lw=3)
+        reach = 1.1 * max(2 * band, np.abs(values).max())
+        axes.set_ylim(-reach, reach)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        finish(axes, title, f"lag (samples of {step})", "" if number % columns else "correlation")
+    return figure
+
+
+def with_plain_ticks(figure: Figure) -> Figure:
+    """Write 0.01 for 10⁻² on logarithmic axes, which also halves the time to draw them."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                low, high = axis.get_view_interval()
+                if high < 100 * low:
+                    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
+                axis.set_minor_locator(NullLocator())
+    return figure
+
+
+def _degrees(response: np.ndarray) -> np.ndarray:
+    return np.degrees(np.unwrap(np.angle(response)))

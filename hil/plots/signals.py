@@ -1,0 +1,94 @@
+"""A run's signals as the live page and the report draw them. This needs no matplotlib."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.config import Config
+from hil.journal import Samples, Status
+
+_GAP = Status.GAP | Status.DAMAGED
+_SAFETY = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN
+_MARKS = {"fault": ~(_GAP | _SAFETY), "gap": _GAP, "safety": _SAFETY}
+MARK_LABELS = {"fault": "fault or late sample", "gap": "gap", "safety": "heater made safe"}
+_NO_LIMIT = 1e20  # `hil simulate` writes a vast number for a limit that the file does not have
+_LEAST_SHARE = 0.12  # of an axis that a far limit must leave to the signal
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str  # "room", "input" or a disturbance
+    unit: str
+    limits: dict[str, float]
+
+    @property
+    def label(self) -> str:
+        return "heater" if self.name == "input" else self.name
+
+    def of(self, samples: Samples) -> np.ndarray:
+        return {"room": samples.room, "input": samples.input, **samples.disturbances}[self.name]
+
+
+def signals_of(config: Config) -> list[Signal]:
+    """The room, the heater, and then the weather."""
+    room, heater = {}, {}
+    if config.design.comfort:
+        room["comfort min"], room["comfort max"] = config.design.comfort
+    if config.safety:
+        room["safety limit"] = config.safety.max_room
+    if config.heater and "input" in config.operating_point:
+        heater = {"min": config.heater.min, "max": config.heater.max}
+    given: dict[str, dict[str, float]] = {"room": room, "input": heater}
+    given |= {name: {} for name in config.disturbances}
+    return [
+        Signal(name, config.unit(name), {k: v for k, v in limits.items() if abs(v) < _NO_LIMIT})
+        for name, limits in given.items()
+    ]
+
+
+def thinned(values: np.ndarray, buckets: int) -> tuple[np.ndarray, np.ndarray]:
+    """The places and values of each bucket's least and greatest, so that no spike is lost.
+
+    A bucket without a value gives NaN. Narrower holes are left to `marked_spans`.
+    """
+    if len(values) <= 2 * buckets:
+        return np.arange(len(values)), values
+    size = -(-len(values) // buckets)
+    rows = np.pad(values, (0, -len(values) % size), constant_values=np.nan).reshape(-1, size)
+    missing = np.isnan(rows)
+    least = np.where(missing, np.inf, rows).argmin(axis=1)
+    greatest = np.where(missing, -np.inf, rows).argmax(axis=1)
+    places = (np.sort([least, greatest], axis=0) + size * np.arange(len(rows))).T.ravel()
+    return places, values[places]
+
+
+def stretches(chosen: np.ndarray, buckets: int) -> list[tuple[int, int]]:
+    """The (first, stop) of stretches that cover the chosen samples.
+
+    Stretches less than a bucket apart are joined, which bounds their number.
+    """
+    if not len(places := np.flatnonzero(chosen)):
+        return []
+    breaks = np.flatnonzero(np.diff(places) > max(len(chosen) / buckets, 1))
+    firsts, lasts = places[np.append(0, breaks + 1)], places[np.append(breaks, -1)]
+    return list(zip(firsts.tolist(), (lasts + 1).tolist(), strict=True))
+
+
+def marked_spans(flags: np.ndarray, buckets: int) -> dict[str, list[tuple[int, int]]]:
+    """The stretches of each kind of mark that occurs."""
+    spans = {kind: stretches(flags & int(mask), buckets) for kind, mask in _MARKS.items()}
+    return {kind: found for kind, found in spans.items() if found}
+
+
+def axis_range(values: np.ndarray, limits: Iterable[float]) -> tuple[float, float]:
+    """Room for every value, and for each limit that does not flatten them."""
+    known = values[np.isfinite(values)]
+    ends = [float(known.min()), float(known.max())] if len(known) else []
+    spread = ends[1] - ends[0] if ends else 0.0
+    for limit in sorted(limits, key=lambda each: abs(each - sum(ends) / 2)):
+        if not spread or spread >= _LEAST_SHARE * np.ptp([*ends, limit]):
+            ends.append(limit)
+    low, high = min(ends, default=0.0), max(ends, default=0.0)
+    margin = max(0.08 * (high - low), 1e-6 * abs(high)) if high > low else max(1, abs(high) / 100)
+    return low - margin, high + margin

@@ -1,0 +1,34 @@
+"""What it takes to repeat a run: its two files, and the command."""
+
+import json
+from dataclasses import dataclass
+
+from hil.design.design import VERSION
+from hil.journal import Run
+from hil.report.images import data_address
+from hil.run.serve import _toml
+
+
+@dataclass(frozen=True)
+class Repeat:
+    command: str
+    experiment: str  # as TOML
+    downloads: dict[str, str]  # by file name, an address that holds the file
+
+
+def repeat(run: Run) -> Repeat:
+    experiment = "\n".join(_toml(run.header["config"], ())) + "\n"
+    design = json.dumps({"format": "hil-design", "version": VERSION, **run.header["design"]})
+    words = ["hil run experiment.toml --design design.json", f"--seed {run.seed}"]
+    if run.simulated:
+        words.append("--dry-run")
+    return Repeat(
+        " ".join([*words, "--out again"]),
+        experiment,
+        {
+            "experiment.toml": data_address(
+                "application/toml", experiment.encode(errors="replace")
+            ),
+            "design.json": data_address("application/json", design.encode()),
+        },
+    )
