@@ -34,3 +34,13 @@ def file_options(command: Command) -> Command:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def whole_numbers(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> list[int] | None:
+    """The callback of an option that takes a list, such as 12,1,2."""
+    try:
+        return None if text is None else [int(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter("write whole numbers with commas between, such as 2,1.") from None

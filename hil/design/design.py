@@ -12,6 +12,7 @@ from hil.config import Config, parse_config
 from hil.design.law import ControlLaw
 from hil.errors import InputError
 from hil.files import read_document, write_document
+from hil.model import Filter
 from hil.model.statespace import StateSpace
 
 VERSION = 1
@@ -52,16 +53,16 @@ class Design:
 
     def summary(self) -> dict[str, Any]:
         """What `hil design --json` prints."""
-        excitation = self.law.excitation.to_dict()
+        samples, excitation = self.config.goal.samples, self.law.excitation.to_dict()
         if (noise := self.law.excitation.noise) is not None:
-            excitation["noise"] = _as_polynomials(noise)
+            excitation["noise"] = _as_polynomials(noise, samples)
         return {
             "method": self.method,
-            "samples": self.config.goal.samples,
+            "samples": samples,
             "sample_time": self.config.sample_time,
             "input_power": self.input_power,
             "output_power": self.output_power,
-            "K": {name: _as_polynomials(gain) for name, gain in self.law.gains.items()},
+            "K": {name: _as_polynomials(gain, samples) for name, gain in self.law.gains.items()},
             "r": excitation,
             "identifiable": self.identifiable,
             "expected_success": self.expected_success,
@@ -103,14 +104,25 @@ def load_design(path: str | Path) -> Design:
         raise InputError(f"{path} is damaged ({error}). Make it again with `hil design`.") from None
 
 
-def _as_polynomials(system: StateSpace) -> dict[str, Any]:
-    """num and den, which cannot hold many slow poles accurately, and the exact form beside them."""
-    grid, polynomials = np.append(0, np.geomspace(1e-5, np.pi, 30)), system.to_filter()
+def _as_polynomials(system: StateSpace, samples: int) -> dict[str, Any]:
+    """The nearest stable num and den, their error, and the exact form.
+
+    Polynomials cannot hold many slow poles, and a lower order may then come nearer. The error is
+    relative to the largest gain, over the frequencies that the experiment can show.
+    """
+    grid = np.geomspace(1 / samples, np.pi, 100)
     exact = system.response(grid)
-    with np.errstate(all="ignore"):
-        error = np.abs(polynomials.response(grid) - exact).max()
-    accurate = bool(error <= 1e-3 * np.abs(exact).max())
-    return polynomials.to_dict() | {"accurate": accurate, "state_space": system.to_dict()}
+    size = np.abs(exact).max() or 1.0
+    error, nearest = 1.0, Filter([0])
+    for candidate in (system, *map(system.reduced, size * np.geomspace(1e-6, 1, 25))):
+        polynomials = candidate.to_filter()
+        with np.errstate(all="ignore"):
+            miss = float(np.abs(polynomials.response(grid) - exact).max() / size)
+        if miss <= error and polynomials.is_stable:
+            error, nearest = miss, polynomials
+        if error < 1e-5:
+            break
+    return nearest.to_dict() | {"error": error, "state_space": system.to_dict()}
 
 
 def _hold_gaps(values: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ def verify_design(
 
 
 def recorded_weather(
-    config: Config, path: Path | None, months: Sequence[int]
+    config: Config, path: Path | None, months: Sequence[int] | None
 ) -> dict[str, np.ndarray] | None:
     """The stretches to replay. What is not given comes from [simulation]."""
     source = path or config.simulation.weather

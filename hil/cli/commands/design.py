@@ -41,8 +41,8 @@ def command(
     click.echo(json.dumps(summary, indent=1) if as_json else "\n".join(design_lines(design)))
     for warning in design.warnings:
         click.echo(f"Warning: {warning}", err=True)
-    if as_json and not all(gain["accurate"] for gain in summary["K"].values()):
-        click.echo("Warning: K has too many slow poles for num and den. Use state_space.", err=True)
+    if as_json and (error := max(gain["error"] for gain in summary["K"].values())) > 1e-3:
+        click.echo(f"Warning: num and den miss K by {error:.1%}. state_space is exact.", err=True)
     if design.config.goal.samples != experiment.goal.samples:
         click.echo(f"To run it, set samples = {design.config.goal.samples} under [goal].", err=True)
     if out:

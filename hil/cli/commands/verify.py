@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from hil.cli.file_options import whole_numbers
+
 if TYPE_CHECKING:
     from hil.config import Config
     from hil.verify.verify import Verification
@@ -16,9 +18,7 @@ if TYPE_CHECKING:
 @click.option("--baselines/--no-baselines", default=True, help="Try white noise and a PRBS too.")
 @click.option("--corners", is_flag=True, help="Try the edges of an uncertain prior too.")
 @click.option("--weather", type=click.Path(path_type=Path), help="Replay this file's weather.")
-@click.option(
-    "--month", "months", type=click.IntRange(1, 12), multiple=True, help="Replay only these months."
-)
+@click.option("--months", metavar="LIST", callback=whole_numbers, help="Only these, as 12,1,2.")
 @click.option("--jobs", type=click.IntRange(1, 256), help="Cores to use.  [default: all]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(
@@ -28,7 +28,7 @@ def command(
     baselines: bool,
     corners: bool,
     weather: Path | None,
-    months: tuple[int, ...],
+    months: list[int] | None,
     jobs: int | None,
     as_json: bool,
 ) -> None:

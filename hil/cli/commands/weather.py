@@ -1,30 +1,23 @@
-"""`hil weather`"""
-
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from hil.cli.file_options import file_options
+from hil.cli.file_options import file_options, whole_numbers
 from hil.durations import format_duration
 
 if TYPE_CHECKING:
     from hil.weather import WeatherFit
 
 
-def _months(context: click.Context, option: click.Parameter, text: str | None) -> list[int] | None:
-    try:
-        return None if text is None else [int(month) for month in text.split(",")]
-    except ValueError:
-        raise click.BadParameter("write numbers with commas between, such as 12,1,2.") from None
-
-
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--name", default="outdoor", show_default=True, help="The disturbance's name.")
 @click.option("--column", metavar="COL", help="Its column; found by itself for outdoor and solar.")
-@click.option("--months", metavar="LIST", callback=_months, help="Only these, such as 12,1,2.")
+@click.option(
+    "--months", metavar="LIST", callback=whole_numbers, help="Only these, such as 12,1,2."
+)
 @file_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(files: tuple[Path, ...], as_json: bool, **options: Any) -> None:
