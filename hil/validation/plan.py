@@ -22,27 +22,28 @@ _LEAST_BLOCKS = 8  # so that a drift cannot pass for the filter's work
 
 
 def validation_design(
-    config: Config, filters: Mapping[str, Filter], seed: int, block: int | None = None
+    config: Config, filters: Mapping[str, Filter], seed: int, block: float | None = None
 ) -> Design:
-    """`config` has the fitted model as its prior. `block` is in samples.
+    """`config` has the fitted model as its prior. `block` is in seconds.
 
     The blocks come in pairs, of which the seed puts one on and the other off.
     """
-    samples = config.goal.samples
-    block = _block(config.prior.plant, samples) if block is None else block
-    if not 1 <= block <= samples // 2:
-        step = config.sample_time
+    samples, step = config.goal.samples, config.sample_time
+    if block is not None and not 1 - 1e-9 <= block / step <= samples // 2 + 1e-9:
         raise InputError(
             f"A block must last from one sample, {format_duration(step)}, to half the run, "
             f"{format_duration(samples // 2 * step)}. Change --block or --samples."
         )
-    firsts = np.random.default_rng(seed).random(math.ceil(samples / (2 * block))) < 0.5
+    length = _block(config.prior.plant, samples) if block is None else round(block / step)
+    firsts = np.random.default_rng(seed).random(math.ceil(samples / (2 * length))) < 0.5
     schedule = tuple(np.column_stack([firsts, ~firsts]).ravel().tolist())
     law = ControlLaw({name: StateSpace.from_filter(each) for name, each in filters.items()})
     on, off = forecast(law, config), forecast(law.scaled(0), config)
     warnings = []
     if on.clipped_share > config.design.max_outside:
-        warnings.append(f"The heater's range clips {on.clipped_share:.0%} of the filter's commands.")
+        warnings.append(
+            f"The heater's range clips {on.clipped_share:.0%} of the filter's commands."
+        )
     if off.discomfort_share > config.design.max_outside:
         warnings.append(
             "With the filter off, the room is outside the comfort band "
@@ -51,7 +52,7 @@ def validation_design(
     return Design(
         config,
         METHOD,
-        replace(law, schedule=schedule, block=block),
+        replace(law, schedule=schedule, block=length),
         **{name: (value + getattr(off, name)) / 2 for name, value in vars(on).items()},
         warnings=tuple(warnings),
     )
@@ -62,4 +63,4 @@ def _block(plant: Plant, samples: int) -> int:
     time_constant = -1 / math.log(np.abs(plant.poles).max(initial=1e-9))
     wanted = max(len(plant.input.num) + _SETTLED * time_constant, _LEAST_BLOCK)
     pairs = max(int(samples / (2 * wanted)), _LEAST_BLOCKS // 2)
-    return samples // (2 * pairs)
+    return math.ceil(samples / (2 * pairs))

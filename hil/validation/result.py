@@ -7,20 +7,24 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hil.design.design import Design
-from hil.design.law import ControlLaw
 from hil.errors import InputError
+from hil.fit.outliers import stray_readings
 from hil.fit.samples import Samples
 from hil.journal import RunInfo, open_run
 from hil.record import Record
+from hil.validation.effects import in_the_long_run, in_the_run
 from hil.validation.ratio import CONFIDENCE, Ratio
-from hil.validation.regression import regress, regressors, wide_basis
+from hil.validation.regression import regress
 
 METHOD = "validation"  # of the design of a validation run
 Verdict = Literal["helps", "harms", "no effect", "too short"]
-_NEGLIGIBLE = 0.2  # an interval that holds 0 and lies within ± this shows that nothing happened
-_CLIPPED = 0.02  # a share that is worth a note
+Interval = tuple[float | None, float]
+_EVERYTHING: Interval = (None, 1.0)
+_NEGLIGIBLE = 0.2  # an interval that holds 0 and lies within ± this shows that little happened
+_ROUNDING = 2e-3  # of an interval's ends
 
 
 @dataclass(frozen=True)
@@ -31,39 +35,41 @@ class Validation:
     does harm. None stands for a value that the record cannot give, or for no lower limit.
     """
 
-    verdict: Verdict
-    reduction: float | None
-    interval: tuple[float | None, float]  # 95%
-    rms_off: float | None  # of the effect, had the filter been off throughout
-    rms_on: float | None  # and on throughout
     samples_on: int  # the readings that were used
     samples_off: int
-    clipped_share: float  # of the filter's commands, at the heater's limits
+    verdict: Verdict = "too short"
+    reduction: float | None = None
+    interval: Interval = _EVERYTHING  # 95%
+    long_run_interval: Interval = _EVERYTHING  # for the file's spectra, without clipping
+    rms_off: float | None = None  # of the effect, had the filter been off throughout
+    rms_on: float | None = None  # and on throughout
+    clipped_share: float = 0.0  # of the filter's commands, at the heater's limits
     notes: tuple[str, ...] = ()
 
     @property
     def conclusion(self) -> str:
-        """The verdict and its figures, in a sentence or two."""
-        low, high = self.interval
-        if self.verdict == "too short" and (self.reduction is None or low is None):
-            return "The run is too short to tell what the filter does."
-        limits = f"{_percent(low)} to {_percent(high)}"
-        interval = f"({CONFIDENCE:.0%} interval: {limits})"
-        if self.verdict == "too short":
-            return f"The run is too short to tell. The reduction may be anything from {limits}."
+        """The verdict and its figures, in a sentence."""
+        interval = f"({CONFIDENCE:.0%} interval: {interval_text(self.interval)})"
+        if self.verdict == "helps" and self.reduction is not None:
+            share = f"{self.reduction:.1%} of the variance that the weather causes"
+            return f"The filter removes {share} {interval}."
+        if self.verdict == "harms":
+            low, high = self.interval
+            factor = f"{1 - high:.3g} " + ("or more" if low is None else f"to {1 - low:.3g}")
+            return f"The filter does harm: it multiplies the weather's variance by {factor}."
         if self.verdict == "no effect":
-            return f"The filter makes no clear difference: the reduction is from {limits}."
-        if self.verdict == "helps":
-            share = _percent(self.reduction)
-            return f"The filter removes {share} of the variance that the weather causes {interval}."
-        return (
-            "The filter does harm: it multiplies the variance that the weather causes by "
-            f"{1 - high:.3g} " + ("or more." if low is None else f"to {1 - low:.3g}.")
-        )
+            return f"The filter makes no clear difference {interval}."
+        known = "" if self.interval == _EVERYTHING else f" {interval}"
+        return f"The run is too short to tell how much the filter removes{known}."
 
     def summary(self) -> dict[str, Any]:
         """What `hil validate --json` prints."""
-        return asdict(self) | {"conclusion": self.conclusion}
+        return {"conclusion": self.conclusion} | asdict(self)
+
+
+def interval_text(interval: Interval) -> str:
+    low, high = interval
+    return f"at most {high:.1%}" if low is None else f"{low:.1%} to {high:.1%}"
 
 
 def validation_result(run: RunInfo | str | Path) -> Validation:
@@ -75,71 +81,58 @@ def validation_result(run: RunInfo | str | Path) -> Validation:
             f"The run {run.id} is an experiment, not a validation. Save its fit with "
             "`hil fit DIR -o fit.json`, and give that to `hil validate`."
         )
-    return assess(run.record(), run.design, run.operating_point)
+    with threadpool_limits(1):  # the matrices are small
+        return assess(run.record(), run.design, run.operating_point)
 
 
 def assess(record: Record, design: Design, levels: Mapping[str, float]) -> Validation:
     """The result from a record of this design, run about these levels."""
-    law, names = design.law, list(design.law.gains)
-    samples = Samples.of(record, names)
+    law, record = design.law, _without_strays(record)
+    samples = Samples.of(record, law.gains)
     on = law.is_on(samples.index[samples.observed])
-    counts = int(on.sum()), int((~on).sum())
-    if not all(counts):
-        notes = ("It needs readings with the filter both on and off.", *record.notes)
-        return Validation("too short", None, (None, 1.0), None, None, *counts, 0.0, notes)
-    deviations = {name: record.disturbances[name] - levels[name] for name in names}
-    wanted = replace(design, law=ControlLaw(law.gains)).input_signal(deviations)
-    command = np.clip(wanted, *design.config.input_limits)
-    clipped = float(np.mean(command != wanted))
-    ratio = _effects(samples, command, design)
-    notes = _notes(clipped) + record.notes
-    if ratio is None:
-        return Validation("too short", None, (None, 1.0), None, None, *counts, clipped, notes)
-    (left, whole), (least, most) = ratio.sums(), ratio.interval()
-    low, high = None if math.isinf(most) else 1 - most, 1 - least
-    share = min(max(left / whole if whole else math.inf, least), most)
-    reduction = None if math.isinf(share) else 1 - share
-    sizes = (math.sqrt(whole), math.sqrt(whole * share)) if whole else (None, None)
-    return Validation(_verdict(low, high), reduction, (low, high), *sizes, *counts, clipped, notes)
+    result = Validation(int(on.sum()), int((~on).sum()), notes=record.notes)
+    if on.all() or not on.any():
+        return replace(result, notes=(*record.notes, "It needs readings both on and off."))
+    # Lines span the holes. They only carry the filters across, and are not scored themselves.
+    weather = [np.interp(range(len(record)), samples.index, row) for row in samples.inputs[1:]]
+    pairs = zip(law.gains.items(), weather, strict=True)
+    wanted = np.sum([gain.apply(values - levels[name]) for (name, gain), values in pairs], axis=0)
+    command = wanted.clip(*design.config.input_limits)
+    result = replace(result, clipped_share=float(np.mean(command != wanted)))
+    if (answers := regress(samples, design.config.prior.plant)) is None:
+        note = "Too few readings lie in unbroken stretches."
+        return replace(result, notes=(*record.notes, note))
+
+    ratio = in_the_run(answers, np.vstack([command, *weather]), samples.index)
+    low, high = interval = _reductions(ratio)
+    long_run = _reductions(in_the_long_run(answers, design))
+    result = replace(result, verdict=_verdict(*interval), interval=interval)
+    result = replace(result, long_run_interval=long_run)
+    left, whole = ratio.sums()
+    if low is None or not whole:
+        return result
+    reduction = min(max(1 - left / whole, low), high)
+    rms_on = math.sqrt(whole * (1 - reduction))
+    return replace(result, reduction=reduction, rms_off=math.sqrt(whole), rms_on=rms_on)
 
 
-def _effects(samples: Samples, command: np.ndarray, design: Design) -> Ratio | None:
-    """The weather's effect with the filter on throughout, over that with it off throughout.
-
-    Both are for the same weather, which leaves no room for luck in which blocks were on.
-    `command` is what the filter would have sent, on the record's grid.
-    """
-    basis = wide_basis(design.config.prior.plant, len(command))
-    applied = _centred(samples.inputs)  # a stretch's unknown state absorbs the one before it
-    answers = regress(regressors(basis, applied), basis, samples)
-    if answers is None:
-        return None
-    weather = [np.interp(range(len(command)), samples.index, row) for row in samples.inputs[1:]]
-    always_on = _centred(np.vstack([command, *weather]))
-    rows = _centred(regressors(basis, always_on)[:, samples.index])
-    heater = basis.size - 1
-    on, off = answers.spread.T @ rows, answers.spread[heater:].T @ rows[heater:]
-    return Ratio(answers.estimate, on @ on.T / len(samples), off @ off.T / len(samples))
+def _without_strays(record: Record) -> Record:
+    if not len(strays := stray_readings(record)):
+        return record
+    output = record.output.copy()
+    output[strays] = np.nan
+    note = f"Set aside {len(strays)} stray reading(s) of the room."
+    return replace(record, output=output, notes=(*record.notes, note))
 
 
-def _centred(rows: np.ndarray) -> np.ndarray:
-    rows = rows - rows[:, :1]  # so that a constant becomes exactly 0
-    return rows - rows.mean(axis=1, keepdims=True)
+def _reductions(ratio: Ratio) -> Interval:
+    least, most = ratio.interval()
+    return None if math.isinf(most) else 1 - most, 1 - least
 
 
 def _verdict(low: float | None, high: float) -> Verdict:
-    if high < -1e-3:
+    if high < -_ROUNDING:
         return "harms"
-    if low is not None and low > 1e-3:
+    if low is not None and low > _ROUNDING:
         return "helps"
     return "no effect" if low is not None and max(-low, high) < _NEGLIGIBLE else "too short"
-
-
-def _notes(clipped: float) -> tuple[str, ...]:
-    if clipped < _CLIPPED:
-        return ()
-    return (f"The heater's range clips {clipped:.0%} of the filter's commands. That is counted.",)
-
-
-def _percent(share: float | None) -> str:
-    return "any harm" if share is None else f"{share:.1%}"
