@@ -41,7 +41,7 @@ def bode_figure(
     low, high = gain.get_ylim()
     if own.any() and high < 4 * low:  # so that it has some ticks
         gain.set_ylim(low / 2, high * 2)
-    phase.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 3, 4.5, 9, 10]))
+    phase.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 4.5, 9, 10]))
     finish(gain, title, "", f"gain ({unit})")
     finish(phase, "", label, "phase (degrees)")
     figure.align_ylabels()
@@ -55,11 +55,10 @@ def residuals_figure(tests: Mapping[str, Mapping], band: float, step: str) -> Fi
     figure = new_figure(10, 2.5 * rows)
     for number, (title, test) in enumerate(tests.items()):
         axes = figure.add_subplot(rows, columns, number + 1)
-        first = 0 if number else 1  # the residuals' correlation with themselves starts at 1
-        values = test["correlation"][first:]
+        values = test["correlation"][1:]  # the tests leave out lag 0
         axes.axhspan(-band, band, color=LIMIT, alpha=0.2, lw=0)
         colour = ROOM if test["passed"] else INPUT
-        axes.vlines(first + np.arange(len(values)), 0, values, color=colour, lw=3)
+        axes.vlines(1 + np.arange(len(values)), 0, values, color=colour, lw=3)
         reach = 1.1 * max(2 * band, np.abs(values).max())
         axes.set_ylim(-reach, reach)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

@@ -38,7 +38,10 @@ def signals_figure(run: RunInfo, fit: Fit | None = None) -> Figure:
             _shade(axes, found, step, _SHADES[kind], MARK_LABELS[kind] if is_room else None)
     if fit is not None:
         places, values = thinned(fit.simulate(_fitted_record(run, fit)), _BUCKETS)
-        rows[0].plot(places * step, values, color=MODEL, lw=1.2, label="simulated by the fit")
+        label = "simulated by the fit"
+        rows[0].plot(places * step, values, color=MODEL, lw=1.1, alpha=0.75, label=label)
+        low, high = axis_range(values, [])
+        rows[0].set_ylim(min(low, rows[0].get_ylim()[0]), max(high, rows[0].get_ylim()[1]))
         titles[0] = "Room, measured and simulated"
     if run.design.law.schedule:
         on = run.design.law.is_on(samples.number)
@@ -79,9 +82,9 @@ def _signal(axes: Axes, signal: Signal, values: np.ndarray, step: float, colour:
     for name, limit in signal.limits.items():
         if low < limit < high:
             axes.axhline(limit, color=LIMIT, ls="--", lw=0.8)
-            place = (0.3 if name == "safety limit" else 0.005, limit)
+            side = {"safety limit": "bottom", "comfort max": "top"}.get(name, "center")
             where = axes.get_yaxis_transform()
-            axes.text(*place, name, transform=where, va="bottom", fontsize=7, color="#555555")
+            axes.text(1.005, limit, name, transform=where, va=side, fontsize=8, color="#555555")
 
 
 def _shade(

@@ -10,6 +10,8 @@ from hil.watch.formats import Z95
 if TYPE_CHECKING:
     from hil.fit.fitting import Fit
 
+_YOUNG = "The samples so far do not identify the model."
+
 
 def try_fit(run: RunInfo) -> "Fit | str":
     """The fit, or why there is none. A run's other facts must not depend on it."""
@@ -38,7 +40,8 @@ def estimates(run: RunInfo) -> dict[str, Any]:
         return no_estimates(fit)
     summary = fit.summary()
     if not summary["identified"]:
-        return no_estimates(summary["warnings"][0])
+        is_young = len(fit.record or ()) < run.planned_samples / 2  # too early for its advice
+        return no_estimates(_YOUNG if is_young else summary["warnings"][0])
     return {
         "problem": None,
         "samples": summary["samples"],

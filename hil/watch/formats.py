@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +48,11 @@ def progress(status: dict[str, Any]) -> str:
 
 
 def marks(status: dict[str, Any]) -> str:
-    counts = [f"{count:,} {name}" for name, count in status["marked"].items()]
+    """A sample with several marks counts under each."""
+    totals: Counter[str] = Counter()
+    for names, count in status["marked"].items():
+        totals.update(dict.fromkeys(names.split("+"), count))
+    counts = [f"{count:,} {name}" for name, count in totals.most_common()]
     clipped = f"; {status['clipped']:,} clipped at the heater's limits" if status["clipped"] else ""
     return (", ".join(counts) or "no faults or gaps") + clipped
 
@@ -86,17 +91,17 @@ class Quantity:
             text = f"{number:.{3 + int(math.log10(abs(number) / std + 1))}g}"
         return text.replace("-", "−", text.startswith("-"))
 
+    def given(self, number: float) -> str:
+        """A prior or a truth, whose digits do not depend on the estimate's error."""
+        return f"{number / self.size:.5g}".replace("-", "−", number < 0)
+
     @property
     def text(self) -> str:
         return self.show(self.value)
 
     @property
     def error(self) -> str:
-        return (
-            f"{float(f'{self.std / self.size:.2g}'):g}"
-            if self.std > _EXACT * abs(self.value)
-            else ""
-        )
+        return self.show(self.std) if self.std > _EXACT * abs(self.value) else ""
 
     @property
     def interval(self) -> str:

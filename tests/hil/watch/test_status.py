@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from hil.cli import main
 from hil.errors import InputError
 from hil.journal import Status
-from hil.watch.formats import Quantity, chance, progress
+from hil.watch.formats import Quantity, chance, marks, progress
 from hil.watch.status import Monitor
 from tests.journals import Journal, files
 
@@ -185,6 +185,15 @@ def test_a_folder_that_is_no_run_is_refused(tmp_path):
 )
 def test_a_number_has_the_digits_that_its_error_supports(quantity, text, interval):
     assert (quantity.text, quantity.interval) == (text, interval)
+
+
+def test_a_vague_estimate_does_not_round_the_prior_beside_it():
+    assert Quantity(0.006, 2.4).given(0.15) == "0.15"
+
+
+def test_a_sample_with_two_marks_counts_under_each():
+    counted = {"marked": {"no_room": 2, "no_room+room_silent": 3}, "clipped": 0}
+    assert marks(counted) == "5 no_room, 3 room_silent"
 
 
 def test_a_chance_is_never_rounded_up_to_the_goal_or_to_certainty():
