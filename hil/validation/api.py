@@ -58,8 +58,8 @@ def _config_for(fit: Fit, given: Config | None) -> Config:
         )
     if set(fit.filters) != set(config.disturbances):
         raise InputError(
-            f"The fit has the disturbances {', '.join(fit.filters) or '(none)'}, and the experiment "
-            f"file has {', '.join(config.disturbances)}. Fit again with the file's."
+            f"The fit has the disturbances {', '.join(fit.filters) or '(none)'}, and the "
+            f"experiment file has {', '.join(config.disturbances)}. Fit again with those."
         )
     if not math.isclose(fit.model.sample_time, config.sample_time, rel_tol=1e-6):
         raise InputError(

@@ -87,12 +87,16 @@ def validation_result(run: RunInfo | str | Path) -> Validation:
 
 def assess(record: Record, design: Design, levels: Mapping[str, float]) -> Validation:
     """The result from a record of this design, run about these levels."""
-    law, record = design.law, _without_strays(record)
+    law, stuck = design.law, _stuck_sensors(record)
+    record = record if stuck else _without_strays(record)
     samples = Samples.of(record, law.gains)
     on = law.is_on(samples.index[samples.observed])
     result = Validation(int(on.sum()), int((~on).sum()), notes=record.notes)
     if on.all() or not on.any():
         return replace(result, notes=(*record.notes, "It needs readings both on and off."))
+    if stuck:
+        note = f"The readings of {' and '.join(stuck)} never change. Check the sensor."
+        return replace(result, notes=(*record.notes, note))
     # Lines span the holes. They only carry the filters across, and are not scored themselves.
     weather = [np.interp(range(len(record)), samples.index, row) for row in samples.inputs[1:]]
     pairs = zip(law.gains.items(), weather, strict=True)
@@ -114,6 +118,11 @@ def assess(record: Record, design: Design, levels: Mapping[str, float]) -> Valid
     reduction = min(max(1 - left / whole, low), high)
     rms_on = math.sqrt(whole * (1 - reduction))
     return replace(result, reduction=reduction, rms_off=math.sqrt(whole), rms_on=rms_on)
+
+
+def _stuck_sensors(record: Record) -> list[str]:
+    signals = {"room": record.output, **record.disturbances}
+    return [name for name, each in signals.items() if len(np.unique(each[np.isfinite(each)])) < 2]
 
 
 def _without_strays(record: Record) -> Record:

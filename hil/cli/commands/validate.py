@@ -73,8 +73,8 @@ def _start(
 
 def _show(run: "Run", as_json: bool) -> None:
     from hil.cli.run_display import summary
-    from hil.validation.result import validation_result
     from hil.cli.validation_text import describe
+    from hil.validation.result import validation_result
 
     result = validation_result(run)
     click.echo(summary(run), err=as_json)

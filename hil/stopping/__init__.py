@@ -1,0 +1,1 @@
+"""Ending a run once its record is enough. `looks` and `rule` are pure; the rest serves a run."""

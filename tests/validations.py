@@ -1,0 +1,88 @@
+"""Simulated validations beside their true result, for the tests and the benchmark."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hil.config import parse_config
+from hil.design.horizon import Process
+from hil.model import Filter, Spectrum
+from hil.model.feedforward import feedforward, weather_variance
+from hil.record import Record
+from hil.validation.plan import validation_design
+from hil.validation.result import assess
+from hil.verify.trials import Bench
+
+# What each kind of filter is, as a multiple of the best one for the prior.
+FILTERS = {
+    "good": Filter([1]),
+    "half": Filter([0.5]),
+    "sluggish": Filter([0.02], [1, -0.98]),
+    "flipped": Filter([-1]),
+}
+
+
+def design_for(config, kind, seed=0):
+    best = feedforward(config.prior.plant, config.weather)
+    return validation_design(config, {n: f * FILTERS[kind] for n, f in best.items()}, seed)
+
+
+def with_small_heater(config):
+    """One that can move only 80 either way."""
+    tables, level = config.to_tables(), config.operating_point["input"]
+    return parse_config(tables | {"heater": {"min": level - 80, "max": level + 80}})
+
+
+def simulate(design, truth, random):
+    """A record of this design on the true room, with noise and an offset."""
+    config = design.config
+    weather, wanted, room = Bench(config, design.law, truth).simulate(0, 1, random)
+    noise = Process(Spectrum(truth.plant.noise, truth.noise_variance), Filter([0]), room.shape[1])
+    measured = room + noise.draw(1, random)[0] + random.standard_normal()
+    weather = {name: values[0] for name, values in weather.items()}
+    return Record(config.sample_time, wanted[0].clip(*config.input_limits), measured[0], weather)
+
+
+def true_reduction(design, truth, record, scored=slice(None)):
+    """From the true room's own filters, in the record's weather."""
+    weather = record.disturbances
+    command = sum(gain.apply(weather[name]) for name, gain in design.law.gains.items())
+    command = command.clip(*design.config.input_limits)
+    swings = {name: values - values.mean() for name, values in weather.items()}
+    on = truth.plant.respond(command - command.mean(), swings)
+    return 1 - on[scored].var() / truth.plant.respond(0 * command, swings)[scored].var()
+
+
+def with_faults(record, random):
+    """Lost readings of the room and the weather, and a gap in which nothing is known."""
+    room, command = record.output.copy(), record.input.copy()
+    weather = {name: values.copy() for name, values in record.disturbances.items()}
+    room[random.random(len(room)) < 0.05] = np.nan
+    first = random.integers(len(room) // 10, len(room) * 8 // 10)
+    for values in weather.values():
+        values[random.integers(0, len(room), 3)] = np.nan
+    for values in (room, command, *weather.values()):
+        values[first : first + len(room) // 20] = np.nan
+    return replace(record, input=command, output=room, disturbances=weather)
+
+
+def trial(config, kind, seed, faults=False):
+    """The result of one validation, and the true reduction."""
+    truth, random = config.simulated_model, np.random.default_rng([6, seed])
+    design = design_for(config, kind, seed)
+    record = simulate(design, truth, random)
+    seen = with_faults(record, random) if faults else record
+    result = assess(seen, design, dict.fromkeys(config.weather, 0.0))
+    return result, true_reduction(design, truth, record, np.isfinite(seen.input))
+
+
+def long_run_reduction(config, kind):
+    plant, gains = config.simulated_model.plant, design_for(config, kind).law.gains
+    filters = {name: gain.to_filter() for name, gain in gains.items()}
+    on, off = (weather_variance(plant, config.weather, each) for each in (filters, None))
+    return 1 - on / off
+
+
+def covers(interval, reduction):
+    low, high = interval
+    return (low is None or low <= reduction) and reduction <= high
