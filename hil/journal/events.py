@@ -22,6 +22,7 @@ Kind = Literal[
     "clock",  # the wall clock was stepped
     "disk",
     "influxdb",
+    "look",  # whether the record so far is enough
 ]
 
 

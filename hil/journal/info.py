@@ -29,6 +29,7 @@ class RunInfo(ABC):
         self.disturbances: list[str] = header["disturbances"]
         self.planned_samples: int = header["planned_samples"]
         self.max_samples: int = header["max_samples"]  # the plan, or a cap above it
+        self.until_confident: bool = header.get("until_confident", False)
 
     # These two import late, because the process that feeds InfluxDB is smaller without them.
     @cached_property

@@ -11,6 +11,7 @@ from drivers.heaters import make_heater
 from drivers.modbus import open_sensors
 from drivers.protocols import DeviceError
 from hil.config import Config
+from hil.config.experiment import MAX_SAMPLES
 from hil.design.design import Design
 from hil.durations import format_duration
 from hil.errors import HilError, InputError, RigError
@@ -20,6 +21,7 @@ from hil.run.experiment import StopRule, settling_steps
 from hil.run.requirements import require_rig, require_runnable, review_design
 from hil.run.session import Session, Watcher
 from hil.run.signals import Signals
+from hil.stopping.live import cap_warning, stop_rule
 
 
 class RunEnded(HilError):
@@ -39,6 +41,7 @@ def run_experiment(
     dry_run: bool = False,
     seed: int | None = None,
     force: bool = False,
+    until_confident: bool = False,
     samples: int | None = None,
     stop: StopRule | None = None,
     confirm: Callable[[Design, list[str]], None] | None = None,
@@ -49,12 +52,17 @@ def run_experiment(
     The seed is 0 for a dry run and random for a live one, unless it is given. `force` allows a live
     run of a design that is not identifiable.
 
+    `until_confident` ends the run once its record is enough, and after `samples` at the latest,
+    which is then twice the plan by default.
+
     `samples` lets the run go on past the plan. After each sample, `stop` is given the number so far
     and may return a reason to finish; it runs on the control thread, so it must be quick.
     `confirm` gets the design and the warnings before any device is touched, and may raise.
     `watch(run)` is a context manager that is held while the run goes on, as for a display.
     """
-    out, samples = Path(out), config.goal.samples if samples is None else samples
+    out, planned = Path(out), config.goal.samples
+    if samples is None:
+        samples = min(2 * planned, MAX_SAMPLES) if until_confident else planned
     if seed is None:
         seed = 0 if dry_run else secrets.randbits(32)
     if not 0 <= seed < 2**32:
@@ -68,9 +76,12 @@ def run_experiment(
 
         design = design_experiment(config)
     warnings = review_design(config, design, allow_unidentifiable=force or dry_run)
+    if until_confident:
+        warnings.append(cap_warning(config, samples))
     if confirm:
         confirm(design, warnings)
     header = folder.describe(config, design, seed, dry_run, samples)
+    header["until_confident"] = until_confident
     with _simulated(config, samples, seed) if dry_run else _session(config, RealClock()) as session:
         identity = _try_devices(session)
         with folder.claim(out):
@@ -78,7 +89,7 @@ def run_experiment(
             run, now = open_run(out), session.clock.epoch + session.clock.now()
             opening = [Event(now, "note", f"The heater is {identity}.")]
             opening += [Event(now, "warning", warning) for warning in warnings]
-            return _outcome(run, session.conduct(run, opening, stop, watch))
+            return _conduct(session, run, opening, stop, watch)
 
 
 def resume_run(
@@ -100,7 +111,7 @@ def resume_run(
         message = f"Resumed with {run.count()} samples in the journal."
         opening = [Event(now, "resume", message, {"clock": mark(clock)})]
         with _session(run.config, clock) as session:
-            return _outcome(run, session.conduct(run, opening, stop, watch))
+            return _conduct(session, run, opening, stop, watch)
 
 
 @contextmanager
@@ -153,7 +164,11 @@ def _require_sound_times(run: Run, now: float) -> None:
         )
 
 
-def _outcome(run: Run, state: State) -> Run:
+def _conduct(
+    session: Session, run: Run, opening: list[Event], stop: StopRule | None, watch: Watcher | None
+) -> Run:
+    with stop_rule(run, stop, session.signals.check) as rule:
+        state = session.conduct(run, opening, rule, watch)
     if state.name != "finished":
         raise RunEnded(run, state)
     return run

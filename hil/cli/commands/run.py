@@ -4,6 +4,7 @@ from pathlib import Path
 import click
 
 from hil.cli.running import confirm_start, run_to_the_end
+from hil.errors import InputError
 
 _PATH = click.Path(path_type=Path)
 
@@ -15,8 +16,17 @@ _PATH = click.Path(path_type=Path)
 @click.option("--dry-run", is_flag=True, help="Drive a simulated rig on a virtual clock.")
 @click.option("--seed", type=int, help="Of r and the simulator. [dry run: 0; live: random]")
 @click.option("--force", is_flag=True, help="Run a design from which no model can be fitted.")
+@click.option("--until-confident", is_flag=True, help="End when the record meets the goal.")
+@click.option("--max-samples", type=int, metavar="N", help="And at the latest. [twice the plan]")
 def command(
-    config: Path, out: Path, design: Path | None, dry_run: bool, seed: int | None, force: bool
+    config: Path,
+    out: Path,
+    design: Path | None,
+    dry_run: bool,
+    seed: int | None,
+    force: bool,
+    until_confident: bool,
+    max_samples: int | None,
 ) -> None:
     """Run the experiment on the rig, or on a simulated one."""
     from hil.cli.run_display import show_progress
@@ -24,6 +34,8 @@ def command(
     from hil.design.design import load_design
     from hil.run import run_experiment
 
+    if max_samples is not None and not until_confident:
+        raise InputError("--max-samples caps --until-confident. Add that, or set goal.samples.")
     experiment = load_config(config)
     run_to_the_end(
         lambda: run_experiment(
@@ -33,6 +45,8 @@ def command(
             dry_run=dry_run,
             seed=seed,
             force=force,
+            until_confident=until_confident,
+            samples=max_samples,
             confirm=None if dry_run else partial(confirm_start, experiment),
             watch=show_progress,
         )
