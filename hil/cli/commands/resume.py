@@ -9,10 +9,10 @@ from hil.cli.running import run_to_the_end
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def command(folder: Path) -> None:
     """Continue a run that was interrupted, on its own time grid."""
-    from hil.cli.run_display import show_progress
+    from hil.cli.stopping_text import show_progress_and_reason
     from hil.journal import open_run
     from hil.run import resume_run
 
     if open_run(folder).state().name == "finished":
         click.echo("The run has already finished.", err=True)
-    run_to_the_end(lambda: resume_run(folder, watch=show_progress))
+    run_to_the_end(lambda: resume_run(folder, watch=show_progress_and_reason))

@@ -29,7 +29,7 @@ def command(
     max_samples: int | None,
 ) -> None:
     """Run the experiment on the rig, or on a simulated one."""
-    from hil.cli.run_display import show_progress
+    from hil.cli.stopping_text import show_progress_and_reason
     from hil.config import load_config
     from hil.design.design import load_design
     from hil.run import run_experiment
@@ -48,6 +48,6 @@ def command(
             until_confident=until_confident,
             samples=max_samples,
             confirm=None if dry_run else partial(confirm_start, experiment),
-            watch=show_progress,
+            watch=show_progress_and_reason,
         )
     )
