@@ -6,9 +6,8 @@ from scipy.signal import lfilter
 
 from hil.fit.coordinates import around, slopes
 from hil.fit.prediction import Prediction
-from hil.model.polynomial import Polynomials
 
-_TRUSTED = 9.0  # the χ² that the correction may cost; beyond it the linearisation has failed
+_TRUSTED = 4.0  # the χ² that the correction may cost; beyond it the linearisation has failed
 
 
 @np.errstate(all="ignore")
@@ -19,7 +18,7 @@ def without_bias(found: Prediction) -> Prediction:
     and every standard error too small.
     """
     coordinates, samples = found.coordinates, found.samples
-    if not isinstance(coordinates.model.structure, Polynomials) or not len(found.point):
+    if not len(found.point):
         return found
     *room, nums, dens = coordinates.polynomials(around(found.point))
     own = ~slopes(np.hstack(room)).any(axis=1)

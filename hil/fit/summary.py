@@ -16,6 +16,7 @@ from hil.record import Record
 if TYPE_CHECKING:
     from hil.fit.result import Fit
 
+_POOR, _FAR_WORSE = 50, 30  # a free run's fit in percent, and points below the one-step fit
 _TOO_FINE = 1e-11  # a denominator that sums to less has lost its static gain to rounding
 
 
@@ -117,6 +118,13 @@ def _stuck(record: Record) -> list[str]:
 
 def _misfits(summary: dict[str, Any]) -> list[str]:
     tests, found = summary["residual_tests"], []
+    ahead, free = summary["one_step_fit"], summary["simulation_fit"]
+    if summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE):
+        found.append(
+            "The model predicts a step ahead but does not follow the room when it runs free, so "
+            "its gains may be further off than their standard errors say. Compare others with "
+            "--model auto, or add the disturbance that is missing."
+        )
     if not tests["whiteness"]["passed"]:
         found.append(
             f"The residuals are not white (lag-one correlation {tests['lag_one']:.2f}). The "

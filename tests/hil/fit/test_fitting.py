@@ -98,6 +98,12 @@ def test_residual_tests_see_colour_and_a_missed_response():
     assert not fit_model(building(0), "rc1").residual_tests["independence"]["input"]["passed"]
 
 
+def test_a_network_that_cannot_run_free_is_doubted():
+    fit = fit_model(building(0, 4000), "rc2")  # it lacks the radiator
+    assert fit.summary()["heat_loss"]["value"] > 60
+    assert any("runs free" in warning for warning in fit.warnings)
+
+
 def test_stray_readings_are_set_aside_and_a_real_jump_is_not():
     record = building(3, 900)
     assert not len(stray_readings(record))
