@@ -177,7 +177,7 @@ def main():
     print(f"{options.faults} faults and {options.kills} kills, at {1e3 * PERIOD:g} ms a sample")
     with tempfile.TemporaryDirectory() as scratch, influxd.Influxd(Path(scratch)) as server:
         config = runs.config(
-            min(2 * options.samples + 2000 * options.kills, 10**6),
+            10**6,  # it is ended by a signal, and a busy machine needs many rows for its gaps
             sample_time=PERIOD,
             sensors=runs.sensors(modbus="rtu:///nowhere/bus", scale=0.01, timeout=TIMEOUT),
             heater={"timeout": TIMEOUT, "startup": 0.5},

@@ -76,7 +76,7 @@ def dry_rig(config: Config, steps: int, seed: int, clock: VirtualClock) -> Itera
     if (heater := config.heater) and heater.protocol and heater.watchdog:
         _, longest = DEVICES[heater.protocol].watchdog or (0, 0)
         watchdog = min(longest, max(heater.watchdog, 8 * config.sample_time))
-        heater = heater.model_copy(update={"watchdog": watchdog, "startup": heater.timeout})
+        heater = heater.model_copy(update={"watchdog": watchdog})
         config = config.model_copy(update={"heater": heater})
     with simulated_rig(config, steps, seed, now=clock.now) as rig:
         clock.on_move = rig.advance
