@@ -20,8 +20,12 @@ def repeat(run: Run) -> Repeat:
     experiment = "\n".join(_toml(run.header["config"], ())) + "\n"
     design = json.dumps({"format": "hil-design", "version": VERSION, **run.header["design"]})
     words = ["hil run experiment.toml --design design.json", f"--seed {run.seed}"]
+    if run.until_confident:
+        words.append(f"--until-confident --max-samples {run.max_samples}")
     if run.simulated:
         words.append("--dry-run")
+    elif not run.design.identifiable:
+        words.append("--force")
     return Repeat(
         " ".join([*words, "--out again"]),
         experiment,

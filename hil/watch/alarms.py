@@ -14,6 +14,7 @@ _HEADLINES = {
     "disk": "The journal cannot be written",
     "influxdb": "InfluxDB is not taking the samples",
 }
+_PATIENCE = 120.0  # seconds of samples that may wait for InfluxDB without a word from its worker
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ def alarms(run: Run, state: State, last: Status) -> list[Alarm]:
             Alarm("warning" if e.kind == "influxdb" else "alarm", _HEADLINES[e.kind], e.message)
             for e in _standing(run.events(), last)
         ]
+        is_behind = (run.backlog() or 0) > 3 + _PATIENCE / run.sample_time and not run.simulated
+        if is_behind and all(alarm.headline != _HEADLINES["influxdb"] for alarm in found):
+            found.append(Alarm("warning", "InfluxDB is behind", "The samples wait in the journal."))
     else:
         found = list(_after_the_runner(run, state))
     return sorted(found, key=lambda alarm: alarm.level != "alarm")

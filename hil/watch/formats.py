@@ -44,7 +44,10 @@ def progress(status: dict[str, Any]) -> str:
         text = f"settling, {text}"
     if left is None:
         return text
-    return f"{text}, {'at most ' if count >= planned else ''}{format_duration(left)} left"
+    if count >= planned:
+        return f"{text}, at most {format_duration(left)} left"
+    plan = " of the plan; it ends when confident" if status["until_confident"] else ""
+    return f"{text}, {format_duration(left)} left{plan}"
 
 
 def marks(status: dict[str, Any]) -> str:

@@ -50,6 +50,7 @@ class Monitor:
             "samples": len(history),
             "planned_samples": run.planned_samples,
             "max_samples": run.max_samples,
+            "until_confident": run.until_confident,
             "time_left": self._time_left() if state.name == "running" else None,
             "latest": self._latest(last),
             "units": {signal.name: signal.unit for signal in history.signals},

@@ -104,6 +104,15 @@ def test_its_files_and_command_repeat_the_run(house, browser, tmp_path):
     np.testing.assert_array_equal(again.input, house.samples().input)
 
 
+def test_a_run_that_stopped_early_says_why_and_how_to_do_so_again(tmp_path, browser):
+    config = runs.config(400, sample_time=60)
+    run = runs.dry_run(config, tmp_path / "run", until_confident=True, samples=500)
+    show(browser, run, tmp_path / "report.html")
+    assert run.count() < 400
+    assert f"The plan was 400 samples. {run.state().reason}" in browser.text("#verdict")
+    assert "--until-confident --max-samples 500" in browser.text("#command")
+
+
 def test_names_and_replies_stay_text(tmp_path, browser):
     name, units = HOSTILE + "W" * 100, {"room": "$\\x{$<b id=hacked>", "input": "瓦\x01"}
     journal = Journal(tmp_path / "run", 200, name=name, units=units).write()

@@ -33,11 +33,11 @@ def test_the_facts_of_a_live_run(tmp_path):
     journal.gap(10, 15)
     journal.input[[20, 21]] = 130, -4
     journal.flags[99], journal.room[99] = Status.NO_ROOM, np.nan
-    (tmp_path / "influxdb.json").write_text('{"sent": 93}')
+    (tmp_path / "influxdb.json").write_text('{"sent": 96}')
     facts = status(journal.write(100))
     assert (facts["state"], facts["samples"], facts["alarms"]) == ("running", 100, [])
     assert facts["marked"] == {"gap": 5, "no_room": 1}
-    assert (facts["clipped"], facts["influxdb_backlog"]) == (2, 7)
+    assert (facts["clipped"], facts["influxdb_backlog"]) == (2, 4)
     assert facts["time_left"] == pytest.approx(300 * 60, abs=60)
     values = {"room": None, "input": journal.input[99], "outdoor": journal.outdoor[99]}
     assert (facts["latest"]["values"], facts["latest"]["status"]) == (values, "no_room")
@@ -80,6 +80,12 @@ def test_an_alarm_stands_until_its_own_cause_is_over(tmp_path, begins, ends, hea
     assert headline in shown
     journal.log(ends[0], "It works again.", **ends[1])
     assert headlines(journal) == []
+
+
+def test_a_backlog_is_a_warning_even_if_no_event_explains_it(tmp_path):
+    journal = Journal(tmp_path, 50, influxdb=INFLUXDB).write(20)
+    assert headlines(journal) == ["InfluxDB is behind"]
+    assert headlines(journal.end()) == ["InfluxDB lacks 20 of the samples"]
 
 
 def test_a_trip_outlasts_a_resume(tmp_path):
