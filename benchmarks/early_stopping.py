@@ -45,23 +45,27 @@ def stopping(runs):
     """Yields whether each target is met."""
     print(f"Stopping, {runs} runs a prior. Lengths and caps are multiples of the plan.")
     for name in ("paper-house", "slow-room"):
-        for label, errors in PRIORS.items():
-            design = hil.design_experiment(stops.believing(load(name), **errors))
-            plan = design.config.goal.samples
-            batches = Parallel(-1)(
-                delayed(stops.outcomes)(design, CAPS[-1] * plan, min(BATCH, runs - first), first)
-                for first in range(0, runs, BATCH)
-            )
-            lengths, right = np.vstack(batches).T
-            print(f"{name}, prior {label}; {input_powers(design)}")
-            for cap in CAPS:  # no look depends on the cap, so one run serves both
-                stopped = lengths < cap * plan
-                yield from show_stops(cap, stopped, right[stopped], lengths[stopped] / plan)
-                if stopped.mean() > 0.5:
-                    break
-            if not errors:
-                yield (is_useful := np.mean(lengths < CAPS[0] * plan) > 0.5)
-                print(f"  most stop before the default cap  {mark(is_useful)}")
+        for label in PRIORS:
+            yield from stopping_with(name, label, runs)
+
+
+def stopping_with(name, label, runs):
+    design = hil.design_experiment(stops.believing(load(name), **PRIORS[label]))
+    plan = design.config.goal.samples
+    batches = Parallel(-1)(
+        delayed(stops.outcomes)(design, CAPS[-1] * plan, min(BATCH, runs - first), first)
+        for first in range(0, runs, BATCH)
+    )
+    lengths, right = np.vstack(batches).T
+    print(f"{name}, prior {label}; {input_powers(design)}")
+    for cap in CAPS:  # no look depends on the cap, so one run serves both
+        stopped = lengths < cap * plan
+        yield from show_stops(cap, stopped, right[stopped], lengths[stopped] / plan)
+        if stopped.mean() > 0.5:
+            break
+    if label == "right":
+        yield (is_useful := np.mean(lengths < CAPS[0] * plan) > 0.5)
+        print(f"  most stop before the default cap  {mark(is_useful)}")
 
 
 def input_powers(design):

@@ -31,7 +31,7 @@ def cap_warning(config: Config, cap: int) -> str:
 
 
 def recorded_looks(run: Run) -> list[Look]:
-    """The looks so far. The run ended as confident if the last one is."""
+    """The looks so far. A confident one is the last, as it ends the run."""
     looks = (event.data for event in run.events() if event.kind == "look")
     return [Look(data["samples"], data["probability"], data["required"]) for data in looks]
 

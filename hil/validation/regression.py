@@ -36,20 +36,18 @@ def regress(samples: Samples, guess: Plant) -> Answers | None:
 
     The guess lends its delay and poles, and the record chooses the ladder's top (Hannan-Quinn).
     """
-    problems = [
-        _Problem(basis, samples, _slow_pole(guess))
-        for basis in _bases(guess, len(samples))
-        if _freedom(basis, samples) >= _LEAST_FREEDOM
-    ]
-    if not problems:
+    bases = [b for b in _bases(guess, len(samples)) if _freedom(b, samples) >= _LEAST_FREEDOM]
+    if not bases:
         return None
-    whitener, penalty = problems[-1].noise(), 2 * math.log(math.log(samples.count))
+    slow_pole, penalty = _slow_pole(guess), 2 * math.log(math.log(samples.count))
+    widest = _Problem(bases[-1], samples).noise(slow_pole)
 
-    def score(problem: _Problem) -> float:
-        misfit = abs(problem.triangle(whitener)[0][-1, -1]) + 1e-100
-        return 2 * samples.count * math.log(misfit) - penalty * problem.freedom
+    def score(basis: Basis) -> float:
+        misfit = abs(_Problem(basis, samples).triangle(widest)[0][-1, -1]) + 1e-100
+        return 2 * samples.count * math.log(misfit) - penalty * _freedom(basis, samples)
 
-    return min(problems, key=score).solve()
+    chosen = _Problem(min(bases, key=score), samples)
+    return chosen.solve(chosen.noise(slow_pole))
 
 
 def regressors(basis: Basis, inputs: np.ndarray) -> np.ndarray:
@@ -89,31 +87,30 @@ def _freedom(basis: Basis, samples: Samples) -> int:
 class _Problem:
     """The level and each stretch's initial state are unknown too."""
 
-    def __init__(self, basis: Basis, samples: Samples, slow_pole: float) -> None:
-        self._slow_pole = slow_pole
-        self._basis, self._samples, self.freedom = basis, samples, _freedom(basis, samples)
+    def __init__(self, basis: Basis, samples: Samples) -> None:
+        self._basis, self._samples, self._freedom = basis, samples, _freedom(basis, samples)
         rows = regressors(basis, samples.inputs)  # a stretch's own state absorbs the last one's
         self._scale = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100
         room = samples.output - samples.output[samples.observed].mean()
         transients = basis.apply(np.eye(1, samples.lengths.max()))[0].T[:, samples.age]
         self._signals = np.vstack([transients, np.ones(len(samples)), rows / self._scale, room])
 
-    def solve(self) -> Answers:
-        triangle = self.triangle(self.noise())[0][1:, 1:]
+    def solve(self, whitener: Whitener) -> Answers:
+        triangle = self.triangle(whitener)[0][1:, 1:]
         floor = 1e-6 * np.linalg.norm(triangle[:, -1]) + 1e-100  # for a record without noise
-        deviation = max(abs(triangle[-1, -1]), floor) / math.sqrt(self.freedom - 2)
+        deviation = max(abs(triangle[-1, -1]), floor) / math.sqrt(self._freedom - 2)
         left, sizes, right = np.linalg.svd(triangle[:-1, :-1])
         spread = right.T / np.maximum(sizes, _BLIND) / self._scale
         return Answers(self._basis, triangle[:-1, -1] @ left / deviation, spread * deviation)
 
-    def noise(self) -> Whitener:
+    def noise(self, slow_pole: float) -> Whitener:
         """The likeliest noise once the fit has had its share (REML): a free part, and a drift.
 
         The drift is heat from elsewhere, which fades as the room does. Slow regressors soak most of
         it up, so a prior keeps its size from 0, where the record cannot tell.
         """
         slowest = math.atanh(math.exp(-1 / len(self._samples)))
-        room = min(math.atanh(self._slow_pole), slowest)
+        room = min(math.atanh(slow_pole), slowest)
 
         def whitener(point: np.ndarray) -> Whitener:
             zero, pole, drift = point
@@ -125,7 +122,7 @@ class _Problem:
             sizes = np.abs(triangle.diagonal())
             volume += np.log(np.maximum(sizes[:-1], _BLIND)).sum() + tried.log_determinant / 2
             prior = math.log(math.expm1(4 * point[-1])) / 2
-            return self.freedom * math.log(sizes[-1] + 1e-100) + volume - prior
+            return self._freedom * math.log(sizes[-1] + 1e-100) + volume - prior
 
         limits = [(-2, slowest), (-2, slowest), (0.01, room + 1)]
         starts = [np.array([*free, drift]) for free in _NOISE_STARTS for drift in (0.1, 0.7)]
