@@ -111,7 +111,7 @@ def test_check_heats_nothing_and_names_each_fault(tmp_path):
             assert "wrong scale" in findings(runs.parse_config(tables))["room"]
             bench.rig.inject(Fault("room", "unplugged", 1000))
             checked = runs.hil("check", bench.file)
-            assert checked.returncode == 3 and "cannot connect" in checked.stdout
+            assert checked.returncode == 3 and re.match("problem +room .*127.0.0.1", checked.stdout)
             assert [output for _, output in bench.rig.heater_history] == [0]
 
 

@@ -152,10 +152,11 @@ def test_a_waiting_guardian_retires_before_a_resumed_runner_heats(tmp_path):
         first = guardian(bench)
         until(lambda: events(run, "guardian"))
         bench.spawn("resume", bench.out)
-        [resumed] = until(lambda: events(run, "resume"))
+        until(lambda: events(run, "resume"))
         until(lambda: has_gone(first))
         until(ok_after(run, run.count()))
-        assert all(event.time < resumed.time for event in events(run, "guardian"))
+        kinds = [event.kind for event in run.events()]
+        assert "guardian" not in kinds[kinds.index("resume") :]
 
 
 def test_a_full_disk_is_reported_and_leaves_the_heater_safe(tmp_path):
