@@ -137,7 +137,7 @@ class _Problem:
         signals, states = whitener.apply(self._signals), self._basis.size
         parts, volume = [], 0.0
         for first, stop in pairwise([*self._samples.starts, len(self._samples)]):
-            part = np.linalg.qr(signals[:, first:stop].T, mode="r")
+            part = np.asarray(np.linalg.qr(signals[:, first:stop].T, mode="r"))
             volume += np.log(np.maximum(np.abs(part.diagonal()[:states]), _BLIND)).sum()
             parts.append(part[states:, states:])
-        return np.linalg.qr(np.vstack(parts), mode="r"), volume
+        return np.asarray(np.linalg.qr(np.vstack(parts), mode="r")), volume
