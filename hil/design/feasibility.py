@@ -13,7 +13,7 @@ _MARGIN = 1.25  # on the cost, so that the advice survives the design's own Mont
 
 
 def least_samples(config: Config, scenarios: Sequence[Sensitivity], tightness: float) -> int | None:
-    """By the estimated risk alone, to 2%."""
+    """By the estimated risk alone, to 3%."""
 
     def works(samples: float) -> bool:
         return _is_possible(config.with_goal(samples=math.ceil(samples)), scenarios, tightness)
@@ -62,7 +62,7 @@ def _threshold(
         if high >= most:
             return None
         low, high = high, min(3 * high, most)
-    while high > 1.02 * low:
+    while high > 1.03 * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if works(middle) else (middle, high)
     return high

@@ -12,16 +12,16 @@ from hil.verify.trials import Bench, Progress
 
 MAX_SAMPLES = 100_000
 _ROUNDS = 7
-_CHECKED = 4  # scenarios tried in a round: those with least to spare
+_CHECKED = 3  # scenarios tried in a round: those with least to spare
 _WASTEFUL = 0.8  # a cost this far under the goal earns a second try with less power
 _SEED = 2**31  # apart from any that a user would give `hil verify`
 
 
 class NoLaw(Exception):
-    """Nothing within the limits was found, for a cost multiplied by `tightness`."""
+    """Nothing within the limits was found for these scenarios, with the cost times `tightness`."""
 
-    def __init__(self, tightness: float) -> None:
-        self.tightness = tightness
+    def __init__(self, scenarios: list[Sensitivity], tightness: float) -> None:
+        self.scenarios, self.tightness = scenarios, tightness
 
 
 def finite_law(
@@ -52,7 +52,7 @@ def finite_law(
         search.tightness[:] = needed.max()
         search.tightness[checked] = needed
     if kept is None:
-        raise NoLaw(float(search.tightness.max()))
+        raise NoLaw([scenarios[index] for index in search.watched], float(search.tightness.max()))
     return kept
 
 

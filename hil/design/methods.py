@@ -49,7 +49,7 @@ def _finite(config: Config, rooms: list[Sensitivity], progress: Progress | None)
     try:
         return _try_finite(config, rooms, progress)
     except finite.NoLaw as failure:
-        raise InfeasibleError(advice(config, rooms, failure.tightness)) from None
+        raise InfeasibleError(advice(config, failure.scenarios, failure.tightness)) from None
 
 
 def _try_finite(config: Config, rooms: list[Sensitivity], progress: Progress | None) -> Design:
@@ -122,8 +122,7 @@ def _baseline(config: Config, rooms: list[Sensitivity], progress: Progress | Non
 def _with_warnings(design: Design, nominal: Sensitivity) -> Design:
     """Add what any method can run into."""
     warnings, allowed = list(design.warnings), 1.1 * design.config.design.max_outside
-    redundant = nominal.size < len(nominal.model.free)
-    if redundant:
+    if not nominal.identifiable:
         warnings.append(
             "No experiment can fit this model: some of its parameters cannot be told apart. "
             "List one of them under model.fixed, or lower the model's order."
@@ -135,5 +134,5 @@ def _with_warnings(design: Design, nominal: Sensitivity) -> Design:
             f"The room is outside the comfort band {design.discomfort_share:.0%} of the time."
         )
     return replace(
-        design, identifiable=design.identifiable and not redundant, warnings=tuple(warnings)
+        design, identifiable=design.identifiable and nominal.identifiable, warnings=tuple(warnings)
     )

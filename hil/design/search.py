@@ -1,7 +1,7 @@
 """The cheapest law whose estimated risk and limits are acceptable, by SLSQP."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -21,16 +21,21 @@ _SLACK = 5e-3  # how far a constraint may be missed, as a ratio
 
 
 class Search:
-    """`tightness` has a factor on the cost for each scenario. The caller calibrates it."""
+    """`tightness` has a factor on the cost for each scenario. The caller calibrates it.
+
+    Few scenarios ever bind, so only the `watched` ones are constraints. Another joins them when a
+    solution fails on it.
+    """
 
     def __init__(
         self, config: Config, scenarios: Sequence[Sensitivity], most_paths: int = 2000
     ) -> None:
         work = len(scenarios) * scenarios[0].size * len(config.weather)
-        paths = max(min(most_paths, 16_000 // work, 20_000_000 // config.goal.samples), 200)
+        paths = max(min(most_paths, 24_000 // work, 20_000_000 // config.goal.samples), 300)
         self.space = space = LawSpace(scenarios[0], config.goal.samples)
         self.risks = [Risk(each, space.bases, space.waves, paths) for each in scenarios]
         self.tightness = np.ones(len(scenarios))
+        self.watched = [0]
         self.allowed = _AIM * (1 - config.goal.confidence)
         self._limit = config.goal.max_variance
         self._scale = scenarios[0].input_scale
@@ -47,6 +52,7 @@ class Search:
             )
             if math.isfinite(limits[0])
         ]
+        self._limits.append((self._strength, 0.5))
         sizes, axes = np.linalg.eigh(self._objective[:-1, :-1])
         self._axes = axes / np.sqrt(sizes.clip(1e-6 * sizes[-1]))  # x = axes @ y makes it a sphere
 
@@ -56,12 +62,18 @@ class Search:
 
     def cheapest(self, start: np.ndarray | None = None) -> np.ndarray | None:
         """The best local optimum, from `start` or from several. None if nothing is feasible."""
-        starts = self._starts() if start is None else [start]
-        found = [x for inside in self._inside(starts) for x in (inside, self._descend(inside))]
-        return min(filter(self._is_feasible, found), key=self.power, default=None)
+        while True:
+            starts = self._starts() if start is None else [start]
+            found = [x for inside in self._inside(starts) for x in (inside, self._descend(inside))]
+            start = min(filter(self._is_feasible, found), key=self.power, default=None)
+            if start is None or not self._watch_worst(start):
+                return start
 
     def is_possible(self) -> bool:
-        return any(True for _ in self._inside(self._starts()))
+        x = next(self._inside(self._starts()), None)
+        while x is not None and self._watch_worst(x):
+            x = next(self._inside([x]), None)
+        return x is not None
 
     def spare(self, x: np.ndarray) -> np.ndarray:
         """For each scenario, the tightness at which x would just be acceptable."""
@@ -80,11 +92,11 @@ class Search:
         waves = np.zeros_like(cancel)
         waves[-len(space.waves) :] = self._scale / np.arange(2, 2 + len(space.waves))
         centre = cancel * self._least_output
-        starts = []
+        risks, starts = self._risks(self.watched), []
         for direction in (cancel + 0.3 * waves, 0.1 * cancel + waves):
             sizes = np.geomspace(0.01, _STRONGEST / 3, 24)
             tried = (centre + size * direction for size in sizes)
-            enough = (x for x in tried if self._margins(x, self._risks())[0].min() >= 0)
+            enough = (x for x in tried if self._margins(x, risks)[0].min() >= 0)
             starts.append(next(enough, centre + direction))
         return starts
 
@@ -94,10 +106,17 @@ class Search:
             if self._is_feasible(start) or self._is_feasible(start := self._relieve(start)):
                 yield start
 
-    def _risks(self) -> list[tuple[Share, float]]:
+    def _watch_worst(self, x: np.ndarray) -> bool:
+        """Whether x fails on a scenario that was not watched, and now is."""
+        margins = self._margins(x, self._risks(range(len(self.risks))))[0]
+        if fails := margins.min() < -_SLACK:
+            self.watched.append(int(margins.argmin()))
+        return bool(fails)
+
+    def _risks(self, scenarios: Iterable[int]) -> list[tuple[Share, float]]:
         return [
-            (partial(risk, limit=self._limit, tightness=tightness), self.allowed)
-            for risk, tightness in zip(self.risks, self.tightness, strict=True)
+            (partial(self.risks[n], limit=self._limit, tightness=self.tightness[n]), self.allowed)
+            for n in scenarios
         ]
 
     def _strength(self, x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -111,11 +130,7 @@ class Search:
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each constraint the log-odds allowed less the actual ones, and the gradients."""
         margins, gradients = [], []
-        for measure, allowed in constraints or [
-            *self._risks(),
-            *self._limits,
-            (self._strength, 0.5),
-        ]:
+        for measure, allowed in constraints or [*self._risks(self.watched), *self._limits]:
             value, gradient = measure(x)
             floor = 0.05 * allowed  # keeps the logarithm of a share of 0 finite
             rest = max(1 - value, 1e-15)
@@ -139,7 +154,7 @@ class Search:
             values, gradients = self._margins(axes @ y)
             return values, gradients @ axes
 
-        return axes @ _slsqp(objective, margins, np.linalg.solve(axes, start))
+        return axes @ _slsqp(objective, margins, np.linalg.solve(axes, start), 1e-5)
 
     def _relieve(self, start: np.ndarray) -> np.ndarray:
         """Raise the worst margin, which is the last variable, until it is a little above 0."""
@@ -153,13 +168,14 @@ class Search:
             return values - y[-1], np.column_stack([gradients @ axes, -np.ones(len(values))])
 
         first = np.append(np.linalg.solve(axes, start), self._margins(start)[0].min())
-        return axes @ _slsqp(objective, margins, first)[:-1]
+        return axes @ _slsqp(objective, margins, first, 1e-4)[:-1]
 
 
 def _slsqp(
     objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
     margins: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     start: np.ndarray,
+    tolerance: float,
 ) -> np.ndarray:
     """SLSQP asks for the constraints and their gradients apart, so the last pair is kept."""
     last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
@@ -171,7 +187,7 @@ def _slsqp(
         return last[key][index]
 
     constraint = {"type": "ineq", "fun": partial(part, 0), "jac": partial(part, 1)}
-    options = {"maxiter": 120, "ftol": 1e-5}
+    options = {"maxiter": 120, "ftol": tolerance}
     return minimize(
         objective, start, jac=True, method="SLSQP", constraints=constraint, options=options
     ).x

@@ -7,6 +7,7 @@ import numpy as np
 from hil.design.basis import span
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.feedforward import feedforward
+from hil.model.network import Network
 from hil.model.quadrature import frequency_grid, gram
 
 _STEP = 1e-4  # of the finite differences, relative to the filters' responses
@@ -22,6 +23,7 @@ class Sensitivity:
     gain_error: δᵀ gain_error δ is the squared relative error of G, where the weather has power.
     noise_information: what a sample tells through the noise model, whatever the input.
     reach: for each free parameter, the change that alters some filter by 100% at some frequency.
+    identifiable: whether some experiment can tell the parameters of G and H apart.
     input_scale: the size of an input whose effect equals the weather's.
     """
 
@@ -58,6 +60,8 @@ class Sensitivity:
             reference += gram(self.gradients(channel, grid), weights)
         self._axes = axes = _whitening(reference)
         self.size = len(axes)
+        dynamic = np.abs(slopes[:-1]).any(axis=(0, 2))
+        self.identifiable = len(_whitening(reference[dynamic][:, dynamic])) == int(dynamic.sum())
         self.noise_information = axes @ noise @ axes.T
         self.gain_error = gram(axes @ slopes[0], weights * colour / (heard @ weights))
         changes = np.array([self._filter_slope(index, grid) for index in range(len(model.free))])
@@ -139,6 +143,9 @@ def _either_side(model: Model, name: str, step: float) -> list[Plant]:
 def _coefficient_slopes(model: Model, name: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """The derivatives of each filter's num and den. Exact where these are linear in it."""
     step = min(_room_to_move(model, name), 1e-3 * abs(model.parameters[name]) or 1e-3)
+    if isinstance(model.structure, Network) and name.endswith("_noise") and step < 1e-7:
+        # A fit leaves a noise that it does not find next to 0, where a step would be rounded off.
+        model, step = model.with_values({name: 1e-4}), 1e-7
     above, below = map(_filters, _either_side(model, name, step))
     return [
         ((up.num - down.num) / (2 * step), (up.den - down.den) / (2 * step))
@@ -150,5 +157,5 @@ def _whitening(information: np.ndarray) -> np.ndarray:
     """Rows T with T information Tᵀ = I, over the directions that have any."""
     scale = 1 / np.sqrt(np.diag(information).clip(1e-300))
     sizes, directions = np.linalg.eigh(information * scale * scale[:, None])
-    seen = sizes > 1e-14 * sizes[-1]
+    seen = sizes > 1e-14 * sizes.max(initial=0)
     return (directions[:, seen] / np.sqrt(sizes[seen])).T * scale

@@ -84,9 +84,10 @@ def test_ranges_impose_the_constraint_at_every_corner():
 
 
 def test_parameters_that_no_experiment_tells_apart_are_flagged():
+    """A zero of G cancels its pole at 0.2."""
     model = {
-        "parameters": {"k1": 1.0, "k2": 0.3, "b": -0.5, "n": -0.2, "d": -0.2},
-        "noise": {"num": [1, "n"], "den": [1, "d"]},
+        "parameters": {"k1": 1.0, "k2": 0.3, "b": -0.5, "n": -0.2, "c": -0.7, "d": 0.1},
+        "input": {"num": [0, "k1", "n"], "den": [1, "c", "d"]},
     }
     assert not hil.design_experiment(case("paper-house", model=model)).identifiable
 
