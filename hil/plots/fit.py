@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from hil.model import Filter
 from hil.plots.canvas import INPUT, LIMIT, MODEL, ROOM, finish, frequency_axis, new_figure
@@ -45,7 +45,7 @@ def bode_figure(
     finish(gain, title, "", f"gain ({unit})")
     finish(phase, "", label, "phase (degrees)")
     figure.align_ylabels()
-    return with_plain_ticks(figure)
+    return figure
 
 
 def residuals_figure(tests: Mapping[str, Mapping], band: float, step: str) -> Figure:
@@ -63,19 +63,6 @@ def residuals_figure(tests: Mapping[str, Mapping], band: float, step: str) -> Fi
         axes.set_ylim(-reach, reach)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         finish(axes, title, f"lag (samples of {step})", "" if number % columns else "correlation")
-    return figure
-
-
-def with_plain_ticks(figure: Figure) -> Figure:
-    """Write 0.01 for 10⁻² on logarithmic axes, which also halves the time to draw them."""
-    for axes in figure.axes:
-        for axis in (axes.xaxis, axes.yaxis):
-            if axis.get_scale() == "log":
-                low, high = axis.get_view_interval()
-                if high < 100 * low:
-                    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                axis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
-                axis.set_minor_locator(NullLocator())
     return figure
 
 

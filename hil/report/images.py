@@ -1,21 +1,18 @@
 """The report's figures, as addresses that hold the image."""
 
 import base64
-import io
-import warnings
 
 from matplotlib.figure import Figure
 
 from hil.durations import format_duration
 from hil.fit.result import Fit
 from hil.journal import Run
+from hil.plots.canvas import render
 from hil.plots.design import design_figure
-from hil.plots.fit import bode_figure, residuals_figure, with_plain_ticks
+from hil.plots.fit import bode_figure, residuals_figure
 from hil.plots.run import signals_figure
 from hil.report.tables import references, residual_tests
 from hil.watch.formats import ratio_unit
-
-_DPI = 160  # sharp in print and on a dense screen
 
 
 def data_address(kind: str, content: bytes) -> str:
@@ -25,7 +22,7 @@ def data_address(kind: str, content: bytes) -> str:
 def draw(run: Run, fit: Fit | None) -> dict[str, list[str]]:
     """The images of each part of the report. A part that the run cannot give has none."""
     figures = {
-        "design": [with_plain_ticks(design_figure(run.design))],
+        "design": [design_figure(run.design)],
         "signals": [signals_figure(run, fit)] if run.count() else [],
         "bode": _bode_figures(run, fit) if fit else [],
         "residuals": [_residuals_figure(fit)] if fit else [],
@@ -34,13 +31,7 @@ def draw(run: Run, fit: Fit | None) -> dict[str, list[str]]:
 
 
 def _png(figure: Figure) -> str:
-    for legend in filter(None, (axes.get_legend() for axes in figure.axes)):
-        for text in legend.get_texts():
-            text.set_parse_math(False)  # a user's unit may hold dollar signs
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(image := io.BytesIO(), format="png", dpi=_DPI)
-    return data_address("image/png", image.getvalue())
+    return data_address("image/png", render(figure, "png"))
 
 
 def _bode_figures(run: Run, fit: Fit) -> list[Figure]:
