@@ -1,21 +1,38 @@
 """Hardware-in-the-loop experiments for a heating testbed.
 
-The names in `__all__` are the public API. They load on first use, so that `import hil` is quick.
+The names in `__all__` are the public API, and the modules below are not. They load on first use, so
+that `import hil` is quick.
 """
 
 import importlib
 from typing import Any
 
 _HOMES = {
-    "Config": "hil.config",
-    "Design": "hil.design.design",
     "HilError": "hil.errors",
-    "Model": "hil.model",
-    "Record": "hil.record",
-    "design_experiment": "hil.design.methods",
+    "Config": "hil.config",
     "load_config": "hil.config",
+    "Design": "hil.design.design",
     "load_design": "hil.design.design",
+    "design_experiment": "hil.design.methods",
     "verify_design": "hil.verify.verify",
+    "Run": "hil.journal",
+    "open_run": "hil.journal",
+    "RunEnded": "hil.run.api",
+    "run_experiment": "hil.run.api",
+    "resume_run": "hil.run.api",
+    "read_run": "hil.influx.read",
+    "Record": "hil.record",
+    "read_record": "hil.reader",
+    "fit_weather": "hil.weather",
+    "recorded_windows": "hil.weather",
+    "Model": "hil.model",
+    "Filter": "hil.model",
+    "Fit": "hil.fit.result",
+    "load_fit": "hil.fit.result",
+    "fit_model": "hil.fit.fitting",
+    "validate_fit": "hil.validation.api",
+    "validation_result": "hil.validation.result",
+    "write_report": "hil.report",
 }
 __all__ = sorted(_HOMES)
 
@@ -24,3 +41,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hil' has no attribute '{name}'")
     return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,19 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hil.cli.file_options import file_options
+from hil.cli.file_options import file_options, whole_numbers
 from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.journal import RunInfo
     from hil.record import Record
-
-
-def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> list[int] | None:
-    try:
-        return None if text is None else [int(part) for part in text.replace(",", " ").split()]
-    except ValueError:
-        raise click.BadParameter("write whole numbers with commas between, such as 2,1.") from None
 
 
 def _pairs(context: click.Context, option: click.Parameter, texts: list[str]) -> dict[str, str]:
@@ -40,13 +33,13 @@ def _pairs(context: click.Context, option: click.Parameter, texts: list[str]) ->
 @click.option(
     "--orders",
     metavar="N,...",
-    callback=_numbers,
+    callback=whole_numbers,
     help="na,nb (arx), na,nb,nc (armax), nb,nf (oe), nb,nc,nd,nf (bj), or one for all.",
 )
 @click.option(
     "--delays",
     metavar="N,...",
-    callback=_numbers,
+    callback=whole_numbers,
     help="In samples: the heater's and each disturbance's, or one for all. By default 1.",
 )
 @click.option(

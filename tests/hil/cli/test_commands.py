@@ -1,0 +1,100 @@
+"""The commands that need no rig, as a user runs them."""
+
+import json
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from click.testing import CliRunner
+
+import hil
+from hil.cli import main
+from hil.config import parse_config
+from tests.needs import CONFIGS, ROOT
+
+HOUSE = CONFIGS / "paper-house.toml"
+
+
+def run(*words):
+    return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+
+
+def test_help_loads_no_mathematics():
+    script = "import sys; from hil.cli import main; main(['--help'], standalone_mode=False); "
+    script += "assert not {'numpy', 'pydantic', 'rich'} & set(sys.modules)"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert "design" in result.stdout
+
+
+def test_design_prints_json_alone_and_saves_what_verify_takes(tmp_path):
+    saved, plot = tmp_path / "design.json", tmp_path / "design.png"
+    printed = json.loads(run("design", HOUSE, "--json", "-o", saved, "--plot", plot).stdout)
+    assert printed["input_power"] == pytest.approx(0.069973, rel=1e-4)
+    assert printed["K"]["outdoor"]["den"] == pytest.approx([1, -0.8607], abs=1e-4)
+    assert plot.read_bytes().startswith(b"\x89PNG")
+    verified = json.loads(run("verify", saved, "-n", 50, "--json").stdout)
+    assert [row["input"] for row in verified["outcomes"]] == ["asymptotic", "white", "prbs"]
+    assert verified["success_rate"] > 0.85
+
+
+@pytest.mark.parametrize("design", ['method = "prbs"\npower = 1', 'method = "asymptotic"'])
+def test_a_plot_takes_any_unit_as_text(tmp_path, design):
+    text = (
+        (CONFIGS / "fir.toml").read_text(encoding="utf-8").replace('method = "asymptotic"', design)
+    )
+    (tmp_path / "odd.toml").write_text(text + "[units]\ninput = '$\\x{$'\n", encoding="utf-8")
+    assert run("design", tmp_path / "odd.toml", "--plot", tmp_path / "odd.svg").exit_code == 0
+    assert "$\\x{$" in (tmp_path / "odd.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("samples = 1000", "samples = 590", "599 samples"), ("kappa", "kapa", "mean 'kappa'")],
+)
+def test_bad_input_and_an_infeasible_goal_exit_with_2(tmp_path, old, new, message):
+    path = tmp_path / "bad.toml"
+    path.write_text(HOUSE.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    result = run("design", path, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_init_writes_an_example_and_nothing_replaces_it(tmp_path):
+    path = tmp_path / "mine.toml"
+    assert run("init", path, "--example", "fir").exit_code == 0
+    assert run("init", path).exit_code == 2
+    assert run("design", path, "-o", path).exit_code == 2
+    assert path.read_bytes() == (CONFIGS / "fir.toml").read_bytes()
+    assert "Did you mean 'room'" in run("init", tmp_path / "other.toml", "--example", "rom").stderr
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_is_designed_and_dry_run(tmp_path, path):
+    tables = tomllib.loads(path.read_text(encoding="utf-8"))
+    tables.pop("influxdb", None)  # whatever listens there is not this test's
+    config = parse_config(tables)
+    done = hil.run_experiment(config, tmp_path / "run", dry_run=True)
+    assert done.count() == config.goal.samples
+    assert not done.samples().flags.any()
+    found = hil.fit_model(done).summary()["parameters"]
+    for name, truth in config.simulated_model.parameters.items():
+        assert abs(found[name]["value"] - truth) < 4 * found[name]["std"]
+
+
+def test_the_demo_ends_with_the_truth_the_verdict_and_a_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hil-demo").mkdir()
+    printed = run("demo").stdout
+    estimate, truth = re.search(r"heat_loss \S+ +(\S+) +\S+ +(\S+)", printed).groups()
+    assert (float(estimate), float(truth)) == (pytest.approx(43, rel=0.05), 43)
+    assert "meets the goal" in " ".join(printed.split())
+    assert {"report.html", "signals.png"} < {p.name for p in (tmp_path / "hil-demo-2").iterdir()}
+
+
+def test_the_reference_lists_every_command_and_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [name for name in main.list_commands(None) if f"`hil {name}" not in page] == []
+    assert [name for name in hil.__all__ if f"`{getattr(hil, name).__name__}" not in page] == []
