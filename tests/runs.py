@@ -14,7 +14,7 @@ from hil.design.law import ControlLaw
 from hil.journal import open_run
 from hil.model import Filter
 from hil.model.statespace import StateSpace
-from hil.run import run_experiment
+from hil.run.api import run_experiment
 from hil.run.serve import save_experiment
 from hil.run.simulation import pointing_at, simulated_rig
 

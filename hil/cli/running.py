@@ -47,7 +47,7 @@ def exit_on_signals() -> None:
 def run_to_the_end(start: Callable[[], "Run"]) -> None:
     """Print the summary of a run, however it ends, and exit with its status."""
     from hil.cli.run_display import printable, summary
-    from hil.run import RunEnded
+    from hil.run.api import RunEnded
     from hil.run.signals import ENDING
 
     exit_on_signals()

@@ -116,11 +116,12 @@ class JournalWriter:
             self._failures[part] = error.strerror or str(error)
             if is_new:
                 message = f"Cannot write the {part}: {self._failures[part]}. hil keeps trying."
-                self._events.append(Event(time.time(), "disk", message))
+                self._events.append(Event(time.time(), "disk", message, {"problem": "failing"}))
                 logging.getLogger("hil").error(message)  # the event may not be readable
         else:
             if self._failures.pop(part, None):
-                self._events.append(Event(time.time(), "disk", f"Writing the {part} works again."))
+                message = f"Writing the {part} works again."
+                self._events.append(Event(time.time(), "disk", message, {"problem": "recovered"}))
 
 
 class _Worker:

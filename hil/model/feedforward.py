@@ -1,6 +1,6 @@
 """The best causal, stable feed-forward filter, and what it leaves of the weather's effect."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.linalg import convolution_matrix
@@ -32,6 +32,14 @@ def weather_variance(
         left = path.response(grid) + plant.input.response(grid) * used.response(grid)
         total += weights @ (np.abs(left) ** 2 * weather[name].density(grid))
     return float(total)
+
+
+def excess_variance(
+    plant: Plant, weather: Mapping[str, Spectrum]
+) -> Callable[[Mapping[str, Filter]], float]:
+    """The score of filters on this true room: the variance that they leave above the best ones."""
+    least = weather_variance(plant, weather, feedforward(plant, weather))
+    return lambda filters: max(weather_variance(plant, weather, filters) - least, 0.0)
 
 
 def _best_filter(gain: Filter, path: Filter, shape: Filter) -> Filter:

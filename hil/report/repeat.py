@@ -3,10 +3,10 @@
 import json
 from dataclasses import dataclass
 
+from hil.config.write import to_toml
 from hil.design.design import VERSION
 from hil.journal import Run
 from hil.report.images import data_address
-from hil.run.serve import _toml
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Repeat:
 
 
 def repeat(run: Run) -> Repeat:
-    experiment = "\n".join(_toml(run.header["config"], ())) + "\n"
+    experiment = to_toml(run.header["config"])
     design = json.dumps({"format": "hil-design", "version": VERSION, **run.header["design"]})
     words = ["hil run experiment.toml --design design.json", f"--seed {run.seed}"]
     if run.until_confident:

@@ -8,7 +8,7 @@ from hil.fit.result import Fit
 from hil.fit.uncertainty import success_probability
 from hil.journal import Run
 from hil.model import Filter
-from hil.model.feedforward import feedforward, weather_variance
+from hil.model.feedforward import excess_variance, weather_variance
 from hil.validation.result import Validation
 from hil.watch.formats import chance, difference_unit, score
 
@@ -92,8 +92,7 @@ def _headline(fit: Fit, is_confident: bool, is_met: bool | None) -> tuple[Tone, 
 def _true_excess(run: Run, fit: Fit) -> float:
     truth, weather = run.config.simulated_model.plant, run.config.weather
     used = dict.fromkeys(weather, Filter([0])) | fit.filters
-    least = weather_variance(truth, weather, feedforward(truth, weather))
-    return max(weather_variance(truth, weather, used) - least, 0)
+    return excess_variance(truth, weather)(used)
 
 
 def _rms(run: Run, variance: float) -> str:

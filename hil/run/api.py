@@ -18,7 +18,7 @@ from hil.errors import HilError, InputError, RigError
 from hil.journal import Event, Run, State, folder, open_run
 from hil.run.clock import Clock, RealClock, VirtualClock, mark
 from hil.run.experiment import StopRule, settling_steps
-from hil.run.requirements import require_rig, require_runnable, review_design
+from hil.run.requirements import require_ports, require_rig, require_runnable, review_design
 from hil.run.session import Session, Watcher
 from hil.run.signals import Signals
 from hil.stopping.live import cap_warning, stop_rule
@@ -76,6 +76,8 @@ def run_experiment(
 
         design = design_experiment(config)
     warnings = review_design(config, design, allow_unidentifiable=force or dry_run)
+    if not dry_run:
+        require_ports(config)
     if until_confident:
         warnings.append(cap_warning(config, samples))
     if confirm:

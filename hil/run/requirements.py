@@ -1,6 +1,7 @@
 """What a run needs of the file and the design. It is all checked before anything is touched."""
 
 import math
+import os
 
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
@@ -26,6 +27,19 @@ def require_rig(config: Config) -> None:
             f"The experiment file does not describe a whole rig. Add {'; '.join(missing)}. "
             "`hil run --dry-run` needs none of them."
         )
+
+
+def require_ports(config: Config) -> None:
+    """A serial port that is a path can be looked for without opening it."""
+    ports = {f"sensors.{name}.modbus": each.bus.place for name, each in config.sensors.items()}
+    if config.heater and config.heater.port:
+        ports = {"heater.port": config.heater.port} | ports
+    for key, port in ports.items():
+        if port.startswith("/") and not os.path.exists(port):
+            raise InputError(
+                f"{key}: the port {port} does not exist. Plug the device in, or correct the name; "
+                "`ls /dev/serial/by-id` lists those that are there."
+            )
 
 
 def require_runnable(config: Config, samples: int) -> None:

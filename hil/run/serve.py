@@ -1,15 +1,14 @@
 """The simulated rig in real time, for any client."""
 
-import json
 import os
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from hil.config import Config
+from hil.config.write import to_toml
 from hil.errors import InputError, RigError
 from hil.files import read_text, write_file
 from hil.run.experiment import settling_steps
@@ -52,7 +51,7 @@ def save_experiment(config: Config, path: Path) -> None:
     if path.is_file() and path.stat().st_size and not read_text(path).startswith(_MARK):
         raise InputError(f"{path} exists, and `hil simulate` did not write it. Choose another -o.")
     tables = config.to_tables() | {"name": f"{config.name[:180]} (simulated)"}
-    write_file(path, "\n".join([_MARK, *_toml(tables, ())]) + "\n")
+    write_file(path, f"{_MARK}\n{to_toml(tables)}")
 
 
 def _free_port(address: str) -> int | None:
@@ -76,31 +75,3 @@ def _free_path(address: str) -> Path | None:
         not path.is_symlink() or path.readlink().is_relative_to("/dev/pts")
     )
     return path if is_ours and is_free else None
-
-
-def _toml(table: dict[str, Any], place: tuple[str, ...]) -> Iterator[str]:
-    """Tables two deep get a heading, and deeper ones are written in line."""
-    has_sections = place in ((), ("sensors",), ("disturbances",))
-    sections = {key: each for key, each in table.items() if has_sections and isinstance(each, dict)}
-    pairs = _pairs({key: value for key, value in table.items() if key not in sections})
-    if place and pairs:
-        yield f"\n[{'.'.join(map(_key, place))}]"
-    yield from pairs
-    for key, section in sections.items():
-        yield from _toml(section, (*place, key))
-
-
-def _pairs(table: dict[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
-
-
-def _key(key: str) -> str:
-    return key if key.isascii() and key.isidentifier() else _value(key)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(_pairs(value))} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -11,7 +11,7 @@ from hil.design.design import Design
 from hil.errors import InputError
 from hil.fit.result import Fit, load_fit
 from hil.journal import Run
-from hil.run import run_experiment
+from hil.run.api import run_experiment
 from hil.run.session import Watcher
 from hil.validation.plan import validation_design
 

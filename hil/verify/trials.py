@@ -14,7 +14,7 @@ from hil.design.scenarios import moved
 from hil.design.sensitivity import Sensitivity
 from hil.fit.search import refine
 from hil.model import Filter, Model, Spectrum
-from hil.model.feedforward import feedforward, weather_variance
+from hil.model.feedforward import excess_variance, feedforward
 from hil.record import Record
 
 Progress = Callable[[int], object]  # told how many more experiments are done
@@ -86,14 +86,14 @@ class Bench:
             noise = Spectrum(plant.noise, self.truth.noise_variance)
             measured = room + Process(noise, Filter([0]), room.shape[1]).draw(count, sensor)[0]
             measured += sensor.standard_normal((count, 1))  # an offset that the fit does not know
-            least = weather_variance(plant, spectra, feedforward(plant, spectra))
+            score = excess_variance(plant, spectra)
             costs = []
             for row in range(count):
                 own = {name: values[row] for name, values in weather.items()}
                 record = Record(config.sample_time, applied[row], measured[row], own)
                 error = _START_ERROR * reach * starts.uniform(-1, 1, len(reach))
                 fitted = refine(moved(prior, error), record).plant
-                costs.append(weather_variance(plant, spectra, feedforward(fitted, spectra)) - least)
+                costs.append(score(feedforward(fitted, spectra)))
         outside = room != room.clip(*config.room_limits)
         return np.array(
             [costs, *(each.mean(axis=1) for each in (wanted**2, applied != wanted, outside))]

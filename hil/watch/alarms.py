@@ -58,11 +58,7 @@ def _topic(event: Event) -> str:
 
 
 def _is_relief(event: Event) -> bool:
-    return (
-        event.kind in ("clear", "recovered")
-        or event.data.get("problem") == "recovered"
-        or (event.kind == "disk" and event.message.endswith("works again."))
-    )
+    return event.kind in ("clear", "recovered") or event.data.get("problem") == "recovered"
 
 
 def _after_the_runner(run: Run, state: State) -> Iterator[Alarm]:

@@ -27,7 +27,7 @@ def command(out: Path | None, seed: int) -> None:
     from hil.plots.run import signals_figure
     from hil.report import write_report
     from hil.report.verdict import experiment_verdict
-    from hil.run import run_experiment
+    from hil.run.api import run_experiment
 
     folder = out or _unused_folder()
     require_free(folder)
@@ -66,6 +66,7 @@ def _beside_the_truth(run: "Run", fit: "Fit") -> str:
     for row in parameters(run, fit):
         estimate = row.estimate
         numbers = (estimate.value, estimate.std, row.beside["truth"], row.beside["prior"])
+        cells = ("" if number is None else estimate.show(number) for number in numbers)
         name = f"{row.name} ({estimate.unit})" if estimate.unit else row.name
-        lines.append(f"  {name:<22}" + "".join(f"{estimate.show(n):>9}" for n in numbers))
+        lines.append(f"  {name:<22}" + "".join(f"{cell:>9}" for cell in cells))
     return "\n".join(lines)

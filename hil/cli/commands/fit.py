@@ -110,7 +110,7 @@ def command(
 def _read_run(
     sources: tuple[str, ...], url: str | None, bucket: str | None, columns: dict[str, Any]
 ) -> "RunInfo":
-    from hil.influx import read_run
+    from hil.influx.read import read_run
     from hil.journal import open_run
 
     if len(sources) > 1 or columns:

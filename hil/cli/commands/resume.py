@@ -11,7 +11,7 @@ def command(folder: Path) -> None:
     """Continue a run that was interrupted, on its own time grid."""
     from hil.cli.stopping_text import show_progress_and_reason
     from hil.journal import open_run
-    from hil.run import resume_run
+    from hil.run.api import resume_run
 
     if open_run(folder).state().name == "finished":
         click.echo("The run has already finished.", err=True)

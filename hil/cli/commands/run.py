@@ -32,7 +32,7 @@ def command(
     from hil.cli.stopping_text import show_progress_and_reason
     from hil.config import load_config
     from hil.design.design import load_design
-    from hil.run import run_experiment
+    from hil.run.api import run_experiment
 
     if max_samples is not None and not until_confident:
         raise InputError("--max-samples caps --until-confident. Add that, or set goal.samples.")

@@ -30,7 +30,7 @@ def command(source: Path, as_json: bool, **options: Any) -> None:
     Given the folder of such a run, print its result again, also before it has finished.
     """
     from hil.journal import open_run
-    from hil.run import RunEnded
+    from hil.run.api import RunEnded
 
     if source.is_dir():
         if any(value is not None and value is not False for value in options.values()):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from hil.errors import InputError
-from hil.influx import read_run
 from hil.influx.client import InfluxError
+from hil.influx.read import read_run
 from hil.influx.sync import sync_run
 from tests import runs
 from tests.influxd import Influxd, influxd  # noqa: F401

@@ -15,7 +15,7 @@ from hil.fit.fitting import fit_model, load_fit
 from hil.journal import Status, open_run
 from hil.report import write_report
 from hil.report.verdict import experiment_verdict
-from hil.run import run_experiment
+from hil.run.api import run_experiment
 from hil.validation.plan import validation_design
 from hil.watch.estimates import estimates, try_fit
 from tests import runs

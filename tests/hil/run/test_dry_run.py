@@ -13,7 +13,7 @@ from hil.config import load_config, parse_config
 from hil.design.excitation import Excitation, Sinusoid
 from hil.errors import InputError
 from hil.journal import Status, open_run
-from hil.run import RunEnded, resume_run
+from hil.run.api import RunEnded, resume_run
 from tests import runs
 from tests.needs import CONFIGS
 

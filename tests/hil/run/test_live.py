@@ -11,7 +11,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.journal import Status, open_run
-from hil.run import resume_run, run_experiment
+from hil.run.api import resume_run, run_experiment
 from simulators.faults import Fault
 from tests import runs
 from tests.influxd import v2_stand_in
@@ -123,7 +123,7 @@ import os, time, hil, hil.run
 def stop(count):
     while os.path.exists({str(hang)!r}): time.sleep(1)
 import sys; _, _, file, _, design, _, out = sys.argv
-hil.run.run_experiment(hil.load_config(file), out, design=hil.load_design(design), stop=stop)
+hil.run_experiment(hil.load_config(file), out, design=hil.load_design(design), stop=stop)
 """
     process, run = bench.start(program=[sys.executable, "-c", script])
     os.kill(first := guardian(bench), signal.SIGKILL)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hil.errors import InputError, RigError
-from hil.run import run_experiment
+from hil.errors import InputError
+from hil.run.api import run_experiment
 from tests import runs
 
 NO_DELAY = {"input": {"num": ["k1"], "den": [1, "b"]}}
@@ -41,7 +41,7 @@ def test_a_design_that_is_not_identifiable_needs_force_on_a_rig(tmp_path):
     design = runs.design(runs.config(80), identifiable=False)
     with pytest.raises(InputError, match="--force"):
         run_experiment(config, tmp_path / "run", design=design)
-    with pytest.raises(RigError, match="/nowhere/tty does not exist"):
+    with pytest.raises(InputError, match="/nowhere/tty does not exist"):
         run_experiment(config, tmp_path / "run", design=design, force=True)
     assert not list(tmp_path.iterdir())
     run = runs.dry_run(config, tmp_path, design=design)

@@ -67,7 +67,7 @@ def test_each_sample_is_read_once(tmp_path, monkeypatch):
         (("trip", {"rule": "room_silent"}), ("clear", {"rule": "room_silent"}), "safety rule"),
         (("fault", {"device": "room"}), ("recovered", {"device": "room"}), "device is failing"),
         (("fault", {"device": "room"}), ("resume", {}), "device is failing"),
-        (("disk", {}), ("disk", {}), "cannot be written"),
+        (("disk", {"problem": "failing"}), ("disk", {"problem": "recovered"}), "cannot be written"),
         (("influxdb", {"problem": "down"}), ("influxdb", {"problem": "recovered"}), "InfluxDB"),
     ],
 )
