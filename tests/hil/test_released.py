@@ -1,0 +1,55 @@
+"""What each release stored still opens whole. Never regenerate these files: add new versions."""
+
+# ruff: noqa: F811
+import csv
+
+import numpy as np
+import pytest
+
+import hil
+from hil.influx.client import Bucket
+from tests.influxd import influxd  # noqa: F401
+from tests.needs import ROOT
+
+RELEASED = ROOT / "tests" / "released"
+ROWS = list(csv.DictReader((RELEASED / "run-1.csv").read_text().splitlines()))
+
+
+def column(name):
+    return np.array([float(row[name]) for row in ROWS])
+
+
+def assert_whole(run):
+    samples = run.samples()
+    assert (run.seed, run.config.name, samples.status) == (7, "fir", ["ok"] * 40)
+    assert np.array_equal(samples.room, column("room"))
+    assert np.array_equal(samples.input, column("input"))
+    assert np.array_equal(samples.disturbances["outdoor"], column("outdoor"))
+
+
+def test_a_journal():
+    run = hil.open_run(RELEASED / "run-1")
+    assert_whole(run)
+    assert run.state().name == "finished"
+
+
+def test_influxdb_points(influxd):
+    lines = (RELEASED / "points-1.txt").read_text().splitlines()
+    with Bucket(influxd.url, "released") as bucket:
+        bucket.write(lines)
+    assert_whole(hil.read_run(influxd.url, "released", hil.open_run(RELEASED / "run-1").id))
+
+
+def test_a_design_gives_the_input_that_it_gave():
+    design = hil.load_design(RELEASED / "design-1.json")
+    wanted = design.input_signal({"outdoor": column("outdoor")}, seed=7)
+    assert wanted == pytest.approx(column("wanted"))
+
+
+def test_a_fit_opens_and_serves_as_a_prior():
+    fit, again = hil.load_fit(RELEASED / "fit-1.json"), hil.fit_model(RELEASED / "run-1")
+    assert fit.model.parameters == pytest.approx(again.model.parameters, abs=0.01)
+    assert fit.filters["outdoor"].num == pytest.approx(again.filters["outdoor"].num, abs=0.01)
+    config = hil.load_config(ROOT / "configs" / "fir.toml", prior=RELEASED / "fit-1.json")
+    assert config.prior.parameters == fit.model.parameters
+    assert np.array_equal(config.prior.covariance, fit.model.covariance)
