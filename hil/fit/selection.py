@@ -57,6 +57,7 @@ class Candidate:
             "simulation_fit": scores.simulation_fit(self.model, self.record, self.offset),
             "lag_one": tests["lag_one"],
             "white": tests["whiteness"]["passed"],
+            "independent": all(test["passed"] for test in tests["independence"].values()),
             "identified": self.sound,
         }
 
@@ -76,12 +77,13 @@ def choose(candidates: list[Candidate]) -> Candidate:
 
 def _refutes(box: Candidate, network: Candidate) -> bool:
     """The network simulates poorly and the box far better; or a box that is about as small
-    leaves white residuals and shows that the room does not follow the outdoors one to one."""
+    passes the residual tests and shows that the room does not follow the outdoors one to one."""
     if network.row["simulation_fit"] < min(_POOR, box.row["simulation_fit"] - _FAR_BETTER):
         return True
     assert isinstance(network.model.structure, Network)
     outdoor = network.model.structure.outdoor
-    if not outdoor or not box.row["white"] or len(box.model.free) > len(network.model.free) + 3:
+    passes = box.row["white"] and box.row["independent"]
+    if not outdoor or not passes or len(box.model.free) > len(network.model.free) + 3:
         return False
     gain = static_gains(box.model)[outdoor]
     return abs(gain.value - 1) > _REFUTED * gain.std
