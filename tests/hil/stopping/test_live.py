@@ -5,7 +5,7 @@ import pytest
 
 from hil import design_experiment, load_config
 from hil.journal import open_run
-from hil.run import run_experiment
+from hil.run.api import run_experiment
 from hil.stopping import live
 from hil.stopping.live import recorded_looks
 from hil.stopping.rule import looks_at
