@@ -19,7 +19,7 @@ from hil.journal import Run
 _BATCH = 10_000  # samples read at a time
 _REFRESH = 0.5  # seconds
 _LOG_EVERY = 60.0  # seconds at least between lines of progress, where there is no terminal
-_DRY_RUN_EVENTS = ("warning", "trip", "clear", "disk", "influxdb")
+_DRY_RUN_EVENTS = ("warning", "trip", "clear", "disk", "influxdb", "look")
 _COLOURS = {"warning": "yellow", "fault": "yellow", "trip": "red", "guardian": "red", "disk": "red"}
 
 
@@ -74,13 +74,15 @@ class _Display:
             redirect_stderr=False,
             disable=not self._console.is_terminal,
         )
-        task = bar.add_task("starting", total=self._run.planned_samples)
+        task = bar.add_task("starting")
         with suppress(OSError), bar if self._console.is_terminal else nullcontext():
             while not done.wait(_REFRESH):
                 self._show_events()
                 count = self._run.count()
                 line = self._line(count)
-                bar.update(task, completed=count, description=line, refresh=True)
+                bar.update(
+                    task, completed=count, total=self._end(count), description=line, refresh=True
+                )
                 if not self._console.is_terminal:
                     self._log(count, line)
             self._show_events()
@@ -101,6 +103,11 @@ class _Display:
             self._logged = time.monotonic(), count
             self._console.print(line, soft_wrap=True)
 
+    def _end(self, count: int) -> int:
+        """The plan, and once that is passed, the cap."""
+        run = self._run
+        return run.planned_samples if count <= run.planned_samples else run.max_samples
+
     def _line(self, count: int) -> str:
         run = self._run
         if not count:
@@ -108,9 +115,10 @@ class _Display:
         last = run.samples(count - 1, count)
         values = {"room": last.room, **last.disturbances, "input": last.input}
         shown = [f"{n} {'?' if math.isnan(v[0]) else f'{v[0]:.4g}'}" for n, v in values.items()]
-        parts = [f"{count}/{run.planned_samples}", *shown, last.status[0]]
-        if count < run.planned_samples and not run.simulated:
-            parts.append(f"{format_duration((run.planned_samples - count) * run.sample_time)} left")
+        end = self._end(count)
+        parts = [f"{count}/{end}", *shown, last.status[0]]
+        if count < end and not run.simulated:
+            parts.append(f"{format_duration((end - count) * run.sample_time)} left")
         if (backlog := run.backlog() or 0) > 2 + 5 / run.sample_time and not run.simulated:
             parts.append(f"InfluxDB {backlog} behind")
         return "  ".join(parts)

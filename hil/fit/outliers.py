@@ -38,7 +38,8 @@ def stray_readings(record: Record) -> np.ndarray:
 def _strays(signals: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The worst first."""
     length, used = signals.shape[1], known[_ORDER:]
-    signals = signals - signals.mean(axis=1, keepdims=True)
+    signals = signals - signals[:, :1]  # a stuck sensor is then 0 exactly, and not rounding
+    signals -= signals.mean(axis=1, keepdims=True)
     signals /= signals.std(axis=1, keepdims=True) + 1e-150
     past = [signal[_ORDER - lag : -lag] for signal in signals for lag in range(1, _ORDER + 1)]
     rows = np.array([*past, *signals[1:, _ORDER:], np.ones(length - _ORDER)]) * used

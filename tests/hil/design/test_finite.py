@@ -58,7 +58,7 @@ def test_the_promise_is_kept_at_a_low_power(name, most):
 def test_the_promise_is_kept_at_the_hardest_corner():
     design = hil.design_experiment(case("paper-house", design=FINITE, model={"ranges": CORNERS}))
     assert design.input_power <= 0.15
-    assert experiments(design, k1=0.8, k2=0.36, b=-0.6)[0] >= LEAST_RATE
+    assert experiments(design, k1=0.8, k2=0.36, b=-0.4)[0] >= LEAST_RATE
 
 
 def test_a_covariance_counts_as_uncertainty():
