@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import hil
+from benchmarks.targets import report
 from hil.examples import example
 
 
@@ -41,10 +42,8 @@ def main():
             ("1,000 verified experiments, s", command("verify", saved, "--no-baselines"), 5),
             ("hil demo, s", command("demo", "--out", Path(name, "demo"), repeats=1), 30),
         ]
-    for label, value, target in rows:
-        print(f"{label:<42}{value:7.3f}  at most {target}")
-    return any(value > target for _, value, target in rows)
+    report([(label, round(value, 3), "<=", target) for label, value, target in rows])
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

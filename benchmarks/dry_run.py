@@ -5,10 +5,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from _runner import report, runs
-
+from benchmarks.targets import report
 from hil.journal import open_run
 from hil.run.serve import save_experiment
+from tests import runs
 
 
 def seconds(folder, name, bus):

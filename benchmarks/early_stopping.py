@@ -1,23 +1,18 @@
 """Do the runs that stop as confident meet the goal, and does a validation's interval cover?
 
-python benchmarks/early_stopping.py [--runs 1000] [--validations 200] [--only stopping|validation]
+Options: [--runs 1000] [--validations 200] [--only stopping|validation]
 """
 
 import argparse
-import importlib
 import sys
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import hil
-
-sys.path.insert(0, str(ROOT := Path(__file__).parent.parent))
-stops, validations, rooms = (
-    importlib.import_module(f"tests.{name}") for name in ("stops", "validations", "rooms")
-)
+from tests import rooms, stops, validations
+from tests.needs import ROOT
 
 RIGHT = 0.94  # of the runs that stop as confident
 COVERED = 0.93  # of all the intervals for a room; the least for each of its cases follows

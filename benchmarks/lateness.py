@@ -8,7 +8,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _runner import influxd, report, runs
+
+from benchmarks.targets import report
+from tests import influxd, runs
 
 PERIOD = 0.02
 BARE = f"""

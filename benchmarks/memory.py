@@ -7,7 +7,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from _runner import influxd, report, runs
+from benchmarks.targets import report
+from tests import influxd, runs
 
 MAPPING = re.compile(r"^\w+-\w+ \S+ (\w+ \S+ \d+).*?^Rss: +(\d+).*?^Anonymous: +(\d+)", re.M | re.S)
 

@@ -16,11 +16,12 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from _runner import influxd, report, runs
 
+from benchmarks.targets import report
 from hil.journal import Status
 from hil.run.clock import RealClock
 from simulators.faults import random_faults
+from tests import influxd, runs
 
 PERIOD = 0.004
 TIMEOUT = 0.02

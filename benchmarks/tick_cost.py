@@ -13,12 +13,12 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
-from _runner import report, runs
-
+from benchmarks.targets import report
 from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
 from hil.run.session import Session
 from hil.run.signals import Signals
+from tests import runs
 
 TICKS = 20_000
 BLUESKY = """

@@ -1,19 +1,17 @@
 """The live page and the report at 100,000 samples, beside the same at 1,000."""
 
 import http.client
-import importlib
 import statistics
 import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
 
-from _runner import report
-
+from benchmarks.targets import report
 from hil.journal import Status
 from hil.report import write_report
+from tests import journals
 
-journals = importlib.import_module("tests.journals")
 REFRESHES = 50
 
 

@@ -4,6 +4,7 @@ Those modules import the rest of the product inside their functions, so that `--
 """
 
 import importlib
+import io
 import pkgutil
 import signal
 import sys
@@ -38,3 +39,5 @@ class _Commands(click.Group):
 def main() -> None:
     """Design, run and fit the cheapest heating experiment that yields a good feed-forward
     controller. Start with `hil demo`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a code page without "±" must not end a command
+        sys.stdout.reconfigure(errors="replace")

@@ -1,12 +1,6 @@
-"""What the runner's benchmarks share: the tests' rig and influxd, and the table of results."""
+"""The table that ends a benchmark. Run each from the checkout: `python -m benchmarks.NAME`."""
 
-import importlib
 import sys
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
-runs = importlib.import_module("tests.runs")
-influxd = importlib.import_module("tests.influxd")
 
 
 def report(results):
