@@ -76,9 +76,8 @@ class Rig:
 
         If it is confirmed within the tolerance of the time when it was `due`, it counts from then.
         """
-        self._command = command
+        self._command, sent = command, self.clock.now()
         self.attend(3 * self.settings.timeout + (self.settings.startup if command is None else 0))
-        sent = self.clock.now()
         try:
             if command is None:
                 self._heater.make_safe()
@@ -120,12 +119,13 @@ class Rig:
         self.attend(3 * self.settings.timeout)
         if math.isnan(self.output.latest):
             return
+        asked = self.clock.now()  # the answer vouches for no later time, however late it is read
         try:
             self._heater.keep_alive()
         except DeviceError as error:
             self._lose_heater(error)
         else:
-            self._confirmed = self._fed = self.clock.now()
+            self._confirmed = self._fed = asked
 
     def _lose_heater(self, error: DeviceError) -> None:
         self._failed(HEATER, error)

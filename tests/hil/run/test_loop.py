@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from drivers.heaters import make_heater
+from drivers.heaters.tclab import TCLab
 from drivers.modbus import open_sensors
 from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
@@ -156,3 +157,26 @@ def test_a_restart_of_the_heater_during_an_overrun_is_not_missed(tmp_path):
     played = play(tmp_path, {1300: fault("heater", "reset")}, stall=("outdoor", 1200, 1500))
     assert np.isnan(played.samples.input[2:4]).all()
     assert 3 in assert_known_inputs_are_true(played)
+
+
+@pytest.mark.parametrize("stalled", ["after keep_alive", "before write"])
+def test_a_heater_that_restarts_while_the_runner_is_descheduled(tmp_path, monkeypatch, stalled):
+    when, name = stalled.split()
+
+    def arm(rig, clock):
+        def call(heater, *value):
+            monkeypatch.undo()
+            if when == "after":
+                getattr(heater, name)(*value)
+            clock.sleep_toward(clock.now() + 100)
+            rig.inject(Fault("heater", "reset", 1))
+            clock.sleep_toward(clock.now() + 2000)
+            return getattr(heater, name)(*value) if when == "before" else None
+
+        monkeypatch.setattr(TCLab, name, call)
+
+    played = play(tmp_path, {1300: arm})
+    overrun = [k for k, status in enumerate(played.samples.status) if "overrun" in status]
+    assert len(overrun) >= 2
+    assert np.isnan(played.samples.input[overrun]).all()
+    assert_known_inputs_are_true(played)
