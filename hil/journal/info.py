@@ -5,7 +5,9 @@ from collections import Counter
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from hil.journal.samples import Samples
+import numpy as np
+
+from hil.journal.samples import Samples, Status
 from hil.record import Record
 
 if TYPE_CHECKING:
@@ -67,9 +69,13 @@ class RunInfo(ABC):
         counts = Counter(status for status in samples.status if status != "ok")
         marked = ", ".join(f"{count} {status}" for status, count in counts.most_common())
         notes = (f"Of {len(samples)} samples, these are marked: {marked}.",) if counts else ()
+        # A runner's first command jumps from the safe value, and would outweigh the whole record.
+        # If it came late the step's mean says too little, and a fit can as well start after it.
+        begins = np.append(True, samples.flags[:-1] & Status.GAP != 0)[: len(samples)]
+        doubtful = begins & (samples.flags & Status.LATE != 0)
         return Record(
             self.sample_time,
-            samples.input_mean,
+            np.where(doubtful, np.nan, samples.input_mean),
             samples.room,
             samples.disturbances,
             self.start,

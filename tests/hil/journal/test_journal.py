@@ -15,6 +15,7 @@ from hil.journal import Event, Status, folder, open_run
 from hil.journal.samples import Row
 from hil.journal.writer import JournalWriter
 from tests import runs
+from tests.journals import Journal
 from tests.runs import until
 
 ROW = 56  # bytes, with one disturbance
@@ -145,3 +146,10 @@ def test_what_is_no_run_or_a_newer_one_is_refused(run):
     (run.path / "run.json").write_text(json.dumps(run.header | {"version": 2}))
     with pytest.raises(InputError, match="Upgrade"):
         open_run(run.path)
+
+
+def test_the_record_leaves_out_a_runners_first_command_if_it_was_late(tmp_path):
+    journal = Journal(tmp_path, 20)
+    journal.gap(8, 10)
+    journal.flags[[0, 4, 10]] = Status.LATE
+    assert np.flatnonzero(np.isnan(journal.write().run.record().input)).tolist() == [0, 8, 9, 10]
