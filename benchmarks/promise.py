@@ -63,7 +63,7 @@ def weather():
         outdoor["spectrum"] = spectrum.shape.to_dict() | {"variance": spectrum.variance}
         config = case("slow-room", disturbances={"outdoor": outdoor})
         show("  the spectrum from hil weather", config, weather=weeks, baselines=True)
-    yield True
+    return []
 
 
 if __name__ == "__main__":
