@@ -42,7 +42,8 @@ def _strays(signals: np.ndarray, known: np.ndarray) -> np.ndarray:
     signals -= signals.mean(axis=1, keepdims=True)
     signals /= signals.std(axis=1, keepdims=True) + 1e-150
     past = [signal[_ORDER - lag : -lag] for signal in signals for lag in range(1, _ORDER + 1)]
-    rows = np.array([*past, *signals[1:, _ORDER:], np.ones(length - _ORDER)]) * used
+    rows = np.array([*past, *signals[1:, _ORDER:], np.ones(length - _ORDER)])
+    rows *= used  # in place, for this is the largest array of a long fit
     target = signals[0, _ORDER:] * used
     weights = np.linalg.solve(rows @ rows.T + 1e-9 * np.eye(len(rows)), rows @ target)
     errors = target - weights @ rows

@@ -79,5 +79,6 @@ class RunInfo(ABC):
             samples.room,
             samples.disturbances,
             self.start,
+            units={name: self.config.unit(name) for name in ("input", "room", *self.disturbances)},
             notes=notes,
         )
