@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from hil.config import Config
+from hil.design.baselines import baseline_law
 from hil.design.basis import Basis, span, union
 from hil.design.law import ControlLaw
 from hil.design.realise import Optimum, candidate_laws
@@ -35,10 +37,8 @@ class _Outputs:
 
 def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[ControlLaw, list[str]]:
     """The optimal law, and a warning if it could not be realised exactly."""
-    goal, least_output = config.goal, config.design.minimize == "output"
-    kappa = config.design.kappa or chdtri(len(config.prior.free), 1 - goal.confidence)
-    required = [each.cost * kappa / (goal.samples * goal.max_variance) for each in scenarios]
-    _require_feasible(config, scenarios, required)
+    least_output = config.design.minimize == "output"
+    required = _required_information(config, scenarios)
 
     def measure(law: ControlLaw) -> tuple[float, float]:
         moments = [stationary_moments(law, each) for each in scenarios]
@@ -76,6 +76,30 @@ def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[Contro
         )
     value, law = min(fallbacks, key=lambda fallback: fallback[0])
     return law, [f"The law meets the goal with {value / best - 1:.1%} more power than the optimum."]
+
+
+def white_power(config: Config, scenarios: list[Sensitivity]) -> float:
+    """The least power that meets the same constraint with K = 0 and a white r."""
+    required = _required_information(config, scenarios)
+
+    def lacking(log_power: float) -> float:
+        law = baseline_law("white", math.exp(log_power), config)
+        pairs = zip(scenarios, required, strict=True)
+        return max(shortfall(stationary_moments(law, each)[2], need) for each, need in pairs) - 1
+
+    least, most = 2 * math.log(scenarios[0].input_scale) + np.array([-20, 18])
+    if lacking(most) > 0:
+        raise InfeasibleError("White noise cannot meet the goal. Raise goal.samples, or set power.")
+    return math.exp(least if lacking(least) < 0 else brentq(lacking, least, most))
+
+
+def _required_information(config: Config, scenarios: list[Sensitivity]) -> list[np.ndarray]:
+    """κ γ V″/(2N) for each scenario. It raises if no input can give that."""
+    goal = config.goal
+    kappa = config.design.kappa or chdtri(len(config.prior.free), 1 - goal.confidence)
+    required = [each.cost * kappa / (goal.samples * goal.max_variance) for each in scenarios]
+    _require_feasible(config, scenarios, required)
+    return required
 
 
 def _require_feasible(

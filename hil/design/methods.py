@@ -114,7 +114,12 @@ def _asymptotic(config: Config, rooms: list[Sensitivity]) -> Design:
 
 
 def _baseline(config: Config, rooms: list[Sensitivity], progress: Progress | None) -> Design:
-    power = config.design.power or _finite(config, rooms, progress).input_power
+    power = config.design.power
+    if power is None and config.design.method == "white" and config.design.kappa:
+        from hil.design.asymptotic import white_power
+
+        power = white_power(config, rooms)
+    power = power or _finite(config, rooms, progress).input_power
     law = baseline_law(config.design.method, power, config)
     return Design(config, config.design.method, law, **asdict(forecast(law, config)))
 

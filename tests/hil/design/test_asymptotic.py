@@ -59,6 +59,12 @@ def test_first_order_fir_paths(parameters, power, gain):
     assert noise == pytest.approx([power - 3 * gain**2] * 3, rel=1e-3)
 
 
+@pytest.mark.parametrize(("name", "power"), [("paper-house", 0.4033), ("fir", 4.6969)])
+def test_white_noise_alone_under_the_same_constraint(name, power):
+    design = hil.design_experiment(case(name, design={"method": "white"}))
+    assert design.input_power == pytest.approx(power, rel=2e-4)
+
+
 def test_the_slow_room_is_solved_and_flagged_as_too_short():
     design = hil.design_experiment(
         case("slow-room", design={"method": "asymptotic", "kappa": 5.99})
