@@ -8,7 +8,7 @@ from pathlib import Path
 
 import hil
 from benchmarks.targets import report
-from hil.examples import example
+from hil.config.examples import example
 
 
 def seconds(work, repeats=1):

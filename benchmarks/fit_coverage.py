@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
-from hil.fit.fitting import fit_model
+from hil.analysis.fitting import fit_model
 from hil.model import Model
 from hil.model.network import Network
 from hil.model.polynomial import Polynomials, Template

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from hil.fit.fitting import fit_model
+from hil.analysis.fitting import fit_model
 from hil.model.network import Network
 from hil.record import Record
 

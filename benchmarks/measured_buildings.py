@@ -8,9 +8,9 @@ import argparse
 import sys
 from pathlib import Path
 
+from hil.analysis.fitting import fit_model
+from hil.data.record import read_record
 from hil.errors import HilError
-from hil.fit.fitting import fit_model
-from hil.reader import read_record
 
 
 def compared(what: str, ours: float, published: float, within: float | None = None) -> bool:

@@ -7,8 +7,8 @@ corners, family or weather. The last needs the measured records.
 import sys
 
 import hil
-from hil.verify.verify import recorded_weather
-from hil.weather import fit_weather
+from hil.data.weather import fit_weather
+from hil.design.verification import recorded_weather
 from tests.cases import CORNERS, case
 from tests.needs import MEASURED
 from tests.rooms import room

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.targets import report
 from hil.journal import Status
-from hil.report import write_report
+from hil.view.report import write_report
 from tests import journals
 
 REFRESHES = 50

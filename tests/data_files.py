@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from hil.reader import read_record
+from hil.data.record import read_record
 
 COUNT = 300
 STEP = 600

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.signal import lfilter
 
-from hil.config import load_config
+from hil.data.experiment_file import load_config
 from hil.record import Record
 from tests.needs import CONFIGS
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from hil.journal import Event, Status, folder, open_run
 from hil.journal.events import append_event
 from hil.journal.samples import Row, SampleFile
-from hil.watch.server import WatchServer
+from hil.view.page.server import WatchServer
 from tests import runs
 
 HOSTILE = '<img src=x onerror="window.hacked=1"></title><script>window.hacked=1</script>{{7*7}}'

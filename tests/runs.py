@@ -8,9 +8,9 @@ import time
 from contextlib import contextmanager
 
 from hil.config import parse_config
+from hil.control.excitation import Excitation, Sinusoid
+from hil.control.law import ControlLaw
 from hil.design.design import Design
-from hil.design.excitation import Excitation, Sinusoid
-from hil.design.law import ControlLaw
 from hil.journal import open_run
 from hil.model import Filter
 from hil.model.statespace import StateSpace

@@ -3,12 +3,12 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hil.analysis.fitting import fit_model
+from hil.analysis.stopping_rule import looks_at
 from hil.config import parse_config
-from hil.fit.fitting import fit_model
+from hil.design.monte_carlo import Bench
 from hil.model.feedforward import feedforward, weather_variance
 from hil.record import Record
-from hil.stopping.rule import looks_at
-from hil.verify.trials import Bench
 
 
 def believing(config, heater=1.0, weather=1.0, time_constant=1.0):

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.analysis.onoff.plan import validation_design
+from hil.analysis.onoff.result import assess
 from hil.config import parse_config
 from hil.design.horizon import Process
+from hil.design.monte_carlo import Bench
 from hil.model import Filter, Spectrum
 from hil.model.feedforward import feedforward, weather_variance
 from hil.record import Record
-from hil.validation.plan import validation_design
-from hil.validation.result import assess
-from hil.verify.trials import Bench
 
 # What each kind of filter is, as a multiple of the best one for the prior.
 FILTERS = {

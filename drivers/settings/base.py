@@ -16,11 +16,11 @@ Integer = Annotated[int, BeforeValidator(_not_a_truth_value)]
 Wait = Annotated[Number, Field(gt=0, le=60)]
 
 
-class Table(BaseModel):
+class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class SerialSettings(Table):
+class SerialSettings(Settings):
     """The framing of a serial line. A network connection ignores it."""
 
     baudrate: Integer = Field(9600, ge=50, le=4_000_000)

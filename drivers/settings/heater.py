@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from drivers.settings.base import Number, SerialSettings, Table, Wait
+from drivers.settings.base import Number, SerialSettings, Settings, Wait
 
 PLACEHOLDER = re.compile(r"\{value(?::(\.\d{1,2}[feg]))?\}")
 
@@ -29,7 +29,7 @@ DEVICES = {
 }
 
 
-class LineCommands(Table):
+class LineCommands(Settings):
     """[heater.commands]: a line protocol in the user's words. `{value}` stands for the number.
 
     `{"set": "SET {value}", "reply": "OK {value}"}` carries any float at full precision.

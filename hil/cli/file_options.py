@@ -30,7 +30,7 @@ _OPTIONS = (
 
 
 def file_options(command: Command) -> Command:
-    """Add the options, each a keyword argument of `hil.reader.read_record`, None unless given."""
+    """Add the options, each a keyword argument of `hil.data.read_record`, None unless given."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command

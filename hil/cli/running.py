@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> None:
     """Ask before a live run, if there is somebody to ask."""
-    from hil.cli.run_display import printable
     from hil.durations import format_duration
+    from hil.view.terminal.run import printable
 
     if not (sys.stdin and sys.stdin.isatty() and config.heater and config.safety):
         return
@@ -46,9 +46,9 @@ def exit_on_signals() -> None:
 
 def run_to_the_end(start: Callable[[], "Run"]) -> None:
     """Print the summary of a run, however it ends, and exit with its status."""
-    from hil.cli.run_display import printable, summary
     from hil.run.api import RunEnded
     from hil.run.signals import ENDING
+    from hil.view.terminal.run import printable, summary
 
     exit_on_signals()
     ending = None

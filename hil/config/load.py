@@ -17,9 +17,8 @@ FIT_VERSION = 1
 _T = TypeVar("_T", bound=BaseModel)
 
 
-def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
-    """Read an experiment file. `prior` names a saved fit that replaces the file's model."""
-    path = Path(path)
+def read_tables(path: Path, prior: str | Path | None = None) -> dict[str, Any]:
+    """The file's tables, unchecked, with the fit that it or `prior` names put in place."""
     try:
         tables = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -35,9 +34,9 @@ def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
             tables = _with_fit(tables | {"model": {}}, Path(prior))
         elif isinstance(tables.get("model"), dict) and "fit" in tables["model"]:
             tables = _with_fit(tables, path.parent / str(tables["model"].pop("fit")))
-        return parse_config(tables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return tables
 
 
 def parse_config(tables: Mapping[str, Any]) -> Config:

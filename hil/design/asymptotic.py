@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from hil.config import Config
+from hil.control.law import ControlLaw
 from hil.design.baselines import baseline_law
 from hil.design.basis import Basis, span, union
-from hil.design.law import ControlLaw
 from hil.design.realise import Optimum, candidate_laws
 from hil.design.sensitivity import Sensitivity
 from hil.design.stationary import shortfall, stationary_moments

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.signal import max_len_seq
 
 from hil.config import Config
+from hil.control.excitation import Excitation
+from hil.control.law import ControlLaw
 from hil.design.basis import Basis
-from hil.design.excitation import Excitation
-from hil.design.law import ControlLaw
 from hil.design.risk import Risk
 from hil.design.sensitivity import Sensitivity
 from hil.model import Filter

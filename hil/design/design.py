@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.config import Config, parse_config
-from hil.design.law import ControlLaw
+from hil.control.law import ControlLaw
 from hil.errors import InputError
 from hil.files import read_document, write_document
 from hil.model import Filter

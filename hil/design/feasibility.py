@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from hil.config import Config
-from hil.design.finite import MAX_SAMPLES
+from hil.design.finite import MAX_FINITE_SAMPLES
 from hil.design.search import Search
 from hil.design.sensitivity import Sensitivity
 
@@ -18,7 +18,7 @@ def least_samples(config: Config, scenarios: Sequence[Sensitivity], tightness: f
     def works(samples: float) -> bool:
         return _is_possible(config.with_goal(samples=math.ceil(samples)), scenarios, tightness)
 
-    least = _threshold(works, config.goal.samples, 20, MAX_SAMPLES)
+    least = _threshold(works, config.goal.samples, 20, MAX_FINITE_SAMPLES)
     return None if least is None else math.ceil(least)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.config import Config
-from hil.design.law import ControlLaw
+from hil.control.law import ControlLaw
+from hil.design.monte_carlo import Bench, Progress
 from hil.design.search import Search
 from hil.design.sensitivity import Sensitivity
-from hil.verify.trials import Bench, Progress
 
-MAX_SAMPLES = 100_000
+MAX_FINITE_SAMPLES = 100_000
 _ROUNDS = 7
 _CHECKED = 3  # scenarios tried in a round: those with least to spare
 _WASTEFUL = 0.8  # a cost this far under the goal earns a second try with less power

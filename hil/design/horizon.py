@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from hil.config import Config
+from hil.control.law import ControlLaw
 from hil.design.basis import Basis, span
-from hil.design.law import ControlLaw
 from hil.model import Filter, Spectrum
 from hil.model.quadrature import frequency_grid
 

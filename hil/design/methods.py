@@ -11,11 +11,11 @@ from hil.design.baselines import BASELINES, baseline_law
 from hil.design.design import Design
 from hil.design.feasibility import advice, least_samples
 from hil.design.horizon import forecast
+from hil.design.monte_carlo import Progress
 from hil.design.scenarios import scenarios
 from hil.design.sensitivity import Sensitivity
 from hil.design.stationary import gain_uncertainty, stationary_moments
 from hil.errors import InfeasibleError, InputError
-from hil.verify.trials import Progress
 
 _UNIDENTIFIABLE = 100.0  # G's standard error over G itself
 _VAGUE = 0.5
@@ -53,10 +53,10 @@ def _finite(config: Config, rooms: list[Sensitivity], progress: Progress | None)
 
 
 def _try_finite(config: Config, rooms: list[Sensitivity], progress: Progress | None) -> Design:
-    if config.goal.samples > finite.MAX_SAMPLES:
+    if config.goal.samples > finite.MAX_FINITE_SAMPLES:
         raise InputError(
-            f"A finite design takes up to {finite.MAX_SAMPLES} samples. Lengthen sample_time, or "
-            'use method = "asymptotic", which suits so long an experiment.'
+            f"A finite design takes up to {finite.MAX_FINITE_SAMPLES} samples. Lengthen "
+            'sample_time, or use method = "asymptotic", which suits so long an experiment.'
         )
     law, success = finite.finite_law(config, rooms, progress)
     return Design(config, "finite", law, expected_success=success, **asdict(forecast(law, config)))
@@ -79,8 +79,8 @@ def _shortest(config: Config, rooms: list[Sensitivity], progress: Progress | Non
         except finite.NoLaw as failure:
             tightness = 1.05 * max(tightness, failure.tightness)
     raise InfeasibleError(
-        f"No experiment of up to {finite.MAX_SAMPLES} samples meets the goal within the limits. "
-        "Widen them, or raise goal.max_variance."
+        f"No experiment of up to {finite.MAX_FINITE_SAMPLES} samples meets the goal within the "
+        "limits. Widen them, or raise goal.max_variance."
     )
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import schur, solve_sylvester
 
-from hil.design.excitation import Excitation, Sinusoid
-from hil.design.law import ControlLaw
+from hil.control.excitation import Excitation, Sinusoid
+from hil.control.law import ControlLaw
 from hil.model import Spectrum
 from hil.model.statespace import StateSpace, covariance_root
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
+from hil.control.excitation import Excitation, Sinusoid
+from hil.control.law import ControlLaw
 from hil.design.basis import Basis, span
-from hil.design.excitation import Excitation, Sinusoid
 from hil.design.horizon import Process, share_outside
-from hil.design.law import ControlLaw
 from hil.design.realise import gain_from_innovation
 from hil.design.sensitivity import Sensitivity
 from hil.model import Spectrum

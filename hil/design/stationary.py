@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from hil.design.law import ControlLaw
+from hil.control.law import ControlLaw
 from hil.design.sensitivity import Sensitivity
 from hil.model.quadrature import frequency_grid, gram
 

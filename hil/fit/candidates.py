@@ -9,9 +9,9 @@ from hil.fit.blackbox import FAMILIES, black_boxes, fit_black_boxes
 from hil.fit.checks import has_room_for, require_movement
 from hil.fit.multistart import Explorer
 from hil.fit.networks import fit_networks
-from hil.fit.samples import Samples
 from hil.fit.search import disturbances_of
 from hil.fit.selection import Candidate
+from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.model.network import STATES, Network
 from hil.record import Record
@@ -86,7 +86,7 @@ class Fitter:
 
     def _explorer(self, names: tuple[str, ...], network: Network | None) -> Explorer:
         anchored = network is not None and network.outdoor is not None
-        samples = Samples.of(
+        samples = Stretches.of(
             self.record, names, not anchored if self.offset is None else self.offset
         )
         require_movement(samples)

@@ -5,10 +5,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from hil.config.prior import MAX_DISTURBANCES, DisturbanceName
 from hil.errors import InputError
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 from hil.record import Record
 
-MAX_SAMPLES = 5_000_000
+MAX_RECORD_SAMPLES = 5_000_000
 MIN_READINGS = 10
 _LARGEST = 1e15
 _NAME = TypeAdapter(DisturbanceName)
@@ -27,10 +27,10 @@ def require_names(record: Record) -> None:
 
 
 def require_signals(record: Record) -> None:
-    if len(record) > MAX_SAMPLES:
+    if len(record) > MAX_RECORD_SAMPLES:
         raise InputError(
-            f"The record has {len(record):,} samples, and a fit takes {MAX_SAMPLES:,}. Choose a "
-            "longer --sample-time, or a part with --from and --to."
+            f"The record has {len(record):,} samples, and a fit takes {MAX_RECORD_SAMPLES:,}. "
+            "Choose a longer --sample-time, or a part with --from and --to."
         )
     if len(record) < MIN_READINGS:
         raise InputError(
@@ -48,7 +48,7 @@ def require_signals(record: Record) -> None:
             raise InputError(f"'{name}' has values over {_LARGEST:g}. Blank such fault codes.")
 
 
-def require_movement(samples: Samples) -> None:
+def require_movement(samples: Stretches) -> None:
     if samples.count < MIN_READINGS:
         raise InputError(
             f"Too few samples: only {samples.count} have the room, the heater and the weather all "
@@ -63,5 +63,5 @@ def require_movement(samples: Samples) -> None:
         raise InputError(f"The room is constant at {room[0]:g}. Check its column or its sensor.")
 
 
-def has_room_for(samples: Samples, parameters: int, states: int) -> bool:
+def has_room_for(samples: Stretches, parameters: int, states: int) -> bool:
     return samples.spare(states) >= 2 * parameters + 3

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.model.network import Network, gain_name
 from hil.model.polynomial import Polynomials
@@ -40,7 +40,7 @@ class Coordinates(ABC):
         """Each polynomial, a row for each point, with the `solved` parameters at 0."""
 
 
-def coordinates_of(model: Model, samples: Samples) -> Coordinates:
+def coordinates_of(model: Model, samples: Stretches) -> Coordinates:
     if isinstance(model.structure, Network):
         return _NetworkCoordinates(model, model.structure, samples)
     return _PolynomialCoordinates(model, model.structure)
@@ -59,7 +59,7 @@ def slopes(rows: np.ndarray) -> np.ndarray:
 
 
 class _NetworkCoordinates(Coordinates):
-    def __init__(self, model: Model, network: Network, samples: Samples) -> None:
+    def __init__(self, model: Model, network: Network, samples: Stretches) -> None:
         self.model, self._network = model, network
         self.searched, self.solved = model.free, []
         channels = len(samples.inputs)

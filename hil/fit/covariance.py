@@ -11,8 +11,8 @@ from hil.fit.autoregression import autoregression, lagged_products, levinson
 from hil.fit.coordinates import around, slopes
 from hil.fit.prediction import Prediction
 from hil.fit.restricted import without_bias
-from hil.fit.samples import Samples
 from hil.fit.search import disturbances_of, search
+from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.record import Record
 
@@ -22,7 +22,7 @@ _BLIND = 1e-8  # a direction that the data do not see gets a vast variance, but 
 
 def estimate(model: Model, record: Record, *, offset: bool = True) -> Model:
     """`refine`'s result with its covariance, which is None when the readings are too few."""
-    found = search(model, Samples.of(record, disturbances_of(model), offset))
+    found = search(model, Stretches.of(record, disturbances_of(model), offset))
     return replace(model, covariance=None) if found is None else with_covariance(found)
 
 

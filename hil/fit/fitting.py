@@ -1,6 +1,5 @@
-"""The whole job: from a record or a run to a fitted model, without a starting guess."""
+"""The whole job: from a record to a fitted model, without a starting guess."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -10,18 +9,14 @@ from hil.errors import InputError
 from hil.fit.candidates import Fitter, Numbers
 from hil.fit.checks import require_names, require_signals
 from hil.fit.outliers import stray_readings
-from hil.fit.result import Fit, load_fit
+from hil.fit.result import Fit
 from hil.fit.selection import choose
-from hil.fit.uncertainty import success_probability
-from hil.journal import RunInfo, open_run
 from hil.model import Model
 from hil.record import Record
 
-__all__ = ["Fit", "fit_model", "load_fit", "success_probability"]
 
-
-def fit_model(
-    source: Record | RunInfo | str | os.PathLike[str],
+def fit_record(
+    source: Record,
     model: str | Model | None = None,
     *,
     orders: Numbers = None,
@@ -29,20 +24,7 @@ def fit_model(
     offset: bool | None = None,
     config: Config | None = None,
 ) -> Fit:
-    """Fit a record, a run or a run's folder by the prediction-error method.
-
-    `model` is rc1, rc2, rc3, arx, armax, oe, bj, "auto" to compare them, or a structure of your
-    own. It defaults to that of `config`, which defaults to the run's, and else to "auto". `config`
-    also gives the goal and the weather. `orders` are na,nb (arx), na,nb,nc (armax), nb,nf (oe) or
-    nb,nc,nd,nf (bj); without them the data choose. `delays` are the heater's and each
-    disturbance's, 1 by default. One number stands for all. The room's level is estimated, except
-    by an RC network on a record, unless `offset` says otherwise.
-    """
-    operating_point: dict[str, float] = {}
-    if not isinstance(source, Record):
-        run = source if isinstance(source, RunInfo) else open_run(os.fspath(source))
-        source, config, operating_point = run.record(), config or run.config, run.operating_point
-        offset = True if offset is None else offset
+    """The fit of a record. `hil.analysis.fitting.fit_model` describes the arguments."""
     if model is None:
         model = config.prior if config else "auto"
     if isinstance(model, Model) and (orders is not None or delays is not None):
@@ -59,7 +41,7 @@ def fit_model(
     if not best.model.plant.input.num.any():
         raise InputError("The input moves too late to reach the room. Use a longer record.")
     comparison = [each.row for each in tried] if len(tried) > 1 else []
-    return Fit(best.name, best.model, best.offset, config, operating_point, record, comparison)
+    return Fit(best.name, best.model, best.offset, config, {}, record, comparison)
 
 
 def _screened(record: Record, model: str | Model) -> Record:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 from hil.fit.whitening import Whitener
 
 _FLOOR = 1e-60  # keeps a decaying response from subnormal numbers, which are very slow
@@ -19,7 +19,7 @@ class InitialState:
         dens: list[np.ndarray],
         groups: list[list[int]],
         whitener: Whitener,
-        samples: Samples,
+        samples: Stretches,
     ) -> None:
         self._samples, self._whole = samples, len(samples.starts) == 1
         impulse = np.full(len(samples) if self._whole else samples.lengths.max(), _FLOOR)

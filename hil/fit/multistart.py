@@ -10,8 +10,8 @@ from scipy.stats.qmc import Sobol
 from hil.errors import InputError
 from hil.fit.coordinates import coordinates_of
 from hil.fit.prediction import Prediction
-from hil.fit.samples import Samples, filled
 from hil.fit.search import descend, search
+from hil.fit.stretches import Stretches, filled
 from hil.model import Model
 
 _SKETCH = 20_000  # samples on which the starts are compared
@@ -23,7 +23,7 @@ _LONG_GAP = 7  # samples
 class Explorer:
     """Compares starts on a sketch that is quick to fit, and finishes on the record itself."""
 
-    def __init__(self, samples: Samples) -> None:
+    def __init__(self, samples: Stretches) -> None:
         self.samples, self.sketch = samples, _sketch(samples)
 
     def optima(self, starts: Iterable[Model]) -> list[Prediction]:
@@ -69,7 +69,7 @@ def _ranked(found: Iterable[Prediction | None]) -> list[Prediction]:
     return ranked
 
 
-def _sketch(samples: Samples) -> Samples:
+def _sketch(samples: Stretches) -> Stretches:
     """The part in which the heater moves most, and without missing readings if they are few.
 
     Lines cross the room's short gaps, and a new stretch follows each long one.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from hil.fit.samples import filled
+from hil.fit.stretches import filled
 from hil.record import Record
 
 _ORDER = 4

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from hil.fit.coordinates import STEP, Coordinates, around, slopes
 from hil.fit.initial_state import InitialState
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 from hil.fit.whitening import Whitener
 from hil.model import Model
 from hil.model.filters import roots
@@ -28,7 +28,7 @@ class Prediction:
     It is infinite, and there are no errors, where the model or its predictor is not stable.
     """
 
-    def __init__(self, coordinates: Coordinates, samples: Samples, point: np.ndarray) -> None:
+    def __init__(self, coordinates: Coordinates, samples: Stretches, point: np.ndarray) -> None:
         self.coordinates, self.samples, self.point = coordinates, samples, point
         self._nearby = coordinates.polynomials(around(point))
         here, channels = [rows[0] for rows in self._nearby], len(samples.inputs)

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from scipy.special import chdtrc
 
 from hil.fit.autoregression import autoregression, lagged_products
-from hil.fit.samples import filled
+from hil.fit.stretches import filled
 from hil.record import Record
 
 LEVEL = 0.01

@@ -6,8 +6,8 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.fit.prediction import Prediction
-from hil.fit.samples import Samples
 from hil.fit.search import disturbances_of, search
+from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.model.network import Network
 from hil.model.polynomial import Template
@@ -55,10 +55,10 @@ def simulation_fit(model: Model, record: Record, offset: bool) -> float | None:
 
 def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | None] | None:
     """Both scores on the last third, of the model refitted to the rest. None if that is too few."""
-    samples = Samples.of(record, disturbances_of(model), offset)
+    samples = Stretches.of(record, disturbances_of(model), offset)
     cut = samples.index[samples.observed][int(samples.count * (1 - _HELD_OUT))]
     early, late = record.part(0, cut), record.part(cut, len(record))
-    found = search(model, Samples.of(early, disturbances_of(model), offset), steps=30)
+    found = search(model, Stretches.of(early, disturbances_of(model), offset), steps=30)
     if found is None or found.freedom < 20:
         return None
     constant = level(found.model, early) if offset else 0.0
@@ -75,7 +75,7 @@ def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | No
 def _evaluate(model: Model, record: Record, offset: bool) -> Prediction:
     for name in set(disturbances_of(model)) - set(record.disturbances):
         raise InputError(f"The model has the disturbance '{name}', and the record has not.")
-    samples = Samples.of(record, disturbances_of(model), offset)
+    samples = Stretches.of(record, disturbances_of(model), offset)
     found = search(replace(model, fixed=tuple(model.parameters)), samples)
     if found is None:
         raise InputError("The record has no sample at which every signal is known.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.fit.coordinates import coordinates_of
 from hil.fit.prediction import Prediction
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.record import Record
 
@@ -21,7 +21,7 @@ def refine(model: Model, record: Record, *, offset: bool = True) -> Model:
     The initial state is estimated too, and the output's level unless `offset` is false. The result
     and its predictor are stable. A record with nothing to fit gives the model back.
     """
-    found = search(model, Samples.of(record, disturbances_of(model), offset))
+    found = search(model, Stretches.of(record, disturbances_of(model), offset))
     return model if found is None else found.model
 
 
@@ -31,7 +31,7 @@ def disturbances_of(model: Model) -> tuple[str, ...]:
 
 
 @np.errstate(all="ignore")
-def search(model: Model, samples: Samples, steps: int = _STEPS) -> Prediction | None:
+def search(model: Model, samples: Stretches, steps: int = _STEPS) -> Prediction | None:
     """The descent from the model's own values. None if there is no way to start."""
     if not samples.count:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from hil.fit import quantities, scores
 from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 from hil.fit.uncertainty import success_probability
 from hil.model.network import Network
 from hil.record import Record
@@ -21,7 +21,7 @@ _TOO_FINE = 1e-11  # a denominator that sums to less has lost its static gain to
 
 
 def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
-    model, samples = fit.model, Samples.of(record, fit.model.plant.paths, fit.offset)
+    model, samples = fit.model, Stretches.of(record, fit.model.plant.paths, fit.offset)
     flaw = quantities.flaw(model, len(record) * record.sample_time)
     gains, times = quantities.static_gains(model), quantities.time_constants(model)
     errors = fit.residuals()
@@ -66,7 +66,7 @@ def _inverse(gain: Estimate) -> Estimate:
     return Estimate(1 / gain.value, gain.std / gain.value**2)
 
 
-def _gap_notes(samples: Samples, record: Record) -> list[str]:
+def _gap_notes(samples: Stretches, record: Record) -> list[str]:
     counts = {
         "Samples without a usable room reading, which the fit bridges": len(record) - samples.count,
         "Gaps in the heater or the weather, each followed by a new initial state": (

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dtbtrs
 from scipy.signal import lfilter
 
-from hil.fit.samples import Samples
+from hil.fit.stretches import Stretches
 
 
 class Whitener:
@@ -15,7 +15,7 @@ class Whitener:
     determinant is that of the readings' covariance.
     """
 
-    def __init__(self, num: np.ndarray, den: np.ndarray, samples: Samples) -> None:
+    def __init__(self, num: np.ndarray, den: np.ndarray, samples: Stretches) -> None:
         self._num, self._den, self._samples = num, den, samples
         self._white = len(num) == len(den) == 1
         self._complete = samples.count == len(samples)

@@ -21,7 +21,7 @@ from hil.run.experiment import StopRule, settling_steps
 from hil.run.requirements import require_ports, require_rig, require_runnable, review_design
 from hil.run.session import Session, Watcher
 from hil.run.signals import Signals
-from hil.stopping.live import cap_warning, stop_rule
+from hil.run.stopping import cap_warning, stop_rule
 
 
 class RunEnded(HilError):

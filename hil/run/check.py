@@ -98,8 +98,8 @@ def _check_timing(config: Config, needed: float) -> Finding:
 
 
 def _check_influxdb(settings: InfluxDB) -> Finding:
-    from hil.influx.client import Bucket, InfluxError
-    from hil.influx.points import check_line
+    from hil.journal.influx.client import Bucket, InfluxError
+    from hil.journal.influx.points import check_line
 
     with Bucket(settings.url, settings.bucket, settings.org) as bucket:
         try:

@@ -37,7 +37,7 @@ def copying_to_influxdb(run: Run, signals_so_far: Callable[[], int]) -> Iterator
     if run.backlog() is None:
         yield
         return
-    worker = start_child("hil.influx.worker", run.path, subprocess.DEVNULL)
+    worker = start_child("hil.journal.influx.worker", run.path, subprocess.DEVNULL)
     try:
         yield
     finally:

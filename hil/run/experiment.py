@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.config import Config
 from hil.config.rig import MEASURE
-from hil.design.law import Controller
+from hil.control.law import LawController
 from hil.durations import format_duration
 from hil.errors import RigError
 from hil.journal import Run, Status
@@ -30,27 +30,27 @@ class Experiment:
         """Brings K's state and r up to date, which may take seconds, so the heater waits."""
         self._run, self._config = run, config
         self._start, self._levels, self._next = run.start, run.operating_point, run.count()
-        self._controller = Controller(run.design.law, run.max_samples, run.seed)
-        self._tripped = Status.OK
+        self._controller = LawController(run.design.law, self._levels, run.max_samples, run.seed)
+        self._tripped, self._applied = Status.OK, math.nan
         for first in range(0, self._next, _BATCH):
             samples = run.samples(first, first + _BATCH)
-            weather = samples.disturbances.items()
-            for row in zip(*((v - self._levels[n]).tolist() for n, v in weather), strict=True):
-                pairs = zip(run.disturbances, row, strict=True)
-                self._controller.step({name: v for name, v in pairs if not math.isnan(v)})
+            signals = {"room": samples.room, **samples.disturbances}
+            for applied, *row in np.column_stack([samples.input, *signals.values()]).tolist():
+                self._controller.step(dict(zip(signals, row, strict=True)), self._applied)
+                self._applied = applied
             for flags in samples.flags[np.isfinite(samples.room)][-1:]:
                 self._tripped = Status(int(flags))
 
     def perform(self, rig: Rig, check_signals: Callable[[], None], stop: StopRule | None) -> str:
         """Returns why it has finished. The caller makes the heater safe."""
-        loop = Loop(self._config, rig, self._tripped, check_signals)
+        loop = Loop(self._config, rig, self._tripped, check_signals, self._applied)
         if self._start is None:
             self._settle(loop, rig)
         else:
             loop.origin = self._start - rig.clock.epoch
             self._skip_gap(loop, rig)
         for sample in range(self._next, self._run.max_samples):
-            loop.sample(sample, self._controller, self._levels)
+            loop.sample(sample, self._controller)
             if stop and (reason := stop(sample + 1)):
                 return reason
         return f"The run has reached its {self._run.max_samples} samples."

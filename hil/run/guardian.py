@@ -39,7 +39,7 @@ def pass_lines(stream: Iterable[bytes]) -> "queue.SimpleQueue[str]":
     return lines
 
 
-class Watch:
+class Guardian:
     def __init__(self, folder: Path, settings: HeaterSettings) -> None:
         self._folder, self._settings = folder, settings
         self._name = f"{os.getpid():10}".encode()
@@ -127,7 +127,7 @@ def main() -> None:
     for number in ENDING:  # systemd sends SIGTERM to all that the runner leaves behind
         signal.signal(number, signal.SIG_IGN)
     lines = pass_lines(open(0, "rb", closefd=False))  # noqa: SIM115
-    Watch(Path(sys.argv[1]), HeaterSettings.model_validate_json(lines.get())).keep(lines)
+    Guardian(Path(sys.argv[1]), HeaterSettings.model_validate_json(lines.get())).keep(lines)
 
 
 if __name__ == "__main__":

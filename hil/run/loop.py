@@ -1,10 +1,10 @@
 """The real-time loop: read, compute u = K v + r, limit, send, record."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from hil.config import Config
-from hil.design.law import Controller
+from hil.control.protocol import Controller
 from hil.errors import RigError
 from hil.journal import Status
 from hil.journal.samples import Row
@@ -20,7 +20,12 @@ class Loop:
     """Sample k is due at `origin` + k sample times, whatever became of the samples before it."""
 
     def __init__(
-        self, config: Config, rig: Rig, tripped: Status, check_signals: Callable[[], None]
+        self,
+        config: Config,
+        rig: Rig,
+        tripped: Status,
+        check_signals: Callable[[], None],
+        applied: float = math.nan,
     ) -> None:
         assert config.safety
         self.origin = rig.clock.now()
@@ -34,6 +39,7 @@ class Loop:
         self._feed_after = period - step / self._checks
         self._rest_until = dict.fromkeys(self._weather, -math.inf)
         self._wall_step = self._clock.wall_step()
+        self._applied = applied  # the command of the sample before
         self._ok_input = math.nan  # of the sample before, if that was a normal one
 
     def hold(self, sample: int, command: float) -> Readings:
@@ -44,13 +50,13 @@ class Loop:
         self._rig.output.forget_before(self._due(sample))
         return readings
 
-    def sample(self, sample: int, controller: Controller, levels: Mapping[str, float]) -> None:
+    def sample(self, sample: int, controller: Controller) -> None:
         rig, due = self._rig, self._due(sample)
         self.wait_for(sample)
         lateness = self._clock.now() - due
         readings = self._read(sample)
-        deviations = {n: v - levels[n] for n in self._weather if (v := readings[n]) is not None}
-        wanted = levels["input"] + controller.step(deviations)
+        values = {name: math.nan if value is None else value for name, value in readings.items()}
+        wanted = controller.step(values, self._applied)
         if not math.isfinite(wanted):
             raise RigError(f"The design asks for {wanted} at sample {sample}. Design it again.")
         if self._clock.now() < self._due(sample + 1):
@@ -65,14 +71,15 @@ class Loop:
         if not (status or math.isnan(self._ok_input) or before == self._ok_input):
             status = Status.AFTER_FAULT
         self._ok_input = math.nan if status else applied
-        values = [math.nan if value is None else value for value in readings.values()]
-        rig.journal.append(Row(status, lateness, wanted, applied, before, values))
+        self._applied = applied
+        rig.journal.append(Row(status, lateness, wanted, applied, before, list(values.values())))
         rig.output.forget_before(due)
 
     def skip(self, controller: Controller) -> None:
         """Record a sample that was due while there was no runner."""
         self._rig.attend()
-        controller.step({})
+        controller.step(dict.fromkeys(["room", *self._weather], math.nan), self._applied)
+        self._applied = math.nan
         unknown = [math.nan] * (1 + len(self._weather))
         self._rig.journal.append(Row(Status.GAP, math.nan, math.nan, math.nan, math.nan, unknown))
 

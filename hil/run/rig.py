@@ -10,7 +10,7 @@ from hil.journal import Event
 from hil.journal.events import Kind
 from hil.journal.samples import Row
 from hil.run.clock import Clock
-from hil.run.history import History
+from hil.run.heater_output import HeaterOutput
 
 PROMISE = 2.25  # seconds of silence after which the guardian acts, unless a call may take longer
 HEATER = "heater"
@@ -40,7 +40,7 @@ class Rig:
         self.clock, self.journal, self.settings = clock, journal, config.heater
         step = config.sample_time
         self.tolerance = max(step / 10, min(step / 2, 1.0))  # a command is on time within this
-        self.output = History()
+        self.output = HeaterOutput()
         self.faults: dict[str, DeviceError] = {}  # the devices that are failing
         self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
         self.keep_alive_period = heater.keep_alive_period

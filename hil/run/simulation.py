@@ -114,7 +114,7 @@ def _replaying(
     config: Config, disturbances: dict[str, Disturbance], steps: int, seed: int
 ) -> dict[str, Disturbance]:
     """The seed picks the stretch. Without an operating point it is replayed about its mean."""
-    from hil.weather import recorded_windows
+    from hil.data.weather import recorded_windows
 
     windows = recorded_windows(
         config.simulation.weather or "",

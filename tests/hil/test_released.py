@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.influx.client import Bucket
+from hil.journal.influx.client import Bucket
 from tests.influxd import influxd  # noqa: F401
 from tests.needs import ROOT
 

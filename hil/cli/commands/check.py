@@ -10,10 +10,10 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 @click.argument("config", type=click.Path(path_type=Path))
 def command(config: Path) -> None:
     """Test the sensors, the heater and InfluxDB, without heating."""
-    from hil.cli.run_display import printable
-    from hil.config import load_config
+    from hil.data.experiment_file import load_config
     from hil.errors import RigError
     from hil.run.check import check_rig
+    from hil.view.terminal.run import printable
 
     findings = check_rig(load_config(config))
     width = max(len(finding.subject) for finding in findings)

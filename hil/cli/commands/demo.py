@@ -16,18 +16,18 @@ def command(out: Path | None, seed: int) -> None:
     """Design, run, fit and report on a simulated room."""
     import textwrap
 
-    from hil.cli.counting import counting
-    from hil.cli.design_text import design_lines
-    from hil.config import load_config
+    from hil.analysis.fitting import fit_model
+    from hil.config.examples import example
+    from hil.data.experiment_file import load_config
     from hil.design.methods import design_experiment
-    from hil.examples import example
-    from hil.fit.fitting import fit_model
     from hil.journal.folder import require_free
-    from hil.plots.canvas import save_figure
-    from hil.plots.run import signals_figure
-    from hil.report import write_report
-    from hil.report.verdict import experiment_verdict
     from hil.run.api import run_experiment
+    from hil.view.plots.canvas import save_figure
+    from hil.view.plots.run import signals_figure
+    from hil.view.report import write_report
+    from hil.view.terminal.design import design_lines
+    from hil.view.terminal.progress import counting
+    from hil.view.verdict import experiment_verdict
 
     folder = out or _unused_folder()
     require_free(folder)
@@ -60,7 +60,7 @@ def _unused_folder() -> Path:
 
 
 def _beside_the_truth(run: "Run", fit: "Fit") -> str:
-    from hil.report.tables import parameters
+    from hil.view.report.tables import parameters
 
     lines = [f"  {'':<22}{'estimate':>9}{'std':>9}{'truth':>9}{'prior':>9}"]
     for row in parameters(run, fit):

@@ -22,17 +22,17 @@ def command(
     as_json: bool,
 ) -> None:
     """Find the cheapest input, u = K v + r, that meets the goal."""
-    from hil.cli.counting import counting
-    from hil.cli.design_text import design_lines
-    from hil.config import load_config
+    from hil.data.experiment_file import load_config
     from hil.design.methods import design_experiment
     from hil.files import require_other
+    from hil.view.terminal.design import design_lines
+    from hil.view.terminal.progress import counting
 
     experiment = load_config(config, prior=prior)
     require_other(out, config, prior)
     if plot:
-        from hil.plots.canvas import image_format, save_figure
-        from hil.plots.design import design_figure
+        from hil.view.plots.canvas import image_format, save_figure
+        from hil.view.plots.design import design_figure
 
         image_format(plot)
     with counting("Designing; simulated experiments") as advance:

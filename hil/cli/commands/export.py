@@ -17,9 +17,9 @@ import click
 def command(folder: Path, output: Path | None) -> None:
     """Write a run's samples as CSV, or as a MAT-file."""
     from hil.errors import InputError
-    from hil.export import to_mat, write_csv
     from hil.files import write_file
     from hil.journal import open_run
+    from hil.journal.export import to_mat, write_csv
     from hil.journal.folder import FILES
 
     run = open_run(folder)

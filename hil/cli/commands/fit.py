@@ -82,11 +82,11 @@ def command(
     **columns: Any,
 ) -> None:
     """Fit a model to a run or to data files, and give its feed-forward filter."""
-    from hil.cli.fit_text import describe
-    from hil.config import load_config
+    from hil.analysis.fitting import fit_model
+    from hil.data.experiment_file import load_config
     from hil.files import require_other
-    from hil.fit.fitting import fit_model
     from hil.journal.folder import FILES
+    from hil.view.terminal.fit import describe
 
     require_other(saved, config, *(Path(each, name) for each in sources for name in ("", *FILES)))
     experiment = load_config(config) if config else None
@@ -110,8 +110,8 @@ def command(
 def _read_run(
     sources: tuple[str, ...], url: str | None, bucket: str | None, columns: dict[str, Any]
 ) -> "RunInfo":
-    from hil.influx.read import read_run
     from hil.journal import open_run
+    from hil.journal.influx.read import read_run
 
     if len(sources) > 1 or columns:
         raise InputError(
@@ -126,7 +126,7 @@ def _read_run(
 
 
 def _read_files(sources: tuple[str, ...], columns: dict[str, Any]) -> "Record":
-    from hil.reader import read_record
+    from hil.data.record import read_record
 
     if "input" not in columns or "output" not in columns:
         if not Path(sources[0]).exists():

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
+from hil.config.examples import example
 from hil.errors import InputError
-from hil.examples import example
 from hil.files import write_file
 
 

@@ -17,7 +17,7 @@ def command(folder: Path, output: Path | None) -> None:
     from hil.journal import open_run
 
     run = open_run(folder)  # a wrong folder is refused before the slow imports
-    from hil.report import write_report
+    from hil.view.report import write_report
 
     output = output or folder / "report.html"
     write_report(run, output)

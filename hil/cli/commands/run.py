@@ -29,10 +29,10 @@ def command(
     max_samples: int | None,
 ) -> None:
     """Run the experiment on the rig, or on a simulated one."""
-    from hil.cli.stopping_text import show_progress_and_reason
-    from hil.config import load_config
+    from hil.data.experiment_file import load_config
     from hil.design.design import load_design
     from hil.run.api import run_experiment
+    from hil.view.terminal.stopping import show_progress_and_reason
 
     if max_samples is not None and not until_confident:
         raise InputError("--max-samples caps --until-confident. Add that, or set goal.samples.")

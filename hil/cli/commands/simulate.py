@@ -19,7 +19,7 @@ from hil.cli.running import exit_on_signals
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the weather, noise and faults.")
 def command(config: Path, output: Path | None, seed: int) -> None:
     """Serve the file's devices, simulated, in real time."""
-    from hil.config import load_config
+    from hil.data.experiment_file import load_config
     from hil.run.serve import save_experiment, serving
 
     output = output or Path(f"{config.stem}.simulated.toml")

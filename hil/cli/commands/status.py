@@ -9,11 +9,11 @@ import click
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(folder: Path, as_json: bool) -> None:
     """Say how a run is doing: its health, progress and estimates."""
-    from hil.cli.run_display import printable
+    from hil.analysis.estimates import estimates
     from hil.journal import open_run
-    from hil.watch.estimates import estimates
-    from hil.watch.status import Monitor
-    from hil.watch.text import estimate_lines, health_lines
+    from hil.view.status import Monitor
+    from hil.view.terminal.run import printable
+    from hil.view.terminal.status import estimate_lines, health_lines
 
     run = open_run(folder)
     status = Monitor(run).status()

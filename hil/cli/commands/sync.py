@@ -10,7 +10,7 @@ import click
 @click.option("--org", metavar="NAME", help="The organisation, for InfluxDB 2.")
 def command(folder: Path, url: str | None, bucket: str | None, org: str | None) -> None:
     """Send InfluxDB what it lacks of a run."""
-    from hil.influx.sync import sync_run
+    from hil.journal.influx.sync import sync_run
 
     count = sync_run(folder, url=url, bucket=bucket, org=org)
     click.echo(f"InfluxDB has all {count} samples.")

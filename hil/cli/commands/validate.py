@@ -52,10 +52,10 @@ def command(source: Path, as_json: bool, **options: Any) -> None:
 def _start(
     fit: Path, config: Path | None, out: Path | None, block: str | None, **options: Any
 ) -> "Run":
-    from hil.cli.run_display import show_progress
-    from hil.config import load_config
+    from hil.data.experiment_file import load_config
     from hil.durations import parse_duration
-    from hil.validation.api import validate_fit
+    from hil.run.onoff import validate_fit
+    from hil.view.terminal.run import show_progress
 
     def confirm(design: "Design", warnings: list[str]) -> None:
         confirm_start(design.config, design, warnings)
@@ -72,9 +72,9 @@ def _start(
 
 
 def _show(run: "Run", as_json: bool) -> None:
-    from hil.cli.run_display import summary
-    from hil.cli.validation_text import describe
-    from hil.validation.result import validation_result
+    from hil.analysis.onoff.result import validation_result
+    from hil.view.terminal.onoff import describe
+    from hil.view.terminal.run import summary
 
     result = validation_result(run)
     click.echo(summary(run), err=as_json)

@@ -8,7 +8,7 @@ from hil.cli.file_options import whole_numbers
 
 if TYPE_CHECKING:
     from hil.config import Config
-    from hil.verify.verify import Verification
+    from hil.design.verification import Verification
 
 
 @click.command("verify")
@@ -36,13 +36,13 @@ def command(
 
     SOURCE is a saved design, or an experiment file to design first.
     """
-    from hil.cli.counting import counting
-    from hil.config import load_config
+    from hil.data.experiment_file import load_config
     from hil.design.design import load_design
     from hil.design.methods import design_experiment
     from hil.design.scenarios import scenarios
+    from hil.design.verification import recorded_weather, verify_design
     from hil.files import read_text
-    from hil.verify.verify import recorded_weather, verify_design
+    from hil.view.terminal.progress import counting
 
     design = load_design(source) if read_text(source).lstrip().startswith("{") else None
     config = design.config if design else load_config(source)

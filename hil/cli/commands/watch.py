@@ -17,7 +17,7 @@ def command(folder: Path, port: int, host: str) -> None:
     """Serve a read-only live page of a run."""
     exit_on_signals()
     from hil.journal import open_run
-    from hil.watch.server import WatchServer
+    from hil.view.page.server import WatchServer
 
     with WatchServer(open_run(folder), host, port) as server:
         if not server.is_loopback:

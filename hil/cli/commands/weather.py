@@ -8,7 +8,7 @@ from hil.cli.file_options import file_options, whole_numbers
 from hil.durations import format_duration
 
 if TYPE_CHECKING:
-    from hil.weather import WeatherFit
+    from hil.data.weather import WeatherFit
 
 
 @click.command()
@@ -25,7 +25,7 @@ def command(files: tuple[Path, ...], as_json: bool, **options: Any) -> None:
 
     Prints the lines for the experiment file. Give --sample-time the experiment's own.
     """
-    from hil.weather import fit_weather
+    from hil.data.weather import fit_weather
 
     fit = fit_weather(files, **options)
     if as_json:

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import hil
-from hil.design.law import Controller
+from hil.control.law import LawController
 from hil.errors import InputError
 from tests.cases import case
 
@@ -19,8 +19,8 @@ def design():
 
 def test_the_loop_and_the_whole_record_agree_also_over_missing_readings(design):
     weather = np.where(np.arange(300) % 7 < 2, np.nan, WEATHER)
-    controller = Controller(design.law, 400, seed=7)
-    stepped = [controller.step({"outdoor": None if np.isnan(v) else v}) for v in weather]
+    controller = LawController(design.law, {"input": 0, "outdoor": 0}, 400, seed=7)
+    stepped = [controller.step({"room": 0, "outdoor": v}, 0) for v in weather]
     assert stepped == pytest.approx(design.input_signal({"outdoor": weather}, seed=7))
 
 

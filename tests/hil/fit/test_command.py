@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from hil.cli import main
-from hil.fit.fitting import load_fit
-from hil.influx.sync import sync_run
+from hil.fit.result import load_fit
+from hil.journal.influx.sync import sync_run
 from tests.fit_records import building, slow_room
 from tests.influxd import influxd  # noqa: F401
 from tests.journals import LEVELS, Journal

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from scipy.signal import dlsim, lfilter
 
-from hil.config import load_config
+from hil.analysis.fitting import fit_model
+from hil.data.experiment_file import load_config
+from hil.data.record import read_record
 from hil.errors import InputError
-from hil.fit.fitting import fit_model, load_fit
 from hil.fit.outliers import stray_readings
-from hil.reader import read_record
+from hil.fit.result import load_fit
 from hil.record import Record
 from tests.fit_records import SLOW, building, lose, slow_room
 from tests.needs import CONFIGS, measured

@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 from hil.fit.coordinates import coordinates_of
 from hil.fit.prediction import Prediction
-from hil.fit.samples import Samples
 from hil.fit.search import refine
+from hil.fit.stretches import Stretches
 from hil.fit.whitening import Whitener
 from hil.model import Model
 from hil.model.network import STATES, TYPICAL, Network
@@ -69,7 +69,7 @@ def test_the_gradient_is_that_of_the_cost(model, make, lost):
     record, random = make(1, 500), np.random.default_rng(0)
     for signal in lost:
         record = lose(record, signal, random.random(500) < (0.02 if signal == "input" else 0.2))
-    samples = Samples.of(record, record.disturbances)
+    samples = Stretches.of(record, record.disturbances)
     coordinates = coordinates_of(model, samples)
 
     def at(step):
@@ -83,7 +83,7 @@ def test_the_gradient_is_that_of_the_cost(model, make, lost):
 def test_missing_readings_have_the_exact_gaussian_likelihood():
     num, den = np.array([1, -0.5, 0.1]), np.array([1, -1.7, 0.72])
     record = lose(slow_room(0, 60), "output", [3, 4, 5, 20, 22, *range(30, 45)])
-    samples = Samples.of(record, [])
+    samples = Stretches.of(record, [])
     shaping = np.tril(toeplitz(lfilter(num, den, np.eye(60)[0])))[samples.observed]
     covariance, seen = shaping @ shaping.T, samples.output[samples.observed]
     whitener = Whitener(num, den, samples)
@@ -114,7 +114,7 @@ def test_nothing_is_assumed_of_what_happened_in_a_gap():
 
 def test_a_line_spans_a_dropped_reading_of_smooth_weather_but_not_a_long_gap():
     record = lose(slow_room(0), "outdoor", [100, *range(500, 520)])
-    samples = Samples.of(record, ["outdoor"])
+    samples = Stretches.of(record, ["outdoor"])
     assert (samples.spanned, samples.lengths.tolist()) == (1, [500, 480])
 
 
@@ -139,5 +139,5 @@ def test_data_that_identify_nothing_give_a_stable_model(model, change):
 
 def test_the_core_imports_nothing_of_the_rest():
     code = "import sys, hil.fit.search; sys.exit(any(m in sys.modules for m in sys.argv[1:]))"
-    heavy = ["pydantic", "cvxpy", "matplotlib", "hil.reader"]
+    heavy = ["pydantic", "cvxpy", "matplotlib", "hil.data"]
     assert subprocess.run([sys.executable, "-c", code, *heavy]).returncode == 0

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from hil.config import load_config
+from hil.data.experiment_file import load_config
 from hil.errors import InputError
 from hil.journal import open_run
 from hil.run.check import check_rig

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hil.config import load_config, parse_config
-from hil.design.excitation import Excitation, Sinusoid
+from hil.config import parse_config
+from hil.control.excitation import Excitation, Sinusoid
+from hil.data.experiment_file import load_config
 from hil.errors import InputError
 from hil.journal import Status, open_run
 from hil.run.api import RunEnded, resume_run

@@ -1,0 +1,71 @@
+"""The running estimates. They are `hil fit`'s, on the samples so far."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from hil.errors import InputError
+from hil.journal import RunInfo
+
+if TYPE_CHECKING:
+    from hil.fit.result import Fit
+
+Z95 = 1.96  # standard errors on each side of a 95% interval
+_YOUNG = "The samples so far do not identify the model."
+
+
+def try_fit(run: RunInfo) -> "Fit | str":
+    """The fit, or why there is none. A run's other facts must not depend on it."""
+    # The server leaves scipy to the process that refits.
+    from hil.analysis.fitting import fit_model
+
+    try:
+        fit = fit_model(run)
+        fit.summary()
+    except InputError as error:
+        return str(error).partition(". ")[0].rstrip(".") + "."  # its cure is for a file of data
+    except (ArithmeticError, ValueError) as error:
+        return f"The fit failed on these samples ({error})."
+    return fit
+
+
+def estimates(run: RunInfo) -> dict[str, Any]:
+    """Plain data. `problem` says why there are no `parameters`, if there are none.
+
+    A validation run has its `validation` instead.
+    """
+    if run.design.method == "validation":
+        from hil.analysis.onoff.result import validation_result
+
+        return no_estimates(None) | {"validation": validation_result(run).summary()}
+    if isinstance(fit := try_fit(run), str):
+        return no_estimates(fit)
+    summary = fit.summary()
+    if not summary["identified"]:
+        is_young = len(fit.record or ()) < run.planned_samples / 2  # too early for its advice
+        return no_estimates(_YOUNG if is_young else summary["warnings"][0])
+    return {
+        "problem": None,
+        "samples": summary["samples"],
+        "parameters": {
+            name: _with_interval(**summary["parameters"][name]) for name in fit.model.free
+        },
+        "success_probability": float(summary["success_probability"]),
+        "warnings": summary["warnings"],
+        "validation": None,
+    }
+
+
+def no_estimates(problem: str | None) -> dict[str, Any]:
+    return {
+        "problem": problem,
+        "samples": 0,
+        "parameters": {},
+        "success_probability": None,
+        "warnings": [],
+        "validation": None,
+    }
+
+
+def _with_interval(value: float, std: float) -> dict[str, float | None]:
+    numbers = {"value": value, "std": std, "low": value - Z95 * std, "high": value + Z95 * std}
+    return {key: number if math.isfinite(number) else None for key, number in numbers.items()}

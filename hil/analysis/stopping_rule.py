@@ -1,0 +1,40 @@
+"""Whether a record is enough. A live run and the benchmark both ask here."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hil.analysis.fitting import fit_model
+from hil.analysis.looks import Look, look_times, required_probability
+from hil.config import Config
+from hil.fit.covariance import estimate
+from hil.fit.outliers import stray_readings
+from hil.fit.uncertainty import success_probability
+from hil.record import Record
+
+
+def look_at(record: Record, config: Config) -> Look:
+    """The look at a record whose length is one of `look_times`.
+
+    A quick refit from the prior comes first. Only if that is sure enough is it checked by the whole
+    of `hil fit`, whose filter is the one that the user will get.
+    """
+    goal = config.goal
+    number = len(look_times(goal.samples, len(record))) + 1
+    required = required_probability(goal.confidence, number)
+    output = record.output.copy()
+    output[stray_readings(record)] = np.nan
+    model = estimate(config.prior, replace(record, output=output))
+    probability = success_probability(model, config.weather, goal.max_variance)
+    if probability >= required:
+        probability = fit_model(record, config=config, offset=True).probability or 0.0
+    return Look(len(record), float(probability), required)
+
+
+def looks_at(record: Record, config: Config, cap: int) -> Iterator[Look]:
+    """The looks of a run with this record, up to the first confident one."""
+    for samples in look_times(config.goal.samples, min(cap, len(record) + 1)):
+        yield (look := look_at(record.part(0, samples), config))
+        if look.confident:
+            return

@@ -1,0 +1,1 @@
+"""What the loop steps: K, r and feedback. It needs only numpy."""

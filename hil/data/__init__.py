@@ -1,0 +1,1 @@
+"""Users' files: tables, their time, and weather. This file imports nothing, to stay quick."""

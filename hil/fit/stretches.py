@@ -1,0 +1,114 @@
+"""A record as the search uses it: the stretches over which every input is known."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hil.record import Record
+
+_LONGEST_HOLE = 12  # samples
+_SMOOTH = 0.05  # the share of a disturbance's variance that a line across a hole may miss
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """Stretches laid end to end. Each has an initial state of its own."""
+
+    output: np.ndarray  # 0 where it is missing
+    observed: np.ndarray
+    inputs: np.ndarray  # a row for the heater, then one for each disturbance
+    index: np.ndarray  # where each sample stands in the record
+    starts: np.ndarray  # where each stretch begins
+    offset: bool  # whether the output's level is unknown
+    spanned: int  # how many missing values of the weather a line stands for
+
+    @classmethod
+    def of(cls, record: Record, disturbances: Iterable[str], offset: bool = True) -> "Stretches":
+        inputs = np.array(
+            [record.input, *(record.disturbances[name] for name in disturbances)], dtype=float
+        )
+        output = np.asarray(record.output, dtype=float)
+        observed, index = np.isfinite(output), np.arange(len(output))
+        if observed.all() and np.isfinite(inputs).all():
+            return cls(output, observed, inputs, index, index[:1], offset, 0)
+        spanned = sum(_span_holes(weather) for weather in inputs[1:])
+        known = np.isfinite(inputs).all(axis=0)
+        # What follows a stretch's last reading says nothing, and nor does what precedes its first.
+        stretch, seen = np.cumsum(~known), known & observed
+        before = np.maximum.accumulate(np.where(seen, stretch, -1))
+        after = np.minimum.accumulate(np.where(seen, stretch, len(seen) + 1)[::-1])[::-1]
+        whole = cls(
+            np.where(observed, output, 0.0), observed, inputs, index, index, offset, spanned
+        )
+        return whole.only(index[known & (before == stretch) & (after == stretch)])
+
+    def only(self, kept: np.ndarray) -> "Stretches":
+        """The samples at these places, in as many stretches as that makes."""
+        return replace(
+            self,
+            output=self.output[kept],
+            observed=self.observed[kept],
+            inputs=self.inputs[:, kept],
+            index=self.index[kept],
+            starts=np.flatnonzero(np.diff(self.index[kept], prepend=-2) > 1),
+        )
+
+    def __len__(self) -> int:
+        return len(self.output)
+
+    @cached_property
+    def count(self) -> int:
+        """The room's readings."""
+        return int(np.count_nonzero(self.observed))
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.starts, append=len(self))
+
+    @cached_property
+    def age(self) -> np.ndarray:
+        """How far into its stretch each sample is."""
+        return np.arange(len(self)) - np.repeat(self.starts, self.lengths)
+
+    def spare(self, states: int) -> int:
+        """The readings that are left when the offset and each initial state have taken theirs."""
+        readings = np.add.reduceat(self.observed, self.starts, dtype=int)
+        return int(np.maximum(readings - states, 0).sum()) - self.offset
+
+    def on_grid(self, signal: np.ndarray, length: int) -> np.ndarray:
+        """A signal at its places in the record, with NaN elsewhere."""
+        placed = np.full(length, np.nan)
+        placed[self.index] = signal
+        return placed
+
+
+def _span_holes(weather: np.ndarray) -> int:
+    """Join the neighbours of each hole that the signal's own record shows a line to span.
+
+    A new initial state at every dropped reading would discard what is known of the slow modes.
+    """
+    known = np.flatnonzero(np.isfinite(weather))
+    widths = np.diff(known)
+    if len(known) < 2 or widths.max() == 1:
+        return 0
+    allowed, widest = _SMOOTH * weather[known].var(), 0
+    for half in range(1, min(_LONGEST_HOLE, len(weather)) // 2 + 1):
+        misses = weather[half:-half] - (weather[: -2 * half] + weather[2 * half :]) / 2
+        misses = misses[np.isfinite(misses)]
+        if len(misses) < 20 or np.mean(misses**2) > allowed:
+            break
+        widest = 2 * half
+    inside = np.arange(known[0], known[-1])
+    holes = inside[np.repeat(widths <= widest, widths) & ~np.isfinite(weather[inside])]
+    weather[holes] = np.interp(holes, known, weather[known])
+    return len(holes)
+
+
+def filled(signal: np.ndarray) -> np.ndarray:
+    """The signal with lines across its gaps, for a first guess. No estimate rests on it."""
+    known = np.isfinite(signal)
+    if known.all():
+        return signal
+    return np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known])

@@ -1,5 +1,0 @@
-"""A run's report: one HTML file that needs nothing else."""
-
-from hil.report.document import write_report
-
-__all__ = ["write_report"]

@@ -1,0 +1,83 @@
+"""Running a fitted filter on the rig or the simulator, through the loop of every other run."""
+
+import math
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+
+from hil.analysis.onoff.plan import validation_design
+from hil.config import Config, parse_config
+from hil.config.experiment import MAX_SAMPLES
+from hil.design.design import Design
+from hil.errors import InputError
+from hil.fit.result import Fit, load_fit
+from hil.journal import Run
+from hil.run.api import run_experiment
+from hil.run.session import Watcher
+
+_LEAST_SAMPLES = 10
+_DRY_SEED = 1000  # not an experiment's 0, whose weather and noise the fit has already seen
+
+
+def validate_fit(
+    fit: Fit | str | Path,
+    out: str | Path,
+    *,
+    config: Config | None = None,
+    dry_run: bool = False,
+    samples: int | None = None,
+    block: float | None = None,
+    seed: int | None = None,
+    confirm: Callable[[Design, list[str]], None] | None = None,
+    watch: Watcher | None = None,
+) -> Run:
+    """Run the fit's filters in blocks, on and off, into `out`. `validation_result` reads the run.
+
+    `config` describes the rig and defaults to the fit's own. `samples` defaults to its goal's, and
+    `block`, in seconds, to a few of the room's time constants. The rest is as for `run_experiment`.
+    """
+    fit = fit if isinstance(fit, Fit) else load_fit(fit)
+    config = _config_for(fit, config)
+    if samples is not None:
+        if not _LEAST_SAMPLES <= samples <= MAX_SAMPLES:
+            raise InputError(f"A validation takes {_LEAST_SAMPLES} to {MAX_SAMPLES} samples.")
+        config = config.with_goal(samples=samples)
+    if seed is None:
+        seed = _DRY_SEED if dry_run else secrets.randbits(32)
+    design = validation_design(_believing(fit, config), fit.filters, abs(seed), block)
+    return run_experiment(
+        config, out, design=design, dry_run=dry_run, seed=seed, confirm=confirm, watch=watch
+    )
+
+
+def _config_for(fit: Fit, given: Config | None) -> Config:
+    if (config := given or fit.config) is None:
+        raise InputError(
+            "This fit was made from a data file, so it knows no rig. Name the experiment file "
+            "with --config."
+        )
+    if set(fit.filters) != set(config.disturbances):
+        raise InputError(
+            f"The fit has the disturbances {', '.join(fit.filters) or '(none)'}, and the "
+            f"experiment file has {', '.join(config.disturbances)}. Fit again with those."
+        )
+    if not math.isclose(fit.model.sample_time, config.sample_time, rel_tol=1e-6):
+        raise InputError(
+            f"The fit's filter is for a sample time of {fit.model.sample_time:g} s, and the "
+            f"experiment file has {config.sample_time:g} s. Fit again with `hil fit --config FILE`."
+        )
+    return config
+
+
+def _believing(fit: Fit, config: Config) -> Config:
+    """The file with the fit as its prior. It is the design's; the run keeps the simulated room."""
+    tables, fitted = config.to_tables(), fit.model.to_tables()
+    tables.pop("simulation", None)
+    tables["model"] = fitted["model"] | {"ranges": {}}
+    for name, table in tables["disturbances"].items():
+        table.pop("path", None)
+        table |= fitted["disturbances"][name]
+    try:
+        return parse_config(tables)
+    except InputError as error:
+        raise InputError(f"This fit cannot be run: {error}") from None

@@ -1,0 +1,1 @@
+"""What people see: plots, the live page, the report and the terminal's text."""

@@ -1,0 +1,144 @@
+"""The words and numbers that the terminal, the live page and the report have in common."""
+
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from hil.analysis.estimates import Z95
+from hil.config import Config
+from hil.durations import SECONDS_PER, format_duration
+from hil.model import Model
+from hil.model.network import Network, gain_name
+
+_EXACT = 1e-7  # a smaller relative error is only rounding
+
+
+def clock(moment: float, pattern: str = "%b %d %H:%M:%S") -> str:
+    """A Unix time, in this computer's zone."""
+    return time.strftime(pattern, time.localtime(moment))
+
+
+def chance(probability: float) -> str:
+    """Rounded down, and never certain: it comes from a limited number of draws."""
+    if probability > 0.999:
+        return "over 99.9%"
+    return (
+        f"{math.floor(probability * 1000 + 1e-9) / 10:g}%" if probability >= 0.001 else "under 0.1%"
+    )
+
+
+def score(percent: float | None) -> str:
+    return "not known" if percent is None else f"{percent:.1f}%"
+
+
+def reading(value: float | None, unit: str) -> str:
+    return "unknown" if value is None else f"{float(f'{value:.4g}'):g} {unit}"
+
+
+def progress(status: dict[str, Any]) -> str:
+    count, planned, left = status["samples"], status["planned_samples"], status["time_left"]
+    text = f"{count:,} of {planned:,} samples ({100 * count // planned}%)"
+    if status["state"] == "running" and status["start"] is None:
+        text = f"settling, {text}"
+    if left is None:
+        return text
+    if count >= planned:
+        return f"{text}, at most {format_duration(left)} left"
+    plan = " of the plan; it ends when confident" if status["until_confident"] else ""
+    return f"{text}, {format_duration(left)} left{plan}"
+
+
+def marks(status: dict[str, Any]) -> str:
+    """A sample with several marks counts under each."""
+    totals: Counter[str] = Counter()
+    for names, count in status["marked"].items():
+        totals.update(dict.fromkeys(names.split("+"), count))
+    counts = [f"{count:,} {name}" for name, count in totals.most_common()]
+    clipped = f"; {status['clipped']:,} clipped at the heater's limits" if status["clipped"] else ""
+    return (", ".join(counts) or "no faults or gaps") + clipped
+
+
+def backlog(status: dict[str, Any]) -> str:
+    waiting = status["influxdb_backlog"]
+    if waiting is None:
+        return "not used"
+    return f"{waiting:,} to be sent" if waiting else "up to date"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An estimate, shown in `unit`, of `size`, to the digits that its standard error supports."""
+
+    value: float
+    std: float
+    unit: str = ""
+    size: float = 1.0
+
+    @classmethod
+    def time(cls, value: float, std: float) -> "Quantity":
+        unit = format_duration(abs(value)).split()[1]
+        return cls(value, std, unit, SECONDS_PER[unit])
+
+    def show(self, number: float) -> str:
+        number, std = number / self.size, self.std / self.size
+        if not (_EXACT * abs(number) < std < math.inf):
+            return f"{number:.6g}".replace("-", "−", number < 0)
+        decimals = 1 - math.floor(math.log10(std))
+        if std > abs(number) and round(number, decimals) == 0:  # rounding would leave nothing
+            text = f"{number + 0.0:.2g}"
+        elif -4 < decimals < 8:
+            text = f"{round(number, decimals) + 0.0:.{max(decimals, 0)}f}"
+        else:
+            text = f"{number:.{3 + int(math.log10(abs(number) / std + 1))}g}"
+        return text.replace("-", "−", text.startswith("-"))
+
+    def given(self, number: float) -> str:
+        """A prior or a truth, whose digits do not depend on the estimate's error."""
+        return f"{number / self.size:.5g}".replace("-", "−", number < 0)
+
+    @property
+    def text(self) -> str:
+        return self.show(self.value)
+
+    @property
+    def error(self) -> str:
+        return self.show(self.std) if self.std > _EXACT * abs(self.value) else ""
+
+    @property
+    def interval(self) -> str:
+        low, high = self.value - Z95 * self.std, self.value + Z95 * self.std
+        return f"{self.show(low)} to {self.show(high)}"
+
+
+def difference_unit(config: Config, signal: str = "room") -> str:
+    """The unit of a change in this signal."""
+    return {"°C": "K"}.get(unit := config.unit(signal), unit)
+
+
+def ratio_unit(config: Config, above: str, below: str) -> str:
+    top, bottom = difference_unit(config, above), difference_unit(config, below)
+    return f"{top}/{bottom}" if (top + bottom).isalpha() else f"{top} per {bottom}"
+
+
+def parameter(config: Config, model: Model, name: str, value: float, std: float) -> Quantity:
+    """Only an RC network's parameters have units."""
+    if not isinstance(model.structure, Network):
+        return Quantity(value, std)
+    if name.endswith("time_constant"):
+        return Quantity.time(value, std)
+    per = {"heat_loss": "room"} | {gain_name(each): each for each in config.disturbances}
+    return Quantity(value, std, ratio_unit(config, "input", per[name]) if name in per else "")
+
+
+def estimated(config: Config, estimates: dict[str, Any]) -> dict[str, Quantity]:
+    """The parameters of `hil.analysis.estimates.estimates`, for display."""
+    return {
+        name: parameter(config, config.prior, name, each["value"], _or_infinite(each["std"]))
+        for name, each in estimates["parameters"].items()
+    }
+
+
+def _or_infinite(std: float | None) -> float:
+    return math.inf if std is None else std

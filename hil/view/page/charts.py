@@ -1,0 +1,88 @@
+"""The geometry of the live page's charts, which the browser stretches to any width."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.journal import Run
+from hil.view.formats import clock
+from hil.view.page.traces import Traces
+from hil.view.plots.signals import Signal, axis_range, marked_spans, thinned
+
+SIZE = 1000  # of the square in which the paths are drawn
+_BUCKETS = 500
+_DAY = 86400
+_TIME_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
+Tick = tuple[float, str]  # percent from the left or the top, and a label
+
+
+@dataclass(frozen=True)
+class Chart:
+    signal: Signal
+    line: str  # SVG paths
+    marks: dict[str, str]
+    times: list[Tick]
+    levels: list[Tick]
+    limits: list[Tick]
+
+
+def charts(run: Run, history: Traces, seconds: float | None) -> list[Chart]:
+    """One for each signal, over the last `seconds` or else the whole run."""
+    first = max(len(history) - math.ceil(seconds / run.sample_time), 0) if seconds else 0
+    flags = history.flags[first:]
+    width = SIZE / max(len(flags), 1)  # of a sample's step
+    marks = {
+        kind: "".join(
+            f"M{a * width:.1f} 0H{b * width:.1f}V{SIZE}H{a * width:.1f}z" for a, b in spans
+        )
+        for kind, spans in marked_spans(flags, _BUCKETS).items()
+    }
+    times = _time_ticks((run.start or 0) + first * run.sample_time, len(flags) * run.sample_time)
+    found = []
+    for signal in history.signals:
+        places, values = thinned(history.values[signal.name][first:], _BUCKETS)
+        low, high = axis_range(values, signal.limits.values())
+        line = _line(places * width, SIZE * (high - values) / (high - low))
+        limits = _placed({v: name for name, v in signal.limits.items()}, low, high)
+        found.append(Chart(signal, line, marks, times, _level_ticks(low, high), limits))
+    return found
+
+
+def _line(across: np.ndarray, down: np.ndarray) -> str:
+    """It breaks at a missing value. A lone point is a line of no length, which shows as a dot."""
+    parts, is_joined = [], False
+    for x, y in zip(across.tolist(), down.tolist(), strict=True):
+        if math.isfinite(y):
+            parts.append(f"L{x:.1f} {y:.0f}" if is_joined else f"M{x:.1f} {y:.0f}h0")
+        is_joined = math.isfinite(y)
+    return "".join(parts)
+
+
+def _placed(labels: dict[float, str], low: float, high: float) -> list[Tick]:
+    places = ((round(100 * (high - v) / (high - low), 2), label) for v, label in labels.items())
+    return [tick for tick in places if 0 <= tick[0] <= 100]
+
+
+def _level_ticks(low: float, high: float) -> list[Tick]:
+    decade = 10 ** math.floor(math.log10((high - low) / 6))
+    step = next(each * decade for each in (1, 2, 5, 10, 20) if 6 * each * decade >= high - low)
+    levels = (step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1))
+    return _placed({level: f"{level:.8g}" for level in levels}, low, high)
+
+
+def _time_ticks(start: float, span: float) -> list[Tick]:
+    """Round times of the local clock, few enough for a phone."""
+    if not span:
+        return []
+    step = next((s for s in _TIME_STEPS if span <= 5 * s), _DAY * math.ceil(span / 5 / _DAY))
+    offset, ticks = time.localtime(start).tm_gmtoff, []
+    for count in range(math.ceil((start + offset) / step), int((start + offset + span) / step) + 1):
+        moment = count * step - offset
+        if step > 3600:  # stay on the round hour when daylight saving begins or ends
+            moment += offset - time.localtime(moment).tm_gmtoff
+        label = clock(moment, "%H:%M:%S" if step < 60 else "%H:%M")
+        if (place := round(100 * (moment - start) / span, 2)) <= 95:
+            ticks.append((place, clock(moment, "%b %d") if label == "00:00" else label))
+    return ticks

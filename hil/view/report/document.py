@@ -1,0 +1,71 @@
+"""Putting the report together."""
+
+import os
+import time
+from pathlib import Path
+
+from hil.analysis.estimates import try_fit
+from hil.analysis.onoff.result import METHOD, validation_result
+from hil.errors import InputError
+from hil.files import write_file
+from hil.fit.result import Fit
+from hil.journal import Run, open_run
+from hil.journal.folder import FILES
+from hil.view.report import images, tables
+from hil.view.report.repeat import repeat
+from hil.view.status import Monitor
+from hil.view.templates import environment
+from hil.view.verdict import experiment_verdict, validation_verdict
+
+_EVENTS = 100
+
+
+def write_report(
+    run: Run | str | os.PathLike[str], path: str | os.PathLike[str], fit: Fit | None = None
+) -> None:
+    """Write the report of a run, or of its folder, as far as it has come.
+
+    Without a `fit`, the experiment file's model is fitted, as by `hil fit`.
+    """
+    run = run if isinstance(run, Run) else open_run(Path(run))
+    target = Path(path).resolve()
+    if target.parent == run.path and (target.name in FILES or target.suffix == ".lock"):
+        raise InputError(f"{path} is a part of the journal. Choose another name.")
+    if fit and not set(fit.model.plant.paths) <= set(run.disturbances):
+        raise InputError("The fit has a disturbance that the run has not. Pass a fit of this run.")
+    write_file(Path(path), _html(run, fit).encode(errors="replace"))
+
+
+def _html(run: Run, given: Fit | None) -> str:
+    status, events = Monitor(run).status(), run.events()
+    fitted = given or try_fit(run)
+    fit = None if isinstance(fitted, str) else fitted
+    is_sound = bool(fit and fit.summary()["identified"])
+    if run.design.method == METHOD:
+        verdict = validation_verdict(run, validation_result(run))
+        filters = {name: gain.to_filter() for name, gain in run.design.law.gains.items()}
+    else:
+        verdict = experiment_verdict(run, fitted)
+        filters = fit.filters if fit and is_sound else {}
+    return (
+        environment()
+        .get_template("report.html")
+        .render(
+            run=run,
+            config=run.config,
+            design=run.design,
+            is_validation=run.design.method == METHOD,
+            status=status,
+            events=events[-_EVENTS:],
+            events_left_out=max(len(events) - _EVENTS, 0),
+            verdict=verdict,
+            summary=fit and fit.summary(),
+            parameters=fit and tables.parameters(run, fit),
+            derived=tables.derived(run, fit) if fit and is_sound else [],
+            tests=fit and tables.residual_tests(fit),
+            filters=[tables.recipe(run, name, each) for name, each in filters.items()],
+            images=images.draw(run, fit),
+            repeat=repeat(run),
+            now=time.time(),
+        )
+    )

@@ -1,0 +1,104 @@
+"""The report's numbers: each estimate beside the prior and the truth, and the filter in full."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hil.fit.quantities import time_constants
+from hil.fit.result import Fit
+from hil.journal import Run
+from hil.model import Filter, Model
+from hil.view.formats import Quantity, parameter, ratio_unit
+
+
+@dataclass(frozen=True)
+class ParameterRow:
+    name: str
+    estimate: Quantity
+    beside: dict[str, float | None]  # the prior's value, and the truth's
+    is_fixed: bool = False
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One disturbance's filter. Its numbers read back as the same floats."""
+
+    name: str
+    level: float | None  # the operating point
+    unit: str
+    filter: Filter
+    equation: list[str]
+
+
+def references(run: Run) -> dict[str, Model]:
+    """The models to compare a fit with. Only a simulated room has a known truth."""
+    truth = {"truth": run.config.simulated_model} if run.simulated else {}
+    return {"prior": run.config.prior} | truth
+
+
+def parameters(run: Run, fit: Fit) -> list[ParameterRow]:
+    """In another structure than the prior's, the same name need not be the same thing."""
+    models, own = references(run), fit.model.structure.to_tables()
+    alike = {n: m.parameters if m.structure.to_tables() == own else {} for n, m in models.items()}
+    return [
+        ParameterRow(
+            name,
+            parameter(run.config, fit.model, name, each["value"], each["std"]),
+            {label: values.get(name) for label, values in alike.items()},
+            name in fit.model.fixed,
+        )
+        for name, each in fit.summary()["parameters"].items()
+    ]
+
+
+def derived(run: Run, fit: Fit) -> list[ParameterRow]:
+    """The static gains and the time constants."""
+    summary, models, rows = fit.summary(), references(run), []
+    for name, gain in summary["static_gain"].items():
+        unit = ratio_unit(run.config, "room", name)
+        beside: dict[str, float | None] = {
+            label: model.plant.paths.get(name, model.plant.input).static_gain
+            for label, model in models.items()
+        }
+        estimate = Quantity(gain, summary["static_gain_std"][name], unit)
+        rows.append(ParameterRow(f"static gain of {_label(name)}", estimate, beside))
+    times = {label: _time_constants(model) for label, model in models.items()}
+    own = list(map(Quantity.time, summary["time_constants"], summary["time_constants_std"]))
+    for number, estimate in enumerate(own):
+        beside = {n: each[number] if len(each) == len(own) else None for n, each in times.items()}
+        rows.append(ParameterRow(f"time constant of mode {number + 1}", estimate, beside))
+    return rows
+
+
+def residual_tests(fit: Fit) -> dict[str, dict[str, Any]]:
+    tests = fit.residual_tests
+    others = {f"Independent of {_label(n)}": test for n, test in tests["independence"].items()}
+    return {"White": tests["whiteness"]} | others
+
+
+def recipe(run: Run, name: str, used: Filter) -> Recipe:
+    terms = [
+        *_terms(used.num.tolist(), "v", 0),
+        *_terms((-used.den[1:]).tolist(), "f", 1),
+    ] or ["  0"]
+    lines = [f"{'f[k] =' if not at else '':6} {term}" for at, term in enumerate(terms)]
+    unit = ratio_unit(run.config, "input", name)
+    return Recipe(name, run.operating_point.get(name), unit, used, lines)
+
+
+def _time_constants(model: Model) -> list[float]:
+    exact = replace(model, covariance=np.zeros((len(model.free),) * 2))
+    return [each.value for each in time_constants(exact)]
+
+
+def _terms(weights: list[float], signal: str, first_lag: int) -> Iterable[str]:
+    for lag, weight in enumerate(weights, first_lag):
+        if weight:
+            place = f"k-{lag}" if lag else "k"
+            yield f"{'-' if weight < 0 else '+'} {abs(weight)!r} * {signal}[{place}]"
+
+
+def _label(name: str) -> str:
+    return "the heater" if name == "input" else name

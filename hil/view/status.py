@@ -1,0 +1,92 @@
+"""The facts about a run that `hil status` prints and the live page shows."""
+
+import math
+import time
+from dataclasses import asdict
+from typing import Any
+
+from hil.errors import InputError
+from hil.journal import Run, State, Status
+from hil.journal.info import HEADER
+from hil.view.alarms import alarms
+from hil.view.page.traces import Traces
+
+_EVENTS = 20
+
+
+class Monitor:
+    """Follows one run. Each `status` reads only what the journal has gained."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.history = run, Traces(run)
+        self._header = (run.path / HEADER).read_bytes()
+
+    def status(self) -> dict[str, Any]:
+        """Plain data, which docs/watching.md lists. Times are Unix times or seconds."""
+        run = self.run
+        try:
+            if (run.path / HEADER).read_bytes() != self._header:
+                raise InputError(f"{run.path} now holds another run. Start `hil watch` again.")
+            state = run.state()  # first, so that a run that has ended shows all its samples
+            self.history.update()
+            return self._facts(state)
+        except OSError as error:
+            raise InputError(f"Cannot read the run in {run.path}: {error.strerror}.") from None
+
+    def _facts(self, state: State) -> dict[str, Any]:
+        run, history, events = self.run, self.history, self.run.events()
+        last = Status(int(history.flags[-1])) if len(history) else Status.OK
+        return {
+            "name": run.config.name,
+            "id": run.id,
+            "simulated": run.simulated,
+            "state": state.name,
+            "reason": state.reason,
+            "exit_status": state.exit_status,
+            "last_seen": state.last_seen,
+            "alarms": [asdict(alarm) for alarm in alarms(run, state, last)],
+            "start": run.start,
+            "sample_time": run.sample_time,
+            "samples": len(history),
+            "planned_samples": run.planned_samples,
+            "max_samples": run.max_samples,
+            "until_confident": run.until_confident,
+            "time_left": self._time_left() if state.name == "running" else None,
+            "latest": self._latest(last),
+            "units": {signal.name: signal.unit for signal in history.signals},
+            "limits": {signal.name: signal.limits for signal in history.signals},
+            "marked": dict(history.marked.most_common()),
+            "clipped": history.clipped,
+            "influxdb_backlog": run.backlog(),
+            "confidence": run.config.goal.confidence,
+            "events": [
+                {"time": event.time, "kind": event.kind, "message": event.message}
+                for event in events[-_EVENTS:]
+            ],
+        }
+
+    def _latest(self, status: Status) -> dict[str, Any] | None:
+        if not (count := len(self.history)):
+            return None
+        values = {name: float(each[-1]) for name, each in self.history.values.items()}
+        return {
+            "time": (self.run.start or 0) + (count - 1) * self.run.sample_time,
+            "status": status.text,
+            "values": {name: v if math.isfinite(v) else None for name, v in values.items()},
+        }
+
+    def _time_left(self) -> float | None:
+        """To the plan's end, or past that to the cap. A dry run does not keep real time."""
+        run, now = self.run, time.time()
+        if run.simulated:
+            return None
+        if (start := run.start) is None:
+            began = [event.time for event in run.events() if event.kind in ("note", "resume")]
+            start = max(began, default=now) + float(run.config.operating_point.get("settle", 0))
+        count = len(self.history)
+        end = run.planned_samples if count < run.planned_samples else run.max_samples
+        if run.start is None:
+            return max(start - now, 0) + (end - 1) * run.sample_time
+        # The count bounds what the date says, which may have been stepped or be another host's.
+        most = (end - count) * run.sample_time
+        return min(max(start + (end - 1) * run.sample_time - now, most - run.sample_time, 0), most)

@@ -1,0 +1,70 @@
+"""A design in a few lines."""
+
+import numpy as np
+
+from hil.control.excitation import Excitation
+from hil.design.design import Design
+from hil.durations import format_duration
+from hil.model.statespace import StateSpace
+
+
+def design_lines(design: Design) -> list[str]:
+    config, goal = design.config, design.config.goal
+    length = format_duration(goal.samples * config.sample_time)
+    rows = {
+        "length": f"{goal.samples} samples of {format_duration(config.sample_time)}, {length}",
+        "input power": _power(design.input_power, config.unit("input")),
+        "output power": _power(design.output_power, config.unit("room")),
+        **{f"K.{name}": _filter(gain) for name, gain in design.law.gains.items()},
+        "r": _excitation(design.law.excitation, config.sample_time),
+    }
+    if design.expected_success is not None:
+        rows["success"] = (
+            f"{design.expected_success:.1%} of simulated experiments; the goal is "
+            f"{goal.confidence:.1%}"
+        )
+    if np.isfinite(config.input_limits[0]):
+        rows["clipped"] = f"{design.clipped_share:.1%} of the samples, at the heater's limits"
+    if config.design.comfort:
+        rows["discomfort"] = f"{design.discomfort_share:.1%} of the samples, outside the band"
+    return [
+        f"Design for {config.name} ({design.method}): u = K v + r",
+        *(f"  {label:<13} {text}" for label, text in rows.items()),
+    ]
+
+
+def _power(power: float, unit: str) -> str:
+    return f"{power:.5g} (rms {np.sqrt(power):.3g} {unit})"
+
+
+def _filter(system: StateSpace) -> str:
+    if system.order > 2:
+        static = system.response(np.zeros(1))[0].real
+        return f"a filter of order {system.order}, static gain {static:.4g}; --json gives it"
+    ratio = system.to_filter()
+    if system.order == 0:
+        return _polynomial(ratio.num)
+    return f"({_polynomial(ratio.num)}) / ({_polynomial(ratio.den)})"
+
+
+def _polynomial(coefficients: np.ndarray) -> str:
+    terms = [
+        f"{value:.6g}{power}"
+        for value, power in zip(coefficients, ("", " q^-1", " q^-2"), strict=False)
+        if abs(value) > 1e-5 * np.abs(coefficients).max()
+    ]
+    return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
+def _excitation(excitation: Excitation, sample_time: float) -> str:
+    parts = []
+    if waves := excitation.sinusoids:
+        strongest = max(waves, key=lambda wave: abs(wave.amplitude)).frequency
+        period = format_duration(2 * np.pi / strongest * sample_time) if strongest else "for ever"
+        parts.append(f"{len(waves)} sinusoids, the strongest with a period of {period}")
+    if excitation.noise is not None:
+        parts.append(f"white noise of variance 1 through {_filter(excitation.noise)}")
+    if excitation.pattern:
+        hold = format_duration(excitation.hold * sample_time)
+        parts.append(f"a sequence of {len(excitation.pattern)} levels, each held for {hold}")
+    return ", plus ".join(parts) or "0"

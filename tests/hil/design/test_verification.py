@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+
+import hil
+from hil.design.verification import binomial_interval, recorded_weather
+from hil.errors import InputError
+from tests.cases import CORNERS, case
+from tests.needs import measured
+
+
+def verify(config, experiments, **options):
+    design = hil.design_experiment(config)
+    return hil.verify_design(design, experiments=experiments, **{"baselines": False} | options)
+
+
+def test_the_papers_success_rate_and_its_baselines():
+    design, white, prbs = verify(case("paper-house"), 1000, baselines=True).outcomes
+    assert design.interval[0] < 0.98 and design.interval[1] > 0.97
+    assert prbs.success_rate == pytest.approx(0.92, abs=0.03)
+    assert white.success_rate < prbs.success_rate < design.success_rate
+    assert [row.input_power for row in (design, white, prbs)] == pytest.approx([0.07] * 3, rel=0.02)
+
+
+def test_the_asymptotic_promise_fails_on_the_slow_room():
+    config = case("slow-room", design={"method": "asymptotic", "kappa": 5.99})
+    assert verify(config, 400).success_rate == pytest.approx(0.21, abs=0.06)
+
+
+def test_the_least_output_design_fails_because_the_fit_does_not_know_the_truth():
+    assert verify(case("paper-house", design={"minimize": "output"}), 100).success_rate < 0.1
+
+
+def test_a_wrong_prior_breaks_the_promise():
+    config = case("paper-house", simulation={"parameters": {"k1": 0.8, "k2": 0.36}})
+    assert verify(config, 1000).success_rate == pytest.approx(0.89, abs=0.03)
+
+
+def test_clipping_is_counted_and_costs_success():
+    limits = {"heater": {"min": -0.05, "max": 0.05}, "operating_point": {"input": 0}}
+    (outcome,) = verify(case("paper-house", **limits), 200).outcomes
+    assert outcome.clipped_share == pytest.approx(0.85, abs=0.01)  # P(|z| > 0.05/√0.07)
+    assert outcome.success_rate < 0.8
+
+
+def test_a_seed_gives_the_same_result_on_any_number_of_cores():
+    results = [verify(case("fir"), 120, seed=s, jobs=jobs) for s, jobs in ((1, 1), (1, 3), (2, 1))]
+    assert results[0] == results[1]
+    assert results[0].outcomes != results[2].outcomes
+
+
+def test_corners_add_a_row_each():
+    outcomes = verify(case("paper-house", model={"ranges": CORNERS}), 10, corners=True).outcomes
+    assert len({row.room for row in outcomes}) == 9
+    assert outcomes[1].room == "k1 = 0.8, k2 = 0.24, b = -0.6"
+
+
+def test_recorded_weather_replaces_the_random_one():
+    calm = 15 + 0.1 * np.sqrt(3) * np.random.default_rng(0).standard_normal((50, 1000))
+    (outcome,) = verify(case("paper-house"), 50, weather={"outdoor": calm}).outcomes
+    assert outcome.input_power == pytest.approx(0.0007, rel=0.1)
+    assert outcome.success_rate < 0.5
+    with pytest.raises(InputError, match="rows of 1000 samples"):
+        verify(case("paper-house"), 50, weather={"outdoor": calm[:, :999]})
+
+
+def test_winter_weeks_come_from_a_weather_file():
+    weeks = recorded_weather(case("slow-room"), measured("723170TYA.CSV"), [1])["outdoor"]
+    assert weeks.shape[1] == 1008
+    assert -5 < weeks.mean() < 6
+
+
+@pytest.mark.parametrize("successes", [0, 1, 950, 1000])
+def test_the_interval_is_clopper_and_pearsons(successes):
+    expected = binomtest(successes, 1000).proportion_ci()
+    assert binomial_interval(successes, 1000) == pytest.approx(tuple(expected))
