@@ -29,18 +29,29 @@ class DesignTable(Table):
     power: Positive | None = None  # of a baseline
     comfort: tuple[Number, Number] | None = None
     max_outside: Annotated[float, Field(strict=True, ge=1e-4, le=0.5)] = 0.02
+    feedback: Annotated[bool, Field(strict=True)] = False
+
+
+class WeatherTable(Table):
+    """Recorded weather, which the design is made for."""
+
+    file: Annotated[str, Field(min_length=1)]
+    months: list[Annotated[int, Field(strict=True, ge=1, le=12)]] = Field(default=[])
+    columns: dict[str, str] = Field(default={})  # its column for each disturbance
 
 
 class Config(RigTables, ModelTables):
-    """A checked experiment file. Its attributes are the file's keys."""
+    """A checked experiment file. Its attributes are the keys; [weather] is `weather_record`."""
 
     name: Annotated[str, Field(min_length=1, max_length=200)] = "experiment"
     goal: Goal
     design: DesignTable = DesignTable()
+    weather_record: WeatherTable | None = Field(default=None, alias="weather")
     units: dict[str, Annotated[str, Field(min_length=1, max_length=20)]] = Field(default={})
 
     @property
     def weather(self) -> dict[str, Spectrum]:
+        """Each disturbance's spectrum."""
         tables = self.disturbances.items()
         return {name: table.spectrum.spectrum for name, table in tables if table.spectrum}
 
@@ -82,7 +93,7 @@ class Config(RigTables, ModelTables):
 
     def to_tables(self) -> dict[str, Any]:
         """Plain data that `parse_config` reads back, and that names no other file's model."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        return self.model_dump(mode="json", exclude_unset=True, by_alias=True)
 
     @model_validator(mode="after")
     def _model_is_usable(self) -> Self:
