@@ -1,79 +1,99 @@
-"""The room and its weather, a step at a time."""
+"""What the simulated rig asks of a room, and the log that it keeps of one."""
 
-import itertools
 import math
+import numbers
+import traceback
 from array import array
-from collections.abc import Iterator
-
-import numpy as np
-
-from simulators.filters import RunningFilter, start_stationary
-from simulators.model import Disturbance, PlantModel
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Protocol
 
 ROOM = "room"
 
 
-class Plant:
-    """`signals[name][k]` is a reading in step k, and `inputs[k]` the input of a finished step."""
+class Plant(Protocol):
+    def read(self) -> Mapping[str, float]:
+        """The room and each disturbance, which stay the same until the next `advance`."""
 
-    def __init__(self, model: PlantModel, seed: int) -> None:
-        numerator, denominator = model.input
-        if numerator[0] != 0:
-            raise ValueError("the simulated input path needs at least one sample of delay")
-        self._model = model
-        self._heating = RunningFilter((numerator[1:], denominator))  # from u[k] to y[k + 1]
-        noise_rng, *rngs = np.random.default_rng(seed).spawn(1 + len(model.disturbances))
-        # Noise is weather that nobody measures.
-        self._noise = _weather(Disturbance(model.noise, variance=model.noise_variance), noise_rng)
-        self._weather = {
-            name: _weather(disturbance, rng)
-            for (name, disturbance), rng in zip(model.disturbances.items(), rngs, strict=True)
-        }
+    def advance(self, input: float, /) -> None:
+        """Let one sample pass, with the heater at this level."""
+
+
+class PlantError(ValueError):
+    """A plant cannot be made, or cannot go on. The message is for the user."""
+
+
+class PlantLog:
+    """`signals[name][k]` is a reading in step k, and `inputs[k]` the input of a finished step.
+
+    A plant that fails at once raises PlantError. One that fails later is not called again: its
+    error waits in `failure`, and the readings stay as they were, so that the simulated heater can
+    still be switched off.
+    """
+
+    def __init__(self, plant: Plant, names: Iterable[str]) -> None:
+        self._plant = plant
         self.inputs = array("d")
-        self.signals = {name: array("d") for name in (ROOM, *model.disturbances)}
-        self._begin_step(heating=0.0)
+        self.signals = {name: array("d") for name in (ROOM, *names)}
+        self.failure: PlantError | None = None
+        for method in ("read", "advance"):
+            if not callable(getattr(plant, method, None)):
+                raise PlantError(
+                    f"A plant needs the methods read() and advance(input), and {plant!r:.60} has "
+                    f"no {method}."
+                )
+        self._append(self._read())
 
     def step(self, value: float) -> None:
         """Finish the present step, in which the input was `value`."""
+        readings = {name: signal[-1] for name, signal in self.signals.items()}
         self.inputs.append(value)
-        self._begin_step(self._heating.step(value - self._model.input_level))
+        if not self.failure:
+            try:
+                self._call("advance", self._plant.advance, value)
+                readings = self._read()
+            except PlantError as error:
+                self.failure = error
+        self._append(readings)
 
-    def _begin_step(self, heating: float) -> None:
-        room = self._model.room_level + heating + next(self._noise)[1]
-        for name, weather in self._weather.items():
-            reading, effect = next(weather)
-            self.signals[name].append(reading)
-            room += effect
-        self.signals[ROOM].append(room)
+    def _append(self, readings: Mapping[str, float]) -> None:
+        for name, signal in self.signals.items():
+            signal.append(readings[name])
+
+    def _read(self) -> Mapping[str, float]:
+        readings = self._call("read", self._plant.read)
+        wanted = f"It must return a dict with a finite number for {', '.join(self.signals)}."
+        if not hasattr(readings, "keys"):
+            raise PlantError(f"The plant's read() gave {readings!r:.60}{self._when}. {wanted}")
+        for name in self.signals:
+            if name not in readings:
+                raise PlantError(f"The plant's read() gave no '{name}'{self._when}. {wanted}")
+            if not _is_finite(readings[name]):
+                raise PlantError(
+                    f"The plant's read() gave {readings[name]!r:.60} for '{name}'{self._when}. "
+                    f"{wanted}"
+                )
+        return {name: float(readings[name]) for name in self.signals}
+
+    def _call(self, name: str, method: Callable[..., Any], *arguments: float) -> Any:
+        try:
+            return method(*arguments)
+        except PlantError:
+            raise
+        except (Exception, SystemExit) as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise PlantError(
+                f"The plant's {name}() raised {error!r:.300}{self._when}, in line {place.lineno} "
+                f"of {place.filename}."
+            ) from error
+
+    @property
+    def _when(self) -> str:
+        return f" at step {len(self.inputs)}" if self.inputs else ""
 
 
-def _weather(disturbance: Disturbance, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
-    """Each step's reading, and its effect on the room."""
-    path = RunningFilter(disturbance.path)
-    if disturbance.recorded is None:
-        readings = _random(disturbance, path, rng)
-    else:
-        readings = _replayed(disturbance, [float(value) for value in disturbance.recorded], path)
-    for reading in readings:
-        yield reading, path.step(reading - disturbance.level)
-
-
-def _random(
-    disturbance: Disturbance, path: RunningFilter, rng: np.random.Generator
-) -> Iterator[float]:
-    spectrum, deviation = RunningFilter(disturbance.spectrum), math.sqrt(disturbance.variance)
-    start_stationary([spectrum, path], deviation, rng)
-    while True:
-        yield disturbance.level + spectrum.step(deviation * rng.standard_normal())
-
-
-def _replayed(
-    disturbance: Disturbance, record: list[float], path: RunningFilter
-) -> Iterator[float]:
-    if not (0 <= disturbance.lead_in < len(record) and all(map(math.isfinite, record))):
-        raise ValueError("recorded weather must be finite, and longer than its lead-in")
-    if earlier := [value - disturbance.level for value in record[: disturbance.lead_in]]:
-        path.settle(sum(earlier) / len(earlier))
-        for value in earlier:
-            path.step(value)
-    return itertools.chain(record[disturbance.lead_in :], itertools.cycle(record))
+def _is_finite(value: Any) -> bool:
+    is_number = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
+    try:
+        return is_number and math.isfinite(value)
+    except (TypeError, OverflowError):
+        return False

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from simulators.faults import HEATER, Fault
-from simulators.model import PlantModel
-from simulators.plant import Plant
+from simulators.plant import Plant, PlantError, PlantLog
 from simulators.ports import HAS_PTYS
 from simulators.timeline import Timeline
 from simulators.wiring import Wiring
@@ -25,12 +24,12 @@ class SimulatedRig:
     reads the room, the others the disturbance of their name. Inside the block, `rig.sensors` and
     `rig.heater` are the same tables, pointing at the simulated devices:
 
-        with SimulatedRig(model, sensors, heater, now=clock.now, seed=7) as rig:
+        with SimulatedRig(plant, 600, sensors, heater, now=clock.now) as rig:
             heater_settings = HeaterSettings.model_validate(rig.heater)
 
     Step k starts k sample times after the block is entered, by `now`. During it the sensors read
-    y[k] and v[k], and u[k] is the time-average of the heater's output. The heater starts off, and
-    the room as if the input had been at its level. Watchdogs and faults run on `now` too.
+    y[k] and v[k], and u[k] is the time-average of the heater's output. The heater starts off.
+    Watchdogs and faults run on `now` too.
 
     `follow_client` is for real time, where a client's grid is not ours. The grid then moves to the
     client's commands, and jitter of up to a quarter of a sample does not reach the plant.
@@ -47,24 +46,22 @@ class SimulatedRig:
 
     def __init__(
         self,
-        model: PlantModel,
+        plant: Plant,
+        sample_time: float,
         sensors: Mapping[str, Mapping[str, Any]],
         heater: Mapping[str, Any],
         *,
         now: Callable[[], float] = time.monotonic,
-        seed: int = 0,
         follow_client: bool = False,
         faults: Iterable[Fault] = (),
         ptys: bool = True,
         tcp_ports: Mapping[str, int] | None = None,
         links: Mapping[str, Path] | None = None,
     ) -> None:
-        self._plant = Plant(model, seed)
-        if unknown := sensors.keys() - self._plant.signals.keys():
-            raise ValueError(f"the simulated plant has nothing for sensor {min(unknown)} to read")
+        self._plant = PlantLog(plant, sensors)
         self.sensors = {name: dict(sensor) for name, sensor in sensors.items()}
         self.heater = dict(heater)
-        self._sample_time, self._now = model.sample_time, now
+        self._sample_time, self._now = sample_time, now
         self._follow_client, self._faults = follow_client, list(faults)
         self._port_options = (ptys and HAS_PTYS, tcp_ports or {}, links or {})
         self._lock = threading.Lock()
@@ -108,6 +105,11 @@ class SimulatedRig:
         """
         with self._present():
             pass
+
+    @property
+    def plant_failure(self) -> PlantError | None:
+        """Why the plant has stopped, if it has. The devices go on with its last readings."""
+        return self._plant.failure
 
     @property
     def step(self) -> int:

@@ -3,7 +3,7 @@
 import math
 from array import array
 
-from simulators.plant import ROOM, Plant
+from simulators.plant import ROOM, PlantLog
 
 # As fractions of a step:
 ROUNDING = 1e-4  # how far a virtual clock may miss the start of a step
@@ -18,7 +18,7 @@ class Timeline:
     """
 
     def __init__(
-        self, plant: Plant, sample_time: float, start: float, output: float, follow: bool
+        self, plant: PlantLog, sample_time: float, start: float, output: float, follow: bool
     ) -> None:
         self.plant = plant
         self.time = start

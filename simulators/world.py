@@ -8,7 +8,7 @@ from typing import Any
 
 from simulators.faults import HEATER, ActiveFaults, Fault
 from simulators.heaters import HEATERS
-from simulators.plant import Plant
+from simulators.plant import PlantLog
 from simulators.timeline import Timeline
 
 LONGEST_LINE = 1024
@@ -17,7 +17,7 @@ LONGEST_LINE = 1024
 class World:
     def __init__(
         self,
-        plant: Plant,
+        plant: PlantLog,
         sample_time: float,
         heater: Mapping[str, Any],
         schedule: Iterable[Fault],

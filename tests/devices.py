@@ -14,6 +14,7 @@ from drivers.heaters import make_heater
 from drivers.modbus import open_sensors
 from drivers.protocols import DeviceError
 from drivers.settings import HeaterSettings, SensorSettings
+from simulators.linear import LinearPlant
 from simulators.model import Disturbance, PlantModel
 from simulators.rig import SimulatedRig
 
@@ -137,7 +138,8 @@ def bench(
         for index, name in enumerate(["room", *model.disturbances])
     }
     table = heater_settings(protocol, "/nowhere", timeout=timeout, **dict(heater)).model_dump()
-    with SimulatedRig(model, tables, table, now=lambda: clock.time, **options) as rig:
+    plant, step = LinearPlant(model, options.pop("seed", 0)), model.sample_time
+    with SimulatedRig(plant, step, tables, table, now=lambda: clock.time, **options) as rig:
 
         def at(time):
             clock.time = time

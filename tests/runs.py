@@ -15,6 +15,7 @@ from hil.journal import open_run
 from hil.model import Filter
 from hil.model.statespace import StateSpace
 from hil.run.api import run_experiment
+from hil.run.plants import open_plant
 from hil.run.serve import save_experiment
 from hil.run.simulation import pointing_at, simulated_rig
 
@@ -117,7 +118,11 @@ class Bench:
 
 @contextmanager
 def bench(folder, config, **options):
-    with simulated_rig(config, config.goal.samples, 1, **{"follow_client": True} | options) as rig:
+    samples, options = config.goal.samples, {"follow_client": True} | options
+    with (
+        open_plant(config, samples, 1) as plant,
+        simulated_rig(config, plant, samples, 1, **options) as rig,
+    ):
         made = Bench(folder, rig, pointing_at(rig, config))
         try:
             yield made

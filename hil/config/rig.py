@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from drivers.settings import HeaterSettings, SensorSettings, check_ports
-from hil.config.prior import Values
+from hil.config.simulation import Simulation
 from hil.config.table import Duration, Number, Positive, Table
 from hil.durations import parse_duration
 from hil.errors import InputError, suggest
@@ -70,15 +70,6 @@ def influx_settings(url: str, bucket: str, org: str | None = None) -> InfluxDB:
         first = error.errors()[0]
         reason = first["msg"].removeprefix("Value error, ")
         raise InputError(f"InfluxDB's {first['loc'][0]}: {reason}.") from None
-
-
-class Simulation(Table):
-    parameters: Values = Field(default={})
-    noise_variance: Positive | None = None
-    weather: str | None = None  # a file of recorded weather
-    columns: dict[str, str] = Field(default={})  # its column for each disturbance
-    months: list[Annotated[int, Field(strict=True, ge=1, le=12)]] = Field(default=[])
-    faults: Annotated[int, Field(strict=True, ge=0)] = 0
 
 
 def _read_waits(table: Any) -> Any:

@@ -129,11 +129,17 @@ def _session(config: Config, clock: Clock) -> Iterator[Session]:
 
 @contextmanager
 def _simulated(config: Config, samples: int, seed: int) -> Iterator[Session]:
-    from hil.run.simulation import dry_rig  # a live runner does without the simulators
+    # A live runner does without the simulators.
+    from hil.run.plants import open_plant
+    from hil.run.simulation import dry_rig
 
     steps = settling_steps(config) + samples
     clock = VirtualClock(math.floor(time.time() - steps * config.sample_time))
-    with dry_rig(config, steps, seed, clock) as stand_in, _session(stand_in, clock) as session:
+    with (
+        open_plant(config, steps, seed) as plant,
+        dry_rig(config, plant, steps, seed, clock) as stand_in,
+        _session(stand_in, clock) as session,
+    ):
         yield session
 
 

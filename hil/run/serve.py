@@ -12,6 +12,7 @@ from hil.config.write import to_toml
 from hil.errors import InputError, RigError
 from hil.files import read_text, write_file
 from hil.run.experiment import settling_steps
+from hil.run.plants import open_plant
 from hil.run.requirements import require_runnable
 from hil.run.simulation import pointing_at, simulated_rig
 from simulators.faults import HEATER
@@ -30,15 +31,17 @@ def serving(config: Config, seed: int = 0) -> Iterator[Config]:
     addresses = {name: sensor.modbus for name, sensor in config.sensors.items()}
     if config.heater and config.heater.port:
         addresses[HEATER] = config.heater.port
-    rig = simulated_rig(
-        config,
-        settling_steps(config) + config.goal.samples,
-        seed,
-        follow_client=True,
-        tcp_ports={name: port for name, at in addresses.items() if (port := _free_port(at))},
-        links={name: path for name, at in addresses.items() if (path := _free_path(at))},
-    )
+    steps = settling_steps(config) + config.goal.samples
     with ExitStack() as stack:
+        rig = simulated_rig(
+            config,
+            stack.enter_context(open_plant(config, steps, seed)),
+            steps,
+            seed,
+            follow_client=True,
+            tcp_ports={name: port for name, at in addresses.items() if (port := _free_port(at))},
+            links={name: path for name, at in addresses.items() if (path := _free_path(at))},
+        )
         try:
             stack.enter_context(rig)
         except OSError as error:

@@ -1,18 +1,16 @@
 """From an experiment file to the simulated rig that stands in for the real one."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from drivers.settings.heater import DEVICES
 from hil.config import Config, parse_config
-from hil.config.rig import MEASURE
-from hil.errors import InputError
-from hil.model import Filter
+from hil.errors import InputError, RigError
 from hil.run.clock import VirtualClock
 from simulators.faults import HEATER, Fault, random_faults
-from simulators.model import Disturbance, PlantModel
+from simulators.plant import Plant
 from simulators.rig import SimulatedRig
 
 _UNLIMITED = 1e30
@@ -41,15 +39,17 @@ def with_stand_ins(config: Config) -> Config:
     return parse_config(tables)
 
 
-def simulated_rig(config: Config, steps: int, seed: int, **options: Any) -> SimulatedRig:
+def simulated_rig(
+    config: Config, plant: Plant, steps: int, seed: int, **options: Any
+) -> SimulatedRig:
     """The rig of this file, for a run of this length. The options are `SimulatedRig`'s."""
     whole = with_stand_ins(config)
     assert whole.heater
     return SimulatedRig(
-        _plant(config, steps, seed),
+        plant,
+        config.sample_time,
         {name: sensor.model_dump() for name, sensor in whole.sensors.items()},
         whole.heater.model_dump(),
-        seed=seed,
         faults=_faults(config, steps, seed),
         **options,
     )
@@ -67,7 +67,9 @@ def pointing_at(rig: SimulatedRig, config: Config) -> Config:
 
 
 @contextmanager
-def dry_rig(config: Config, steps: int, seed: int, clock: VirtualClock) -> Iterator[Config]:
+def dry_rig(
+    config: Config, plant: Plant, steps: int, seed: int, clock: VirtualClock
+) -> Iterator[Config]:
     """Serve the rig on a virtual clock, and give the config that the loop is to use.
 
     The room changes once a step, so checks between the samples would only cost time. They are left
@@ -78,71 +80,25 @@ def dry_rig(config: Config, steps: int, seed: int, clock: VirtualClock) -> Itera
         watchdog = min(longest, max(heater.watchdog, 8 * config.sample_time))
         heater = heater.model_copy(update={"watchdog": watchdog})
         config = config.model_copy(update={"heater": heater})
-    with simulated_rig(config, steps, seed, now=clock.now) as rig:
-        clock.on_move = rig.advance
+    # The rig's thread sees a move only after ours has made it, so only ours calls the plant.
+    ours, reached = threading.get_ident(), clock.now()
+
+    def now() -> float:
+        return clock.now() if threading.get_ident() == ours else reached
+
+    def move() -> None:
+        nonlocal reached
+        rig.advance()
+        reached = clock.now()
+        if rig.plant_failure:
+            raise RigError(str(rig.plant_failure)) from rig.plant_failure
+
+    with simulated_rig(config, plant, steps, seed, now=now) as rig:
+        clock.on_move = move
         whole = pointing_at(rig, config)
         assert whole.safety
         safety = whole.safety.model_copy(update={"period": config.sample_time})
         yield whole.model_copy(update={"safety": safety})
-
-
-def _plant(config: Config, steps: int, seed: int) -> PlantModel:
-    model = config.simulated_model
-    disturbances = {}
-    for name, spectrum in config.weather.items():
-        level = config.operating_point.get(name, 0.0)
-        disturbances[name] = Disturbance(
-            _coefficients(model.plant.paths[name]),
-            _coefficients(spectrum.shape),
-            spectrum.variance,
-            0.0 if level == MEASURE else float(level),
-        )
-    return PlantModel(
-        config.sample_time,
-        _coefficients(model.plant.input),
-        _replaying(config, disturbances, steps, seed)
-        if config.simulation.weather
-        else disturbances,
-        _coefficients(model.plant.noise),
-        model.noise_variance,
-        float(config.operating_point.get("input", 0.0)),
-        _room_level(config),
-    )
-
-
-def _replaying(
-    config: Config, disturbances: dict[str, Disturbance], steps: int, seed: int
-) -> dict[str, Disturbance]:
-    """The seed picks the stretch. Without an operating point it is replayed about its mean."""
-    from hil.data.weather import recorded_windows
-
-    windows = recorded_windows(
-        config.simulation.weather or "",
-        names=list(disturbances),
-        samples=steps,
-        sample_time=config.sample_time,
-        columns=config.simulation.columns or None,
-        months=config.simulation.months or None,
-    )
-    replayed = {}
-    for name, disturbance in disturbances.items():
-        values, level = windows[name][seed % len(windows[name])], config.operating_point.get(name)
-        if level is None:
-            values = values - values.mean()
-        elif level == MEASURE:
-            disturbance = replace(disturbance, level=float(values.mean()))
-        replayed[name] = replace(disturbance, recorded=values.tolist())
-    return replayed
-
-
-def _room_level(config: Config) -> float:
-    if "room" in config.operating_point:
-        return float(config.operating_point["room"])
-    if config.design.comfort:
-        return sum(config.design.comfort) / 2
-    if config.safety:
-        return min(20.0, config.safety.max_room - 5)
-    return 20.0 if config.operating_point else 0.0
 
 
 def _faults(config: Config, steps: int, seed: int) -> list[Fault]:
@@ -152,7 +108,3 @@ def _faults(config: Config, steps: int, seed: int) -> list[Fault]:
     return random_faults(
         ["room", *config.disturbances, HEATER], count, span, config.sample_time, seed
     )
-
-
-def _coefficients(source: Filter) -> tuple[list[float], list[float]]:
-    return source.num.tolist(), source.den.tolist()

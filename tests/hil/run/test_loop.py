@@ -11,6 +11,7 @@ from drivers.heaters.tclab import TCLab
 from drivers.modbus import open_sensors
 from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
+from hil.run.plants import open_plant
 from hil.run.session import Session
 from hil.run.signals import Signals
 from hil.run.simulation import pointing_at, simulated_rig
@@ -23,7 +24,10 @@ def play(path, script, samples=10, step=600, stall=None, **changes):
     safety = {"period": 20} | changes.pop("safety", {})
     config = runs.config(samples, sample_time=step, safety=safety, **changes)
     clock, pending = VirtualClock(1e9), sorted(script.items())
-    with simulated_rig(config, samples, 1, now=clock.now) as rig:
+    with (
+        open_plant(config, samples, 1) as plant,
+        simulated_rig(config, plant, samples, 1, now=clock.now) as rig,
+    ):
 
         def move():
             rig.advance()

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from simulators.linear import LinearPlant
 from simulators.model import Disturbance, PlantModel
-from simulators.plant import Plant
+from simulators.plant import PlantLog
 
 G, H = ([0, 0, 0.4, 0.1], [2, -1.2]), ([0.3, 0.1], [1, -0.9])
 
 
 def simulate(model, inputs, seed=0):
-    plant = Plant(model, seed)
+    plant = PlantLog(LinearPlant(model, seed), model.disturbances)
     for value in inputs:
         plant.step(value)
     return {name: np.array(signal[:-1]) for name, signal in plant.signals.items()}
@@ -75,4 +76,4 @@ def test_a_seed_fixes_the_weather_whatever_the_input():
 )
 def test_what_cannot_be_simulated_is_refused(changes, message):
     with pytest.raises(ValueError, match=message):
-        Plant(replace(PlantModel(1, G), **changes), seed=0)
+        LinearPlant(replace(PlantModel(1, G), **changes), seed=0)
