@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from hil.config.experiment import Config
 from hil.config.prior import ModelTables
@@ -105,10 +106,15 @@ def _keys_at(schema: type[BaseModel], place: list[Any]) -> list[str]:
     """The keys of the table at this place. Parts that name an entry of a mapping are passed."""
     parts = iter(place)
     for part in parts:
-        kind: Any = schema.model_fields[part].annotation
+        kind: Any = _fields(schema)[part].annotation
         if getattr(kind, "__origin__", None) is dict:
             next(parts, None)
         while not (isinstance(kind, type) and issubclass(kind, BaseModel)):
             kind = [each for each in get_args(kind) if each is not type(None)][-1]
         schema = kind
-    return list(schema.model_fields)
+    return list(_fields(schema))
+
+
+def _fields(schema: type[BaseModel]) -> dict[str, FieldInfo]:
+    """By their names in the file."""
+    return {field.alias or name: field for name, field in schema.model_fields.items()}

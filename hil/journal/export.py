@@ -4,13 +4,31 @@ import csv
 import io
 import math
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
+from hil.files import FileKind, require_outputs, write_output
 from hil.journal import RunInfo
 
 _BATCH = 10_000  # rows turned into text at a time
+_CSV = FileKind.marked(
+    "a table that `hil export` wrote", r"\Asample,time,input,room,.*status,wanted,input_mean\r?\n"
+)
+_VARIABLES = {"y", "u", "Ts", "InputName", "OutputName", "InputOffset", "time", "status", "run"}
+
+
+def save_export(run: RunInfo, path: Path) -> None:
+    """A MAT-file if the name ends in .mat, and else CSV."""
+    if path.suffix.lower() == ".mat":
+        kind = FileKind("a MAT-file that `hil export` wrote", _is_exported_mat)
+        require_outputs((path, kind))
+        write_output(path, kind, to_mat(run))
+    else:
+        require_outputs((path, _CSV))
+        write_csv(run, text := io.StringIO())
+        write_output(path, _CSV, text.getvalue())
 
 
 def write_csv(run: RunInfo, file: TextIO) -> None:
@@ -53,6 +71,16 @@ def to_mat(run: RunInfo) -> bytes:
     file = io.BytesIO()
     savemat(file, variables, oned_as="column", do_compression=True)
     return file.getvalue()
+
+
+def _is_exported_mat(path: Path) -> bool:
+    """One to which a user has added a variable is theirs."""
+    from scipy.io import whosmat
+
+    try:
+        return {name for name, _, _ in whosmat(path, appendmat=False)} == _VARIABLES
+    except Exception:  # scipy has no one error for a file that it cannot parse
+        return False
 
 
 def _cells(values: np.ndarray) -> list[float | None]:

@@ -12,7 +12,8 @@ from typing import Any, BinaryIO
 from hil.config import Config
 from hil.design.design import Design
 from hil.errors import InputError
-from hil.files import write_document
+from hil.files.documents import document_text
+from hil.files.replace import replace_file
 from hil.journal.events import EVENTS
 from hil.journal.info import HEADER, VERSION
 from hil.journal.locks import lock
@@ -81,7 +82,7 @@ def create(folder: Path, header: dict[str, Any]) -> None:
             os.fsync(file.fileno())
         (folder / EVENTS).touch()
         (folder / HEARTBEAT).write_bytes(heartbeat(30.0))
-        write_document(folder / HEADER, "run", VERSION, header)
+        replace_file(folder / HEADER, document_text("run", VERSION, header))
     except (OSError, InputError) as error:
         for name in FILES:
             (folder / name).unlink(missing_ok=True)

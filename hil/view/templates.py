@@ -3,6 +3,7 @@
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from hil.durations import format_duration
+from hil.notation import chance
 from hil.view import formats
 
 
@@ -15,5 +16,5 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.globals |= {"formats": formats, "duration": format_duration}
+    made.globals |= {"formats": formats, "duration": format_duration, "chance": chance}
     return made

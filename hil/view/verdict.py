@@ -10,7 +10,8 @@ from hil.fit.uncertainty import success_probability
 from hil.journal import Run
 from hil.model import Filter
 from hil.model.feedforward import excess_variance, weather_variance
-from hil.view.formats import chance, difference_unit, score
+from hil.notation import chance
+from hil.view.formats import difference_unit, score
 
 Tone = Literal["good", "warning", "alarm"]
 _VALIDATION: dict[str, tuple[Tone, str]] = {

@@ -12,12 +12,14 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from hil.errors import InputError
-from hil.files import write_file
+from hil.files import FileKind, write_output
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 ROOM, INPUT, MODEL, LIMIT = "#0072b2", "#d55e00", "#222222", "#888888"
 WEATHER = ("#009e73", "#e69f00", "#cc79a7", "#56b4e9") * 2
 FORMATS = ("png", "svg", "pdf")
+_MAKER = "hil, with Matplotlib"  # in each file's metadata, by which the guard knows it again
+PLOT = FileKind.marked("a plot that hil drew", _MAKER)
 _DPI = 160  # sharp in print and on a dense screen
 
 
@@ -62,7 +64,8 @@ def render(figure: Figure, kind: str) -> bytes:
                 _write_ticks_plainly(axis)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(image := io.BytesIO(), format=kind, dpi=_DPI)
+        metadata = {"Software" if kind == "png" else "Creator": _MAKER}
+        figure.savefig(image := io.BytesIO(), format=kind, dpi=_DPI, metadata=metadata)
     return image.getvalue()
 
 
@@ -76,4 +79,4 @@ def _write_ticks_plainly(axis: Axis) -> None:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    write_file(path, render(figure, image_format(path)))
+    write_output(path, PLOT, render(figure, image_format(path)))

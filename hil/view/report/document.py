@@ -7,16 +7,18 @@ from pathlib import Path
 from hil.analysis.estimates import try_fit
 from hil.analysis.onoff.result import METHOD, validation_result
 from hil.errors import InputError
-from hil.files import write_file
+from hil.files import FileKind, require_outputs, write_output
 from hil.fit.result import Fit
 from hil.journal import Run, open_run
-from hil.journal.folder import FILES
 from hil.view.report import images, tables
 from hil.view.report.repeat import repeat
 from hil.view.status import Monitor
 from hil.view.templates import environment
 from hil.view.verdict import experiment_verdict, validation_verdict
 
+REPORT = FileKind.marked(
+    "a report that hil wrote", r"""'unsafe-inline'">\s*<title>[^<]* · report</title>"""
+)
 _EVENTS = 100
 
 
@@ -28,12 +30,10 @@ def write_report(
     Without a `fit`, the experiment file's model is fitted, as by `hil fit`.
     """
     run = run if isinstance(run, Run) else open_run(Path(run))
-    target = Path(path).resolve()
-    if target.parent == run.path and (target.name in FILES or target.suffix == ".lock"):
-        raise InputError(f"{path} is a part of the journal. Choose another name.")
+    require_outputs((Path(path), REPORT))
     if fit and not set(fit.model.plant.paths) <= set(run.disturbances):
         raise InputError("The fit has a disturbance that the run has not. Pass a fit of this run.")
-    write_file(Path(path), _html(run, fit).encode(errors="replace"))
+    write_output(Path(path), REPORT, _html(run, fit).encode(errors="replace"))
 
 
 def _html(run: Run, given: Fit | None) -> str:

@@ -10,7 +10,8 @@ from hil.fit.quantities import time_constants
 from hil.fit.result import Fit
 from hil.journal import Run
 from hil.model import Filter, Model
-from hil.view.formats import Quantity, parameter, ratio_unit
+from hil.notation import Quantity
+from hil.view.formats import parameter, ratio_unit
 
 
 @dataclass(frozen=True)

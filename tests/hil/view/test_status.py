@@ -8,7 +8,8 @@ from click.testing import CliRunner
 from hil.cli import main
 from hil.errors import InputError
 from hil.journal import Status
-from hil.view.formats import Quantity, chance, marks, progress
+from hil.notation import Quantity, chance
+from hil.view.formats import marks, progress
 from hil.view.status import Monitor
 from tests.journals import Journal, files
 

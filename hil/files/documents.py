@@ -3,12 +3,12 @@
 import codecs
 import json
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from hil.errors import InputError
+from hil.files.outputs import FileKind, write_output
 
 MAX_BYTES = 16_000_000
 
@@ -30,32 +30,19 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    """Replace the file in one step, so that a failure leaves the old one whole."""
-    data = content.encode() if isinstance(content, str) else content
-    try:
-        if path.exists() and not path.is_file():  # a pipe or /dev/stdout cannot be replaced
-            path.write_bytes(data)
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}")
-        try:
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+def document_kind(kind: str) -> FileKind:
+    """What `write_document` saves as this kind, such as "design" or "fit", of any version."""
+    return FileKind.marked(f"a {kind} that hil saved", rf'\A\s*{{\s*"format":\s*"hil-{kind}"')
+
+
+def document_text(kind: str, version: int, content: Mapping[str, Any]) -> str:
+    """JSON that starts with its format and version."""
+    document = {"format": f"hil-{kind}", "version": version, **content}
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
 def write_document(path: Path, kind: str, version: int, content: Mapping[str, Any]) -> None:
-    """Save JSON that starts with its format and version."""
-    document = {"format": f"hil-{kind}", "version": version, **content}
-    write_file(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_output(path, document_kind(kind), document_text(kind, version, content))
 
 
 def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
@@ -73,13 +60,6 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
             f"version {version}. Upgrade hil."
         )
     return document
-
-
-def require_other(target: Path | None, *sources: Path | None) -> None:
-    """Refuse to write a result over a file that it is made from."""
-    for source in sources:
-        if target and source and target.resolve() == source.resolve():
-            raise InputError(f"Saving to {target} would replace an input. Choose another name.")
 
 
 def _finite(text: str) -> float:
