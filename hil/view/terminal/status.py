@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hil.config import Config
+from hil.notation import chance
 from hil.view import formats
 from hil.view.plots.signals import signals_of
 
@@ -40,8 +41,8 @@ def estimate_lines(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
     for number, (name, each) in enumerate(formats.estimated(config, estimates).items()):
         value = f"{name} = {each.text} {each.unit}".rstrip()
         yield _row("" if number else "estimates", f"{value} (95%: {each.interval})")
-    chance, asked = map(formats.chance, (estimates["success_probability"], config.goal.confidence))
-    yield _row("goal", f"met with a probability of {chance}; {asked} is asked for")
+    reached, asked = map(chance, (estimates["success_probability"], config.goal.confidence))
+    yield _row("goal", f"met with a probability of {reached}; {asked} is asked for")
     for warning in estimates["warnings"]:
         yield _row("warning", warning)
 
