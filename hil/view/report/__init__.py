@@ -1,5 +1,5 @@
 """A run's report: one HTML file that needs nothing else."""
 
-from hil.view.report.document import write_report
+from hil.view.report.document import REPORT, write_report
 
-__all__ = ["write_report"]
+__all__ = ["REPORT", "write_report"]
