@@ -1,26 +1,49 @@
-"""u = K v + r: the one control law of the loop and the Monte Carlo. It needs only numpy."""
+"""u = K v + r + C (set point + moves − room): the one law of the loop and the Monte Carlo."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hil.control.excitation import Excitation
+from hil.control.feedback import Feedback, FeedbackState
 from hil.model.statespace import StateSpace
 
 
 @dataclass(frozen=True, eq=False)
+class Moves:
+    """How far the set point is from the operating point, in kelvin: Σ gainᵢ vᵢ + excitation."""
+
+    gains: Mapping[str, StateSpace] = field(default_factory=dict)  # for some of the disturbances
+    excitation: Excitation = field(default_factory=Excitation)
+
+    def signal(self, weather: Mapping[str, np.ndarray], reference: np.ndarray) -> np.ndarray:
+        """For whole records, along the last axis, where `reference` is the excitation's."""
+        return sum(gain.apply(weather[name]) for name, gain in self.gains.items()) + reference
+
+    def scaled(self, factor: float) -> "Moves":
+        return Moves(_scaled(self.gains, factor), self.excitation.scaled(factor))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"gains": _stored(self.gains), "excitation": self.excitation.to_dict()}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Moves":
+        return cls(_loaded(stored["gains"]), Excitation.from_dict(stored["excitation"]))
+
+
+@dataclass(frozen=True, eq=False)
 class ControlLaw:
-    """Every signal is a deviation from the operating point, and K starts from rest."""
+    """Every signal is a deviation from the operating point, and every filter starts from rest."""
 
     gains: Mapping[str, StateSpace]  # K, for each disturbance
-    excitation: Excitation = field(default_factory=Excitation)
-    schedule: tuple[
-        bool, ...
-    ] = ()  # if given, K v reaches the heater only in the blocks that are on
+    excitation: Excitation = field(default_factory=Excitation)  # r
+    schedule: tuple[bool, ...] = ()  # if given, K v reaches the heater only in the blocks marked
     block: int = 1  # the samples in each block of the schedule, which repeats
+    feedback: Feedback | None = None  # C
+    moves: Moves = field(default_factory=Moves)  # these count only with feedback
 
     def is_on(self, samples: np.ndarray) -> np.ndarray:
         """Whether K v reaches the heater at each of these sample numbers."""
@@ -28,30 +51,53 @@ class ControlLaw:
         return schedule[samples // self.block % len(schedule)]
 
     def signal(self, weather: Mapping[str, np.ndarray], reference: np.ndarray) -> np.ndarray:
-        """u for whole records, along the last axis, where `reference` is r."""
+        """K v + r for whole records, along the last axis, where `reference` is r."""
         filtered = sum(gain.apply(weather[name]) for name, gain in self.gains.items())
         return self.is_on(np.arange(reference.shape[-1])) * filtered + reference
 
+    @property
+    def setpoint_limits(self) -> tuple[float, float]:
+        """The moves are clipped to these. The operating point itself is always allowed."""
+        low, high = self.feedback.setpoint_limits if self.feedback else (0.0, 0.0)
+        return min(low, 0.0), max(high, 0.0)
+
+    def setpoints(self, weather: Mapping[str, np.ndarray], samples: int, seed: int) -> np.ndarray:
+        """The set point at each sample of a run with this seed, whose weather has no gaps."""
+        reference = self.moves.excitation.signal(samples, _moves_seed(seed))
+        return self.moves.signal(weather, reference).clip(*self.setpoint_limits)
+
     def scaled(self, factor: float) -> "ControlLaw":
-        gains = {name: gain.scaled(factor) for name, gain in self.gains.items()}
-        return ControlLaw(gains, self.excitation.scaled(factor), self.schedule, self.block)
+        """K, r and the moves times `factor`, under the same feedback."""
+        return replace(
+            self,
+            gains=_scaled(self.gains, factor),
+            excitation=self.excitation.scaled(factor),
+            moves=self.moves.scaled(factor),
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "gains": {name: gain.to_dict() for name, gain in self.gains.items()},
+        stored = {
+            "gains": _stored(self.gains),
             "excitation": self.excitation.to_dict(),
             "schedule": list(self.schedule),
             "block": self.block,
         }
+        if self.feedback:
+            stored |= {"feedback": self.feedback.to_dict(), "moves": self.moves.to_dict()}
+        return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "ControlLaw":
-        return cls(
-            {name: StateSpace.from_dict(gain) for name, gain in stored["gains"].items()},
+        law = cls(
+            _loaded(stored["gains"]),
             Excitation.from_dict(stored["excitation"]),
             tuple(map(bool, stored["schedule"])),
             int(stored["block"]),
         )
+        if "feedback" not in stored:
+            return law
+        feedback, moves = Feedback.from_dict(stored["feedback"]), Moves.from_dict(stored["moves"])
+        return replace(law, feedback=feedback, moves=moves)
 
 
 class LawController:
@@ -60,21 +106,59 @@ class LawController:
     def __init__(
         self, law: ControlLaw, levels: Mapping[str, float], samples: int, seed: int
     ) -> None:
-        self._gains, self._levels = law.gains, levels
+        self._law, self._levels = law, levels
         self._reference = law.excitation.signal(samples, seed)
+        self._moves = law.moves.excitation.signal(samples, _moves_seed(seed))
         self._on = law.is_on(np.arange(samples))
-        self._states = {name: np.zeros(gain.order) for name, gain in law.gains.items()}
+        self._forward, self._moving = _FilterSum(law.gains), _FilterSum(law.moves.gains)
         self._held = dict.fromkeys(law.gains, 0.0)
+        self._state = FeedbackState()
         self._sample = 0
 
     def step(self, readings: Mapping[str, float], applied: float) -> float:
         """A disturbance that is not known keeps its last value."""
-        filtered = 0.0
-        for name, gain in self._gains.items():
+        law, levels = self._law, self._levels
+        for name in self._held:
             if not math.isnan(readings[name]):
-                self._held[name] = readings[name] - self._levels[name]
-            value, state = self._held[name], self._states[name]
-            filtered += gain.c @ state + gain.d * value
-            self._states[name] = gain.a @ state + gain.b * value
+                self._held[name] = readings[name] - levels[name]
         sample, self._sample = self._sample, self._sample + 1
-        return self._levels["input"] + float(filtered * self._on[sample] + self._reference[sample])
+        command = self._forward.step(self._held) * self._on[sample] + self._reference[sample]
+        if law.feedback:
+            low, high = law.setpoint_limits
+            setpoint = min(max(self._moving.step(self._held) + self._moves[sample], low), high)
+            room, before = readings["room"] - levels["room"], applied - levels["input"]
+            command = law.feedback.step(self._state, setpoint, room, command, before)
+        return levels["input"] + float(command)
+
+
+class _FilterSum:
+    """Σ gainᵢ vᵢ, a sample at a time."""
+
+    def __init__(self, gains: Mapping[str, StateSpace]) -> None:
+        self._gains = gains
+        self._states = {name: np.zeros(gain.order) for name, gain in gains.items()}
+
+    def step(self, weather: Mapping[str, float]) -> float:
+        total = 0.0
+        for name, gain in self._gains.items():
+            value, state = weather[name], self._states[name]
+            total += gain.c @ state + gain.d * value
+            self._states[name] = gain.a @ state + gain.b * value
+        return total
+
+
+def _moves_seed(seed: int) -> int:
+    """Another seed than r's, so that the two noises are independent."""
+    return seed + 2**31
+
+
+def _scaled(gains: Mapping[str, StateSpace], factor: float) -> dict[str, StateSpace]:
+    return {name: gain.scaled(factor) for name, gain in gains.items()}
+
+
+def _stored(gains: Mapping[str, StateSpace]) -> dict[str, Any]:
+    return {name: gain.to_dict() for name, gain in gains.items()}
+
+
+def _loaded(stored: Mapping[str, Any]) -> dict[str, StateSpace]:
+    return {name: StateSpace.from_dict(gain) for name, gain in stored.items()}

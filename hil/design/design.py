@@ -15,7 +15,7 @@ from hil.files import read_document, write_document
 from hil.model import Filter
 from hil.model.statespace import StateSpace
 
-VERSION = 1
+VERSION = 2  # added feedback. A design without it is still saved as 1, which an older hil reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ class Design:
         )
 
     def save(self, path: str | Path) -> None:
-        write_document(Path(path), "design", VERSION, self.to_dict())
+        write_document(Path(path), "design", VERSION if self.law.feedback else 1, self.to_dict())
 
 
 def load_design(path: str | Path) -> Design:

@@ -1,0 +1,105 @@
+"""A PI controller with a smoothed reading, which holds the room while something else drives it.
+
+With the set point s, the reading y, the rest of the command f, and the applied command ū:
+
+    e ← e + smoothing · (s − y − e)
+    i ← i + reset · (ū₋₁ − f₋₁ − i)
+    u = f + gain · e + i,    or u = off while the room is too warm
+
+While the heater obeys, ū₋₁ − f₋₁ − i is gain · e₋₁, so i is an ordinary integral. While it does
+not, at a limit or in a safety trip, i follows what the heater really does, and cannot wind up.
+While the heater is cut, i follows at half the smoothing's rate if that is faster. The heater then
+comes back from next to nothing, whatever f asks, yet one noisy reading does not empty i.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Values = Any  # a number in the loop, or an array with an entry for each simulated experiment
+
+# Shares of the comfort band's width, below its top. The heater is cut a little inside the band,
+# so that the sensor's noise cannot hide a room that is just above it. It comes back well below
+# that, so that the same noise cannot switch it on and off.
+_CUT, _RELEASE = 0.04, 0.14
+# The set point stays this share of the width inside the band, and so clear of the release.
+_MARGIN = 0.15
+
+
+@dataclass
+class FeedbackState:
+    """What the controller remembers. It starts at rest."""
+
+    error: Values = 0.0  # e, in kelvin
+    integral: Values = 0.0  # i, in the input's unit
+    forward: Values = 0.0  # f₋₁
+    too_warm: Values = False
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """`off` and `band` are measured like the signals: in a law, from the operating point."""
+
+    gain: float  # the input's unit per kelvin
+    reset: float  # the sample time over the integral time
+    smoothing: float  # the weight of a new reading, up to 1
+    off: float = -math.inf  # the heater's lowest command; without one it is never cut
+    band: tuple[float, float] = (-math.inf, math.inf)  # of comfort
+
+    def step(
+        self, state: FeedbackState, setpoint: Values, room: Values, forward: Values, applied: Values
+    ) -> Values:
+        """The command wanted, before the heater's limits. It updates `state`.
+
+        `forward` is the rest of this sample's command, and `applied` is what the heater really got
+        in the sample before. A NaN `room` keeps e and i as they are, and a NaN `applied` keeps i.
+        """
+        change = setpoint - room - state.error
+        state.error = state.error + self.smoothing * np.where(np.isnan(change), 0.0, change)
+        lag = applied - state.forward - state.integral
+        rate = np.where(state.too_warm, max(self.reset, self.smoothing / 2), self.reset)
+        state.integral = state.integral + rate * np.where(np.isnan(lag + room), 0.0, lag)
+        state.forward = forward
+        cut, release = self.thresholds
+        state.too_warm = np.where(state.too_warm, np.logical_not(room < release), room > cut)
+        return np.where(
+            state.too_warm, self.off, forward + self.gain * state.error + state.integral
+        )
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """The readings above which the heater is cut, and below which it comes back."""
+        low, high = self.band
+        if math.isinf(self.off) or math.isinf(high):
+            return math.inf, math.inf
+        return high - _CUT * (high - low), high - _RELEASE * (high - low)
+
+    @property
+    def setpoint_limits(self) -> tuple[float, float]:
+        """The part of the band in which a set point may lie."""
+        low, high = self.band
+        margin = _MARGIN * (high - low) if math.isfinite(high - low) else 0.0
+        return low + margin, high - margin
+
+    def response(self, frequencies: np.ndarray) -> np.ndarray:
+        """C, from s − y to u while the heater obeys, at frequencies in radians a sample."""
+        shift = np.exp(-1j * frequencies)
+        smoothed = self.smoothing / (1 - (1 - self.smoothing) * shift)
+        return self.gain * smoothed * (1 + self.reset * shift / (1 - shift))
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {
+            "off": self.off if math.isfinite(self.off) else None,
+            "band": list(self.band) if math.isfinite(self.band[1]) else None,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Feedback":
+        gain, reset, smoothing = (float(stored[key]) for key in ("gain", "reset", "smoothing"))
+        low, high = map(float, stored["band"] or cls.band)
+        if not (0 <= reset <= 1 and 0 < smoothing <= 1 and low < high):
+            raise ValueError("the feedback's settings are out of range")
+        off = cls.off if stored["off"] is None else float(stored["off"])
+        return cls(gain, reset, smoothing, off, (low, high))
