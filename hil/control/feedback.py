@@ -13,7 +13,7 @@ comes back from next to nothing, whatever f asks, yet one noisy reading does not
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,12 @@ class Feedback:
         return np.where(
             state.too_warm, self.off, forward + self.gain * state.error + state.integral
         )
+
+    def within(
+        self, input_limits: tuple[float, float], room_limits: tuple[float, float]
+    ) -> "Feedback":
+        """The same PI for this heater's range and band. An input that cools is never cut."""
+        return replace(self, off=input_limits[0] if self.gain > 0 else -math.inf, band=room_limits)
 
     @property
     def thresholds(self) -> tuple[float, float]:

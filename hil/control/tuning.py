@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -58,8 +57,7 @@ def tune_feedback(
         raise InputError(
             "No feedback is stable on this model. Check model.input, or drop design.feedback."
         )
-    # Cutting an input that cools would warm the room further.
-    return replace(best, off=input_limits[0] if best.gain > 0 else -math.inf, band=room_limits)
+    return best.within(input_limits, room_limits)
 
 
 def _rooms(gain: Filter, lag: float, grid: np.ndarray) -> np.ndarray:
