@@ -21,6 +21,8 @@ class Record:
     start: float | None = None  # Unix time of the first sample, where the source has dates
     units: Mapping[str, str] = field(default_factory=dict)  # by "input", "room" or disturbance
     notes: tuple[str, ...] = ()  # what was inferred or resampled on the way here
+    input_before: float | None = None  # its level until the first sample, with the room at rest
+    warnings: tuple[str, ...] = ()  # what had to be assumed, and makes the fit wrong if it is false
 
     def __len__(self) -> int:
         return len(self.output)
@@ -33,4 +35,5 @@ class Record:
             output=self.output[first:stop],
             disturbances={name: v[first:stop] for name, v in self.disturbances.items()},
             start=None if self.start is None else self.start + first * self.sample_time,
+            input_before=None if first else self.input_before,
         )

@@ -84,11 +84,10 @@ def command(
     """Fit a model to a run or to data files, and give its feed-forward filter."""
     from hil.analysis.fitting import fit_model
     from hil.data.experiment_file import load_config
-    from hil.files import require_other
-    from hil.journal.folder import FILES
+    from hil.files import document_kind, require_outputs
     from hil.view.terminal.fit import describe
 
-    require_other(saved, config, *(Path(each, name) for each in sources for name in ("", *FILES)))
+    require_outputs((saved, document_kind("fit")))
     experiment = load_config(config) if config else None
     columns = {name: value for name, value in columns.items() if value not in (None, {})}
     source: Record | RunInfo

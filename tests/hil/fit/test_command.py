@@ -86,12 +86,12 @@ def test_a_gain_that_means_nothing_is_not_printed(tmp_path):
     [
         (["FILE"], "--input COL --output COL"),
         (["nowhere"], "no run or file nowhere"),
-        (["FILE", *COLUMNS, "-o", "FILE"], "would replace an input"),
+        (["FILE", *COLUMNS, "-o", "FILE"], "exists already"),
         (["FILE", *COLUMNS, "--disturbance", "I"], "NAME=COL"),
         (["FILE", *COLUMNS, "--disturbance", "the sun=To"], "a word of letters"),
         (["FILE", *COLUMNS, "--model", "oe", "--orders", "two"], "whole numbers"),
         (["RUN", "--input", "P"], "hil export"),
-        (["RUN", "-o", "HEADER"], "would replace an input"),
+        (["RUN", "-o", "HEADER"], "part of the journal"),
         (["id", "--bucket", "b"], "--url URL --bucket NAME"),
     ],
 )
