@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import serial
 
 from drivers.protocols import DeviceError
-from drivers.settings.base import SerialSettings
+from drivers.settings import SerialSettings
 
 if sys.platform == "win32":
     FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)

@@ -7,8 +7,34 @@ from typing import Any
 
 from simulators.faults import ActiveFaults
 from simulators.registers import encode, register_count
+from simulators.wiring import Tables, Wiring
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, NO_TARGET = 1, 2, 3, 4, 11
+
+
+def serve_modbus(wiring: Wiring, tables: Tables) -> Tables:
+    """Devices share a port if they have the same address, or were given the same port."""
+    asked = {tables[name]["modbus"]: n for name, n in wiring.tcp_ports.items() if name in tables}
+    buses: dict[object, dict[str, Mapping[str, Any]]] = {}
+    for name, table in tables.items():
+        buses.setdefault(asked.get(table["modbus"]) or table["modbus"], {})[name] = table
+    changes: dict[str, Mapping[str, Any]] = {}
+    for members in buses.values():
+        address = _serve_bus(wiring, members)
+        changes |= {name: {"modbus": address} for name in members}
+    return changes
+
+
+def _serve_bus(wiring: Wiring, tables: Tables) -> str:
+    names = tuple(tables)
+    bus = Bus(tables, wiring.world.reading, wiring.world.faults)
+    scheme = tables[names[0]]["modbus"].partition("://")[0]
+    if scheme == "tcp":
+        return "tcp://" + wiring.add_socket(names, lambda: TcpSession(bus))
+    wire = RtuSession(bus)  # one for all clients: a late reply goes to whoever is there
+    if scheme == "rtu" and wiring.ptys:
+        return "rtu://" + wiring.add_pty(names, wire)
+    return "rtu+tcp://" + wiring.add_socket(names, lambda: wire)
 
 
 class Bus:

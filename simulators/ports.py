@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Protocol
 
 HAS_PTYS = sys.platform != "win32"
 if sys.platform != "win32":
@@ -17,6 +18,15 @@ if sys.platform != "win32":
 
 # Takes bytes from a client and gives the device's answer; None resets the connection.
 Session = Callable[[bytes], bytes | None]
+
+
+class Port(Protocol):
+    address: str
+
+    def serve(self) -> None: ...
+    def unplug(self) -> None: ...
+    def plug(self) -> None: ...
+    def close(self) -> None: ...
 
 
 def clear_dead_link(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""A whole simulated rig: the plant behind Modbus servers and a serial heater."""
+"""A whole simulated rig: the plant behind servers that speak the devices' protocols."""
 
 import threading
 import time
@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from simulators.faults import HEATER, Fault
+from simulators.kinds import serve_devices
 from simulators.plant import Plant, PlantError, PlantLog
 from simulators.ports import HAS_PTYS
 from simulators.timeline import Timeline
-from simulators.wiring import Wiring
+from simulators.wiring import Tables, Wiring
 from simulators.world import World
 
 POLL = 0.01  # seconds between looks at the clock while no request comes
@@ -43,6 +44,7 @@ class SimulatedRig:
 
     sensors: dict[str, dict[str, Any]]
     heater: dict[str, Any]
+    changes: Tables  # the keys of each device's table that now point at the simulated one
 
     def __init__(
         self,
@@ -79,9 +81,9 @@ class SimulatedRig:
         )
         with ExitStack() as stack:
             self._wiring = Wiring(self._world, stack, *self._port_options)
-            for name, address in self._wiring.add_sensors(self.sensors).items():
-                self.sensors[name]["modbus"] = address
-            self.heater["port"] = self._wiring.add_heater()
+            self.changes = serve_devices(self._wiring, self.sensors, self.heater)
+            for name, table in [(HEATER, self.heater), *self.sensors.items()]:
+                table.update(self.changes[name])
             self._thread = threading.Thread(target=self._serve, name="simulated rig", daemon=True)
             self._thread.start()
             self._ports = stack.pop_all()
@@ -158,7 +160,7 @@ class SimulatedRig:
         with self._lock:
             if not self._stopped.is_set():
                 self._catch_up()
-                self._wiring.ports[HEATER,].serve()
+                self._wiring.serve(HEATER)
             yield self._world.timeline
 
     def _catch_up(self) -> None:

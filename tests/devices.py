@@ -10,10 +10,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers.heaters import make_heater
-from drivers.modbus import open_sensors
+from drivers.connections import Connections
+from drivers.devices import open_devices
+from drivers.kinds import heater_kind
+from drivers.modbus.settings import ModbusSensorSettings
 from drivers.protocols import DeviceError
-from drivers.settings import HeaterSettings, SensorSettings
 from simulators.linear import LinearPlant
 from simulators.model import Disturbance, PlantModel
 from simulators.rig import SimulatedRig
@@ -49,7 +50,21 @@ def fails(kind, match=None):
 
 def heater_settings(protocol, port, **keys):
     defaults = {"min": 0, "max": 100, "timeout": PATIENT} | HEATERS[protocol]
-    return HeaterSettings(protocol=protocol, port=port, **defaults | keys)
+    return parse_heater({"protocol": protocol, "port": port} | defaults | keys)
+
+
+def parse_heater(table):
+    return heater_kind(table).model_validate(table)
+
+
+def make_heater(settings):
+    return settings.heater(Connections())
+
+
+@contextmanager
+def open_sensors(settings):
+    with closing(Connections()) as connections:
+        yield {name: each.sensor(name, connections) for name, each in settings.items()}
 
 
 def eventually(call):
@@ -132,7 +147,7 @@ def bench(
     """The real drivers on a simulated rig. `at(t)` moves its clock."""
     clock = SimpleNamespace(time=0.0)
     tables = {
-        name: SensorSettings(
+        name: ModbusSensorSettings(
             **{"modbus": bus, "address": 4 * index, "scale": 0.1, "timeout": timeout} | dict(sensor)
         ).model_dump()
         for index, name in enumerate(["room", *model.disturbances])
@@ -145,7 +160,7 @@ def bench(
             clock.time = time
             rig.advance()
 
-        settings = HeaterSettings(**rig.heater)
-        addresses = {name: SensorSettings(**each) for name, each in rig.sensors.items()}
-        with open_sensors(addresses) as sensors, closing(make_heater(settings)) as driver:
+        settings = parse_heater(rig.heater)
+        addresses = {name: ModbusSensorSettings(**each) for name, each in rig.sensors.items()}
+        with open_devices(addresses, settings) as (sensors, driver):
             yield SimpleNamespace(rig=rig, sensors=sensors, heater=driver, settings=settings, at=at)

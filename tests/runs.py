@@ -17,7 +17,8 @@ from hil.model.statespace import StateSpace
 from hil.run.api import run_experiment
 from hil.run.plants import open_plant
 from hil.run.serve import save_experiment
-from hil.run.simulation import pointing_at, simulated_rig
+from hil.run.simulation import simulated_rig
+from hil.run.stand_ins import pointing_at
 
 HIL = [sys.executable, "-m", "hil"]
 RIG = ("operating_point", "heater", "sensors", "safety")

@@ -1,4 +1,4 @@
-"""What all heaters share: the port, identification, limits and recovery."""
+"""What the heaters that take lines of text share: the port, identification, limits and recovery."""
 
 import math
 import time
@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from drivers.heaters.dialogue import Dialogue, is_text, quoted
+from drivers.heaters.port import SerialHeaterSettings
 from drivers.links import link_to
 from drivers.protocols import DeviceError
-from drivers.settings import HeaterSettings
 
 RETRY_PAUSE = 0.02  # lets stray replies arrive, so that the next attempt can discard them
 
@@ -36,9 +36,9 @@ class SerialHeater(ABC):
         """Set the safe value. Send before you ask, for the device may obey but not be heard."""
         return self.apply(self.settings.safe)
 
-    def __init__(self, settings: HeaterSettings, lock: bool = True) -> None:
+    def __init__(self, settings: SerialHeaterSettings, lock: bool) -> None:
         self.settings = settings
-        link = link_to(settings.port or "", settings, settings.timeout, lock)
+        link = link_to(settings.port, settings, settings.timeout, lock)
         self.line = Dialogue(link, self.terminator, settings.timeout)
         self.applied: float | None = None  # None while the output is unknown
         self._identity: str | None = None
@@ -90,11 +90,7 @@ class SerialHeater(ABC):
             return self._try_safe()
         self._connect()
         time.sleep(RETRY_PAUSE)
-        return self.insist_on_safe(self._starting_until - time.monotonic())
-
-    def insist_on_safe(self, seconds: float) -> None:
-        """Try until it is confirmed: once, and again for as long as `seconds` last."""
-        deadline = time.monotonic() + seconds
+        deadline = self._starting_until
         while True:
             try:
                 return self._try_safe()

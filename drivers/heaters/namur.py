@@ -1,11 +1,30 @@
 """A NAMUR (IKA) circulator. The command is the bath's temperature, in °C."""
 
 import time
+from typing import Annotated, Literal, Self
 
+from drivers.connections import Connections
 from drivers.heaters.base import SerialHeater
 from drivers.heaters.dialogue import NUMBER, confirmed
+from drivers.heaters.port import SerialHeaterSettings
+from drivers.settings import SECONDS, Number
 
 SETTING_TOLERANCE = 0.5  # some models step by whole degrees
+
+
+class NamurSettings(SerialHeaterSettings):
+    unit = "°C"
+    watchdog_range = (20, 1500)
+
+    bytesize: Literal[7, 8] = 7
+    parity: Literal["N", "E", "O"] = "E"
+    watchdog: Annotated[Number, SECONDS] = 20.0
+
+    def heater(self, connections: Connections) -> "Namur":
+        return Namur(self, connections.lock)
+
+    def without_heat(self) -> Self:
+        return self.model_copy(update={"safe": self.min})  # which stops it
 
 
 class Namur(SerialHeater):

@@ -1,7 +1,21 @@
 """The TCLab board's first heater, in percent. It has no watchdog."""
 
+from drivers.connections import Connections
 from drivers.heaters.base import SerialHeater
 from drivers.heaters.dialogue import confirmed
+from drivers.heaters.port import SerialHeaterSettings
+from drivers.settings import Baudrate
+
+
+class TCLabSettings(SerialHeaterSettings):
+    unit = "%"
+    lowest = 0
+    highest = 100
+
+    baudrate: Baudrate = 115200
+
+    def heater(self, connections: Connections) -> "TCLab":
+        return TCLab(self, connections.lock)
 
 
 class TCLab(SerialHeater):

@@ -51,6 +51,9 @@ class RtuBus:
                     return request.content(reply)
         raise self._failure(request, timeout)
 
+    def close(self) -> None:
+        self.link.close()
+
     def _settle(self, request: Request, timeout: float) -> None:
         """Send markers until the device owes no reading, for one time-out at most."""
         ledger = self._ledgers[request.device_id]

@@ -2,12 +2,14 @@
 
 import math
 import struct
+from typing import TYPE_CHECKING
 
+from drivers.modbus.bus import Master
 from drivers.modbus.messages import Request
-from drivers.modbus.rtu import RtuBus
-from drivers.modbus.tcp import TcpBus
 from drivers.protocols import DeviceError
-from drivers.settings import SensorSettings
+
+if TYPE_CHECKING:
+    from drivers.modbus.settings import ModbusSensorSettings
 
 # What sensors commonly send for "no reading": the ends of the type's range.
 NO_READING = {
@@ -20,7 +22,7 @@ NO_READING = {
 
 
 class ModbusSensor:
-    def __init__(self, name: str, settings: SensorSettings, bus: TcpBus | RtuBus) -> None:
+    def __init__(self, name: str, settings: "ModbusSensorSettings", bus: Master) -> None:
         self._name = name
         self._settings = settings
         self._bus = bus
@@ -44,7 +46,7 @@ class ModbusSensor:
         return self._bus.read(self._request, self._settings.timeout)
 
 
-def _reading(registers: bytes, sensor: SensorSettings) -> float:
+def _reading(registers: bytes, sensor: "ModbusSensorSettings") -> float:
     if sensor.word_order == "low_first":
         registers = registers[2:] + registers[:2]
     raw = _raw(registers, sensor.type)
@@ -80,7 +82,7 @@ def _raw(registers: bytes, kind: str) -> float:
     return 10000 - count if kind == "sign10000" and count >= 10000 else count
 
 
-def _is_fault(registers: bytes, raw: float, sensor: SensorSettings) -> bool:
+def _is_fault(registers: bytes, raw: float, sensor: "ModbusSensorSettings") -> bool:
     if sensor.type == "float32":
         return not math.isfinite(raw) or any(
             math.isclose(raw, fault, rel_tol=1e-7) for fault in sensor.fault_values

@@ -25,6 +25,9 @@ class TcpBus:
             raise
         return request.content(reply)
 
+    def close(self) -> None:
+        self.link.close()
+
     def _exchange(self, request: Request, timeout: float) -> bytes:
         self._transaction = self._framer.next_transaction_id(self._transaction)
         self.link.send(self._framer.encode(request.encode(), request.device_id, self._transaction))

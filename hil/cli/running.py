@@ -25,7 +25,7 @@ def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> No
     duration = config.goal.samples * config.sample_time + float(point.get("settle", 0))
     for line in (
         *(f"Warning: {warning}" for warning in warnings),
-        f"This drives the heater on {heater.port} for {format_duration(duration)}, at "
+        f"This drives the heater on {heater.place} for {format_duration(duration)}, at "
         f"{point['input']:g} ± {design.input_power**0.5:.3g} (RMS) and within {heater.min:g} to "
         f"{heater.max:g}.",
         f"Above {config.safety.max_room:g} in the room it goes to {heater.safe:g}. Software does "

@@ -12,7 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from drivers.settings import HeaterSettings, SensorSettings, check_ports
+from drivers.kinds import check_together
+from hil.config.devices import DeviceTables
 from hil.config.simulation import Simulation
 from hil.config.table import Duration, Number, Positive, Table
 from hil.durations import parse_duration
@@ -72,20 +73,6 @@ def influx_settings(url: str, bucket: str, org: str | None = None) -> InfluxDB:
         raise InputError(f"InfluxDB's {first['loc'][0]}: {reason}.") from None
 
 
-def _read_waits(table: Any) -> Any:
-    """The drivers take their times in seconds only."""
-    if not isinstance(table, dict):
-        return table
-    waits = [key for key in ("timeout", "startup", "watchdog") if isinstance(table.get(key), str)]
-    return table | {key: parse_duration(table[key]) for key in waits}
-
-
-def _read_all_waits(tables: Any) -> Any:
-    if not isinstance(tables, dict):
-        return tables
-    return {name: _read_waits(table) for name, table in tables.items()}
-
-
 def _read_operating_point(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
@@ -98,12 +85,10 @@ def _read_operating_point(table: Any) -> Any:
     return table | ({"settle": parse_duration(table["settle"])} if "settle" in table else {})
 
 
-class RigTables(Table):
+class RigTables(DeviceTables):
     operating_point: Annotated[dict[str, float | str], BeforeValidator(_read_operating_point)] = (
         Field(default={})
     )
-    heater: Annotated[HeaterSettings | None, BeforeValidator(_read_waits)] = None
-    sensors: Annotated[dict[str, SensorSettings], BeforeValidator(_read_all_waits)] = Field({})
     safety: Safety | None = None
     influxdb: InfluxDB | None = None
     simulation: Simulation = Simulation()
@@ -121,7 +106,7 @@ class RigTables(Table):
             for name in names:
                 if weather and name not in known:
                     raise ValueError(f"unknown key '{where}.{name}'. {suggest(name, known)}")
-        check_ports(self.sensors, self.heater)
+        check_together(self.sensors, self.heater)
         return self
 
     @model_validator(mode="after")

@@ -4,11 +4,10 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
-from drivers.heaters import make_heater
-from drivers.modbus import open_sensors
+from drivers.devices import open_devices
 from drivers.protocols import DeviceError
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
@@ -121,8 +120,7 @@ def _session(config: Config, clock: Clock) -> Iterator[Session]:
     assert config.heater
     with (
         Signals() as signals,
-        open_sensors(config.sensors) as sensors,
-        closing(make_heater(config.heater)) as heater,
+        open_devices(config.sensors, config.heater) as (sensors, heater),
     ):
         yield Session(config, sensors, heater, clock, signals)
 

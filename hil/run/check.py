@@ -2,13 +2,11 @@
 
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
-from drivers.heaters import make_heater
-from drivers.modbus import open_sensors
-from drivers.protocols import DeviceError, Sensor
+from drivers.devices import open_devices
+from drivers.protocols import DeviceError, Heater, Sensor
 from drivers.settings import HeaterSettings
 from hil.config import Config
 from hil.config.rig import InfluxDB
@@ -32,9 +30,9 @@ def check_rig(config: Config) -> list[Finding]:
     require_rig(config)
     require_runnable(config, config.goal.samples)
     assert config.heater
-    with open_sensors(config.sensors) as sensors:
+    with open_devices(config.sensors, config.heater) as (sensors, heater):
         findings = [_check_sensor(config, name, sensor) for name, sensor in sensors.items()]
-    findings.append(_check_heater(config.heater))
+        findings.append(_check_heater(config.heater, heater))
     if all(finding.seconds for finding in findings):
         findings.append(_check_timing(config, sum(finding.seconds for finding in findings)))
     if config.influxdb:
@@ -67,15 +65,13 @@ def _check_sensor(config: Config, name: str, sensor: Sensor) -> Finding:
     return Finding(name, "ok", message, seconds)
 
 
-def _check_heater(settings: HeaterSettings) -> Finding:
-    with closing(make_heater(settings)) as heater:
-        try:
-            identity, seconds = _timed(heater.open)
-        except DeviceError as error:
-            return Finding("heater", "problem", str(error))
-    if settings.commands and not (settings.commands.identify or settings.commands.read):
-        message = "the port opens, but without commands.identify or .read nothing can be asked"
-        return Finding("heater", "warning", message, seconds)
+def _check_heater(settings: HeaterSettings, heater: Heater) -> Finding:
+    try:
+        identity, seconds = _timed(heater.open)
+    except DeviceError as error:
+        return Finding("heater", "problem", str(error))
+    if cautions := settings.cautions(0):
+        return Finding("heater", "warning", ". ".join(cautions), seconds)
     watchdog = "it has no watchdog, so it keeps heating if this computer stops"
     if settings.watchdog:
         watchdog = f"its watchdog is set to {format_duration(settings.watchdog)}"

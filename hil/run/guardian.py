@@ -4,6 +4,7 @@ The runner sends lines: a number, for "I will be back within this many seconds";
 answered once the guardian's hands are off the heater; and "release", when the heater is safe.
 """
 
+import json
 import os
 import queue
 import signal
@@ -14,7 +15,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from drivers.heaters import force_safe, make_heater
+from drivers.devices import force_safe, open_devices
+from drivers.kinds import heater_kind
 from drivers.protocols import DeviceError
 from drivers.settings import HeaterSettings
 from hil.journal.events import Event, append_event
@@ -86,22 +88,20 @@ class Guardian:
 
     def _seek_heater(self) -> None:
         """Wait for an unplugged heater. Another runner may have it by now, so ask for the port."""
-        if str(self._settings.port).startswith("/dev/pts/"):
-            return  # such a name goes to the next terminal that is opened
+        if not self._settings.place_is_lasting:
+            return
         deadline = time.monotonic() + _PERSISTENCE
         while time.monotonic() < deadline and not self._is_relieved():
-            heater = make_heater(self._settings)
             try:
-                heater.open()
-                heater.make_safe()
+                with open_devices({}, self._settings) as (_, heater):
+                    heater.open()
+                    heater.make_safe()
             except DeviceError as error:
                 if error.kind in ("busy", "wrong_device"):
                     return
             else:
                 self._log("The heater is back. The guardian has made it safe.", "dead", safe=True)
                 return
-            finally:
-                heater.close()
             time.sleep(_RETRY)
 
     def _is_relieved(self) -> bool:
@@ -127,7 +127,8 @@ def main() -> None:
     for number in ENDING:  # systemd sends SIGTERM to all that the runner leaves behind
         signal.signal(number, signal.SIG_IGN)
     lines = pass_lines(open(0, "rb", closefd=False))  # noqa: SIM115
-    Guardian(Path(sys.argv[1]), HeaterSettings.model_validate_json(lines.get())).keep(lines)
+    table = json.loads(lines.get())
+    Guardian(Path(sys.argv[1]), heater_kind(table).model_validate(table)).keep(lines)
 
 
 if __name__ == "__main__":

@@ -31,11 +31,12 @@ def require_rig(config: Config) -> None:
 
 def require_ports(config: Config) -> None:
     """A serial port that is a path can be looked for without opening it."""
-    ports = {f"sensors.{name}.modbus": each.bus.place for name, each in config.sensors.items()}
-    if config.heater and config.heater.port:
-        ports = {"heater.port": config.heater.port} | ports
-    for key, port in ports.items():
-        if port.startswith("/") and not os.path.exists(port):
+    devices = {"heater.port": config.heater} | {
+        f"sensors.{name}.modbus": each for name, each in config.sensors.items()
+    }
+    for key, device in devices.items():
+        port = device.serial_port if device else None
+        if port and port.startswith("/") and not os.path.exists(port):
             raise InputError(
                 f"{key}: the port {port} does not exist. Plug the device in, or correct the name; "
                 "`ls /dev/serial/by-id` lists those that are there."

@@ -14,7 +14,8 @@ from hil.files import read_text, write_file
 from hil.run.experiment import settling_steps
 from hil.run.plants import open_plant
 from hil.run.requirements import require_runnable
-from hil.run.simulation import pointing_at, simulated_rig
+from hil.run.simulation import simulated_rig
+from hil.run.stand_ins import pointing_at
 from simulators.faults import HEATER
 
 _MARK = "# Written by `hil simulate`, and again each time that it starts."
@@ -28,9 +29,9 @@ def serving(config: Config, seed: int = 0) -> Iterator[Config]:
     outside /dev where nothing is. Otherwise it gets a fresh one.
     """
     require_runnable(config, config.goal.samples)
-    addresses = {name: sensor.modbus for name, sensor in config.sensors.items()}
-    if config.heater and config.heater.port:
-        addresses[HEATER] = config.heater.port
+    addresses = {name: sensor.place for name, sensor in config.sensors.items()}
+    if config.heater:
+        addresses[HEATER] = config.heater.place
     steps = settling_steps(config) + config.goal.samples
     with ExitStack() as stack:
         rig = simulated_rig(
@@ -59,8 +60,6 @@ def save_experiment(config: Config, path: Path) -> None:
 
 def _free_port(address: str) -> int | None:
     url = urlsplit(address)
-    if url.scheme not in ("tcp", "rtu+tcp", "socket"):
-        return None
     if url.hostname not in ("127.0.0.1", "localhost"):
         return None
     with suppress(OSError), socket.create_server(("127.0.0.1", url.port or 502)):

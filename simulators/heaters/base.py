@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 
-class SimulatedHeater(ABC):
-    """A device that takes lines and has an `output`, in the units of the heater's settings."""
+class SimulatedHeater:
+    """A device that has an `output`, in the units of the heater's settings."""
 
-    terminator = "\n"
+    server: str  # a key of `simulators.kinds.SERVERS`
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.settings = settings
@@ -17,10 +17,6 @@ class SimulatedHeater(ABC):
         self.commanded = False  # set by a command that gives a new value, even an equal one
         self.trips_at = math.inf  # when its watchdog will call `switch_off`
         self.restart()
-
-    @abstractmethod
-    def answer(self, line: str, time: float) -> str | None:
-        """Obey a line that is not blank, and return the reply, if there is one."""
 
     def switch_off(self) -> None:
         self.output = 0.0
@@ -32,6 +28,21 @@ class SimulatedHeater(ABC):
 
     def command(self, output: float) -> None:
         self.output, self.commanded = output, True
+
+
+class LineSpeaker(SimulatedHeater, ABC):
+    """One that takes lines of text."""
+
+    server = "lines"
+    terminator = "\n"
+
+    @abstractmethod
+    def answer(self, line: str, time: float) -> str | None:
+        """Obey a line that is not blank, and return the reply, if there is one."""
+
+    def restart(self) -> None:
+        super().restart()
+        self.half_line = b""
 
 
 def number(text: str) -> float | None:

@@ -5,12 +5,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from simulators.heaters.base import SimulatedHeater, number
+from simulators.heaters.base import LineSpeaker, number
 
 VALUE = re.compile(r"\{value(?::([^}]*))?\}")
 
 
-class LineHeater(SimulatedHeater):
+class LineHeater(LineSpeaker):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
         self._commands = {key: text for key, text in settings["commands"].items() if text}

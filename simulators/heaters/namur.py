@@ -1,9 +1,9 @@
 """A NAMUR circulator whose bath is at its set point at once, and at `min` when it is stopped."""
 
-from simulators.heaters.base import SimulatedHeater, number
+from simulators.heaters.base import LineSpeaker, number
 
 
-class Namur(SimulatedHeater):
+class Namur(LineSpeaker):
     terminator = "\r\n"
 
     def restart(self) -> None:

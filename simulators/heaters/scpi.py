@@ -1,9 +1,9 @@
 """A SCPI supply on a resistor. Setters are silent, and what it cannot do it ignores."""
 
-from simulators.heaters.base import SimulatedHeater, number
+from simulators.heaters.base import LineSpeaker, number
 
 
-class Scpi(SimulatedHeater):
+class Scpi(LineSpeaker):
     def restart(self) -> None:
         super().restart()
         self._on = False

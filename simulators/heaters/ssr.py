@@ -3,14 +3,14 @@
 import re
 from binascii import crc_hqx
 
-from simulators.heaters.base import SimulatedHeater
+from simulators.heaters.base import LineSpeaker
 
 
 def _checksum(text: str) -> str:
     return f"{crc_hqx(text.encode(), 0xFFFF):04X}"
 
 
-class Ssr(SimulatedHeater):
+class Ssr(LineSpeaker):
     _silence = 0.0
 
     def switch_off(self) -> None:

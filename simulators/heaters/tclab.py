@@ -1,9 +1,9 @@
 """TCLab firmware 2.0.1, with its traps: no watchdog, and full power for `Q1 nan`."""
 
-from simulators.heaters.base import SimulatedHeater, number
+from simulators.heaters.base import LineSpeaker, number
 
 
-class TCLab(SimulatedHeater):
+class TCLab(LineSpeaker):
     terminator = "\r\n"
 
     def answer(self, line: str, time: float) -> str | None:

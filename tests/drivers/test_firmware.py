@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 import serial
 
-from drivers.heaters import force_safe, make_heater
+from drivers.devices import force_safe
 from simulators.heaters.ssr import Ssr
-from tests.devices import fails, heater_settings
+from tests.devices import fails, heater_settings, make_heater
 from tests.needs import program
 
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from drivers.heaters import force_safe
+from drivers.devices import force_safe
 from tests.devices import fails, heater_settings, scripted, scripted_heater
 
 VERSION = b"TCLab Firmware 2.0.1 Arduino Uno\r\n"

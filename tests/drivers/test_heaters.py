@@ -11,17 +11,27 @@ import serial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.heaters import DRIVERS, force_safe, make_heater
+from drivers import kinds
+from drivers.devices import force_safe
 from drivers.protocols import DeviceError
-from drivers.settings.heater import DEVICES
+from simulators import heaters
 from simulators.faults import HEATER, HEATER_FAULTS, Fault
-from tests.devices import BRIEF, HEATERS, bench, eventually, fails, heater_settings, scripted
+from tests.devices import (
+    BRIEF,
+    HEATERS,
+    bench,
+    eventually,
+    fails,
+    heater_settings,
+    make_heater,
+    scripted,
+)
 
 every_heater = pytest.mark.parametrize("protocol", HEATERS)
 
 
-def test_every_protocol_has_settings_a_driver_and_these_tests():
-    assert DEVICES.keys() == DRIVERS.keys() == HEATERS.keys()
+def test_every_protocol_has_a_driver_a_simulator_and_these_tests():
+    assert kinds.HEATERS.keys() == heaters.HEATERS.keys() == HEATERS.keys()
 
 
 @every_heater

@@ -5,10 +5,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from drivers.modbus import open_sensors
 from drivers.modbus.rtu import frame_gap
-from drivers.settings import SensorSettings
-from tests.devices import BRIEF, PATIENT, fails, scripted
+from drivers.modbus.settings import ModbusSensorSettings
+from tests.devices import BRIEF, PATIENT, fails, open_sensors, scripted
 
 hexes = bytes.fromhex
 
@@ -35,8 +34,8 @@ def sensors_on(scheme, script, timeout=PATIENT, **keys):
     with scripted(script, tcp=scheme != "rtu") as place:
         common = {"modbus": f"{scheme}://{place}", "timeout": timeout}
         settings = {
-            "room": SensorSettings(**common, **keys or {"address": 0, "scale": 0.1}),
-            "outdoor": SensorSettings(**common, address=1, scale=0.1),
+            "room": ModbusSensorSettings(**common, **keys or {"address": 0, "scale": 0.1}),
+            "outdoor": ModbusSensorSettings(**common, address=1, scale=0.1),
         }
         with open_sensors(settings) as sensors:
             yield sensors["room"], sensors["outdoor"]

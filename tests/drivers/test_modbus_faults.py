@@ -11,11 +11,10 @@ from contextlib import suppress
 import pytest
 from pymodbus.framer import FramerRTU
 
-from drivers.modbus import open_sensors
+from drivers.modbus.settings import ModbusSensorSettings
 from drivers.protocols import DeviceError
-from drivers.settings import SensorSettings
 from simulators.faults import SENSOR_FAULTS, Fault, random_faults
-from tests.devices import BRIEF, BUSES, bench, eventually, fails
+from tests.devices import BRIEF, BUSES, bench, eventually, fails, open_sensors
 
 
 @pytest.mark.parametrize("order", ["high_first", "low_first"])
@@ -71,7 +70,7 @@ def test_a_serial_bus_is_held_exclusively():
     with bench(BUSES[1]) as b:
         b.sensors["room"].read()
         with (
-            open_sensors({"room": SensorSettings(**b.rig.sensors["room"])}) as second,
+            open_sensors({"room": ModbusSensorSettings(**b.rig.sensors["room"])}) as second,
             fails("busy"),
         ):
             second["room"].read()
@@ -112,7 +111,7 @@ def test_a_device_that_is_slow_in_real_time_never_gives_a_wrong_or_old_value(mar
     thread = threading.Thread(target=device, daemon=True)
     thread.start()
     url, good = f"rtu://{os.ttyname(theirs)}", 0
-    settings = {str(i): SensorSettings(modbus=url, address=i, timeout=0.05) for i in (0, 1)}
+    settings = {str(i): ModbusSensorSettings(modbus=url, address=i, timeout=0.05) for i in (0, 1)}
     with open_sensors(settings) as sensors:
         for read in range(70):
             with suppress(DeviceError):

@@ -1,3 +1,4 @@
+import json
 import math
 import subprocess
 import sys
@@ -6,8 +7,9 @@ import tomllib
 import pytest
 from pydantic import ValidationError
 
-from drivers.settings import HeaterSettings, SensorSettings, check_ports
-from tests.devices import HEATERS, heater_settings
+from drivers.kinds import check_together
+from drivers.modbus.settings import ModbusSensorSettings
+from tests.devices import HEATERS, heater_settings, parse_heater
 from tests.needs import CONFIGS, ROOT
 
 SENSOR = {"modbus": "rtu:///dev/bus", "address": 0}
@@ -20,29 +22,29 @@ def line(**commands):
 
 def test_the_example_rig_is_valid():
     tables = tomllib.loads((CONFIGS / "rig.toml").read_text())
-    assert HeaterSettings(**tables["heater"]).framing == "115200 8N1"
-    assert SensorSettings(**tables["sensors"]["room"]).bus == ("tcp", "127.0.0.1", 5020)
+    assert parse_heater(tables["heater"]).framing == "115200 8N1"
+    assert ModbusSensorSettings(**tables["sensors"]["room"]).bus == ("tcp", "127.0.0.1", 5020)
 
 
 def test_limits_alone_are_a_heater_that_is_safe_at_its_minimum():
-    assert HeaterSettings(min=20, max=70).safe == 20
+    assert parse_heater({"min": 20, "max": 70}).safe == 20
 
 
 @pytest.mark.parametrize("protocol", HEATERS)
 def test_a_dump_validates_to_the_same_settings(protocol):
     settings = heater_settings(protocol, "COM3")
-    assert HeaterSettings.model_validate_json(settings.model_dump_json()) == settings
+    assert parse_heater(json.loads(settings.model_dump_json())) == settings
 
 
 def test_a_circulator_is_on_9600_7e1_with_its_watchdog():
-    settings = HeaterSettings(**HEATER | {"protocol": "namur"})
+    settings = parse_heater(HEATER | {"protocol": "namur"})
     assert (settings.framing, settings.watchdog) == ("9600 7E1", 20)
 
 
 def test_a_key_overrides_its_preset():
-    sensor = SensorSettings(modbus="rtu://COM3", preset="XY-MD02", scale=0.01)
+    sensor = ModbusSensorSettings(modbus="rtu://COM3", preset="XY-MD02", scale=0.01)
     assert (sensor.table, sensor.address, sensor.scale) == ("input", 1, 0.01)
-    assert SensorSettings(**sensor.model_dump()) == sensor
+    assert ModbusSensorSettings(**sensor.model_dump()) == sensor
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,7 @@ def test_a_key_overrides_its_preset():
 )
 def test_a_bad_sensor_is_explained(keys, message):
     with pytest.raises(ValidationError, match=message):
-        SensorSettings(**SENSOR | keys)
+        ModbusSensorSettings(**SENSOR | keys)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_a_bad_sensor_is_explained(keys, message):
         ({"max": math.inf}, "finite"),
         ({"max": 150}, "ends at 100"),
         ({"min": -1}, "starts at 0"),
-        ({"port": None}, "port is missing"),
+        ({"port": ""}, "port is missing"),
         ({"port": "tcp://host:23"}, "socket://HOST:PORT"),
         ({"protocol": None}, "needs a protocol"),
         ({"protocol": "arduino"}, "one of tclab"),
@@ -94,8 +96,8 @@ def test_a_bad_sensor_is_explained(keys, message):
     ],
 )
 def test_a_bad_heater_is_explained(keys, message):
-    with pytest.raises(ValidationError, match=message):
-        HeaterSettings(**HEATER | keys)
+    with pytest.raises(ValueError, match=message):
+        parse_heater(HEATER | keys)
 
 
 @pytest.mark.parametrize(
@@ -107,17 +109,17 @@ def test_a_bad_heater_is_explained(keys, message):
     ],
 )
 def test_devices_that_cannot_share_a_port(other, message):
-    room, heater = SensorSettings(**SENSOR, type="float32"), HeaterSettings(**HEATER)
-    check_ports({"room": room, "outdoor": SensorSettings(**SENSOR, device_id=2)}, heater)
+    room, heater = ModbusSensorSettings(**SENSOR, type="float32"), parse_heater(HEATER)
+    check_together({"room": room, "outdoor": ModbusSensorSettings(**SENSOR, device_id=2)}, heater)
     with pytest.raises(ValueError, match=message):
-        check_ports({"room": room, "outdoor": SensorSettings(**SENSOR | other)}, heater)
+        check_together({"room": room, "outdoor": ModbusSensorSettings(**SENSOR | other)}, heater)
 
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [
         ("drivers.settings", "serial pymodbus numpy hil simulators"),
-        ("drivers.heaters", "pymodbus numpy hil simulators"),
+        ("drivers.kinds, drivers.devices", "pymodbus numpy hil simulators"),
         ("simulators.rig", "drivers hil pymodbus scipy"),
     ],
 )

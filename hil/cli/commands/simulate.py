@@ -27,10 +27,8 @@ def command(config: Path, output: Path | None, seed: int) -> None:
     with serving(load_config(config), seed) as served:
         assert served.heater
         save_experiment(served, output)
-        for name, each in served.sensors.items():
-            register = f"device {each.device_id}, {each.table} register {each.address}"
-            click.echo(f"{name}: {each.modbus} ({register}, {each.type} x {each.scale:g})")
-        click.echo(f"heater: {served.heater.port} ({served.heater.protocol})")
+        for name, each in [*served.sensors.items(), ("heater", served.heater)]:
+            click.echo(f"{name}: {each.place} ({each.summary})")
         click.echo("Serving until Ctrl-C. In another terminal:")
         click.echo(f"  hil run {shlex.quote(str(output))} --out runs/simulated")
         while True:

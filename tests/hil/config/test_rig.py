@@ -21,6 +21,16 @@ SERVER = {"url": "http://db.invalid:8086", "bucket": "heating"}
         ({"sensors": runs.sensors(modbus="rtu:///nowhere/tty")}, "cannot both be on"),
         ({"heater": {"port": None}}, "port is missing"),
         ({"heater": {"timout": 1}}, "Did you mean 'timeout'"),
+        ({"heater": {"protocl": "ssr", "protocol": None}}, "Did you mean 'protocol'"),
+        ({"heater": {"min": "low"}}, "heater.min: it should be a valid number"),
+        ({"heater": {"min": None}}, "'heater.min' is missing"),
+        ({"heater": {"protocol": ["ssr"]}}, "heater: protocol .* is not one of tclab"),
+        ({"heater": {"resistance": 4}}, 'resistance belongs to protocol = "scpi" only'),
+        ({"heater": {"protocol": "line", "commands": {"sett": "S"}}}, "commands.sett'.*mean 'set'"),
+        ({"heater": 3}, "heater: it should be a table"),
+        ({"sensors": {"room": "tcp://x.invalid"}}, "sensors.room: it should be a table"),
+        ({"sensors": {"room": {"modbs": "tcp://x.invalid"}}}, "Did you mean 'modbus'"),
+        ({"sensors": {"room": {"address": 1}}}, "'sensors.room.modbus' is missing"),
         ({"safety": {"hysterisis": 1}}, "Did you mean 'hysteresis'"),
         ({"simulation": {"columns": {"outside": "T"}}}, "simulation.columns.outside"),
         ({"influxdb": SERVER | {"url": "db.invalid:8086"}}, "server's address"),
@@ -45,3 +55,8 @@ def test_times_may_be_text_and_the_tables_read_back():
     assert (config.heater.watchdog, config.heater.startup, config.heater.timeout) == (60, 2, 0.1)
     assert (config.sensors["room"].timeout, config.operating_point["settle"]) == (2, 3600)
     assert parse_config(config.to_tables()) == config
+
+
+def test_a_stored_table_may_hold_null_for_the_keys_of_other_kinds():
+    nulls = dict.fromkeys(["watchdog", "resistance", "rated_power", "commands"])
+    assert runs.config(heater=nulls) == runs.config()

@@ -6,15 +6,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from drivers.heaters import make_heater
+from drivers.devices import open_devices
 from drivers.heaters.tclab import TCLab
-from drivers.modbus import open_sensors
 from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
 from hil.run.plants import open_plant
 from hil.run.session import Session
 from hil.run.signals import Signals
-from hil.run.simulation import pointing_at, simulated_rig
+from hil.run.simulation import simulated_rig
+from hil.run.stand_ins import pointing_at
 from simulators.faults import Fault
 from tests import runs
 
@@ -37,10 +37,10 @@ def play(path, script, samples=10, step=600, stall=None, **changes):
         clock.on_move = move
         wired = pointing_at(rig, config)
         folder.create(path, folder.describe(config, runs.design(config), 0, True, samples))
-        with open_sensors(wired.sensors) as sensors:
+        with open_devices(wired.sensors, wired.heater) as (sensors, heater):
             if stall:
                 sensors[stall[0]] = stalling(sensors[stall[0]], clock, *stall[1:])
-            session = Session(wired, sensors, make_heater(wired.heater), clock, Signals())
+            session = Session(wired, sensors, heater, clock, Signals())
             state = session.conduct(run := open_run(path), [], None, None)
     assert rig.heater_output == 0
     kinds = [event.kind for event in run.events()]

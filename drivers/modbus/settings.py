@@ -1,11 +1,14 @@
 """One Modbus sensor: where it is, and how its registers become a reading."""
 
-from typing import Any, Literal, NamedTuple, Self
-from urllib.parse import urlsplit
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from drivers.settings.base import Integer, Number, SerialSettings, Wait
+from drivers.connections import Connections
+from drivers.modbus.bus import ModbusSettings
+from drivers.modbus.sensor import ModbusSensor
+from drivers.settings import DeviceSettings, Integer, Number, SensorSettings
 
 _TENTHS = {"table": "holding", "address": 0, "type": "int16", "scale": 0.1}
 PRESETS: dict[str, dict[str, Any]] = {
@@ -18,37 +21,10 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-class Bus(NamedTuple):
-    """Sensors whose buses are equal share a connection."""
-
-    scheme: str  # "tcp", "rtu" or "rtu+tcp"
-    place: str  # a host, or a serial port
-    port: int | None  # None for a serial port
-
-
-def _parse_bus(url: str) -> Bus:
-    scheme, _, rest = url.partition("://")
-    if scheme == "rtu" and rest and rest.isprintable():
-        return Bus(scheme, rest, None)
-    try:
-        parts = urlsplit(url)
-        only_host = rest.rstrip("/") == parts.netloc and not {"@", " "} & set(rest)
-        if scheme in ("tcp", "rtu+tcp") and parts.hostname and only_host and parts.port != 0:
-            return Bus(scheme, parts.hostname, parts.port or 502)
-    except ValueError:
-        pass
-    raise ValueError(
-        f'{url!r} is not a Modbus address; write "tcp://HOST:PORT", "rtu:///dev/ttyUSB0", '
-        '"rtu://COM3" or "rtu+tcp://HOST:PORT"'
-    )
-
-
-class SensorSettings(SerialSettings):
+class ModbusSensorSettings(ModbusSettings, SensorSettings):
     """reading = raw * scale + offset, where raw is the registers' content as `type`."""
 
-    modbus: str
     preset: str | None = None
-    device_id: Integer = Field(1, ge=0, le=255)
     table: Literal["input", "holding"] = "input"
     address: Integer = Field(ge=0, le=0xFFFF)
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "sign10000"] = "int16"
@@ -57,15 +33,31 @@ class SensorSettings(SerialSettings):
     offset: Number = 0.0
     fault_values: tuple[Number, ...] = ()  # raw values
     plausible: tuple[Number, Number] | None = None  # physical units
-    timeout: Wait = 0.5
-
-    @property
-    def bus(self) -> Bus:
-        return _parse_bus(self.modbus)
 
     @property
     def registers(self) -> int:
         return 2 if self.type.endswith("32") else 1
+
+    @property
+    def summary(self) -> str:
+        register = f"{self.table} register {self.address}"
+        return f"device {self.device_id}, {register}, {self.type} x {self.scale:g}"
+
+    def sensor(self, name: str, connections: Connections) -> ModbusSensor:
+        return ModbusSensor(name, self, self.master(connections))
+
+    def check_beside(self, name: str, others: Mapping[str, DeviceSettings]) -> None:
+        for other_name, other in others.items():
+            if isinstance(other, ModbusSensorSettings) and (both := self._reads() & other._reads()):
+                raise ValueError(
+                    f"sensors {name} and {other_name} both read register {min(both)[-1]} of device "
+                    f"{self.device_id}; give each its own address or device_id"
+                )
+        super().check_beside(name, others)
+
+    def _reads(self) -> set[tuple[object, int, str, int]]:
+        addresses = range(self.address, self.address + self.registers)
+        return {(self.bus, self.device_id, self.table, address) for address in addresses}
 
     @model_validator(mode="before")
     @classmethod
@@ -77,12 +69,6 @@ class SensorSettings(SerialSettings):
             raise ValueError(f"preset {table['preset']!r} is not one of {', '.join(PRESETS)}")
         return PRESETS[name] | table | {"preset": name}
 
-    @field_validator("modbus")
-    @classmethod
-    def _check_address(cls, url: str) -> str:
-        _parse_bus(url)
-        return url
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.scale == 0:
@@ -91,10 +77,6 @@ class SensorSettings(SerialSettings):
             raise ValueError("plausible must be [lowest, highest]")
         if self.address + self.registers > 0x10000:
             raise ValueError(f"a {self.type} takes two registers, so it cannot start at 65535")
-        if self.bus.scheme != "tcp" and self.device_id == 0:
-            raise ValueError("device_id 0 is the broadcast address, which no RTU device answers")
-        if self.bytesize != 8:
-            raise ValueError("Modbus RTU needs bytesize = 8")
         bits = 16 * self.registers
         for raw in self.fault_values if self.type != "float32" else ():
             if raw % 1 or not -(2 ** (bits - 1)) <= raw < 2**bits:
