@@ -2,7 +2,6 @@ from pathlib import Path
 
 import click
 
-from hil.config.examples import example
 from hil.errors import InputError
 from hil.files import write_file
 
@@ -18,6 +17,8 @@ from hil.files import write_file
 )
 def command(file: Path, name: str) -> None:
     """Write a commented experiment file to start from."""
+    from hil.config.examples import example
+
     source = example(name)
     if file.exists():
         raise InputError(f"{file} exists already. Give another name: hil init FILE")
