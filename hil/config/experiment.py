@@ -13,7 +13,6 @@ from hil.errors import suggest
 from hil.model import Model, Spectrum
 
 MAX_SAMPLES = 1_000_000
-_HEATER_UNITS: dict[str | None, str] = {"tclab": "%", "scpi": "W", "namur": "°C"}
 
 
 class Goal(Table):
@@ -79,12 +78,11 @@ class Config(RigTables, ModelTables):
 
     def unit(self, signal: str) -> str:
         """The label for "input", "room" or a disturbance. Nothing is converted."""
-        protocol = self.heater.protocol if self.heater else None
         usual = {
             "room": "°C",
             "outdoor": "°C",
             "solar": "W/m²",
-            "input": _HEATER_UNITS.get(protocol),
+            "input": self.heater.unit if self.heater else None,
         }
         return self.units.get(signal) or usual.get(signal) or f"{signal} unit"
 

@@ -2,8 +2,7 @@ from pathlib import Path
 
 import click
 
-from hil.errors import InputError
-from hil.files import write_file
+from hil.files import NEW, write_output
 
 
 @click.command("init")
@@ -19,8 +18,5 @@ def command(file: Path, name: str) -> None:
     """Write a commented experiment file to start from."""
     from hil.config.examples import example
 
-    source = example(name)
-    if file.exists():
-        raise InputError(f"{file} exists already. Give another name: hil init FILE")
-    write_file(file, source.read_bytes())
+    write_output(file, NEW, example(name).read_bytes())
     click.echo(f"Wrote {file}. Edit it, then try: hil design {file}")
