@@ -7,6 +7,7 @@ from hil.durations import format_duration
 from hil.errors import InputError, suggest
 from hil.fit.blackbox import FAMILIES, black_boxes, fit_black_boxes
 from hil.fit.checks import has_room_for, require_movement
+from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
 from hil.fit.networks import fit_networks
 from hil.fit.search import disturbances_of
@@ -18,6 +19,7 @@ from hil.record import Record
 
 NAMES = (*STATES, *FAMILIES, "auto")
 Numbers = int | Sequence[int] | None
+_DELAYED = ("armax", "oe", "bj")  # of orders 1 and 2: a third lag would only mimic the dead time
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,16 @@ class Fitter:
             raise InputError(f"--orders and --delays need --model {' or '.join(FAMILIES)}.")
         if name in STATES:
             return list(self._networks([name]))
-        boxes = (self._black_boxes(family, None, None) for family in ("arx", "armax", "oe", "bj"))
-        return [*self._networks(list(STATES)), *(each for family in boxes for each in family)]
+        return [*self._networks(list(STATES)), *self._every_black_box()]
+
+    def _every_black_box(self) -> Iterator[Candidate]:
+        """Each family without dead time, and then with each that the record suggests."""
+        names, step = tuple(self.record.disturbances), self.record.sample_time
+        for family in FAMILIES:
+            yield from self._black_boxes(family, None, None)
+        for delay in likely_delays(self._explorer(names, None), names, step):
+            for family in _DELAYED:
+                yield from self._black_boxes(family, None, [delay, *[1] * len(names)], delay - 1)
 
     def _networks(self, kinds: list[str]) -> Iterator[Candidate]:
         names = tuple(self.record.disturbances)
@@ -76,13 +86,16 @@ class Fitter:
             if kind == kinds[-1]:
                 return
 
-    def _black_boxes(self, family: str, orders: Numbers, delays: Numbers) -> Iterator[Candidate]:
+    def _black_boxes(
+        self, family: str, orders: Numbers, delays: Numbers, dead_time: int = 0
+    ) -> Iterator[Candidate]:
+        """`dead_time` is the samples of it, within `delays`, that the data chose."""
         names = tuple(self.record.disturbances)
         boxes = black_boxes(family, orders, delays, names, self.record.sample_time)
         explorer = self._explorer(names, None)
         boxes = [box for box in boxes if has_room_for(explorer.samples, *box.size)]
-        for name, optima in fit_black_boxes(explorer, boxes):
-            yield Candidate.of(name, explorer.finish(optima), self.record)
+        for name, optima in fit_black_boxes(explorer, boxes[:2] if dead_time else boxes):
+            yield Candidate.of(name, explorer.finish(optima), self.record, dead_time)
 
     def _explorer(self, names: tuple[str, ...], network: Network | None) -> Explorer:
         anchored = network is not None and network.outdoor is not None

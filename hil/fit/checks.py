@@ -54,10 +54,12 @@ def require_movement(samples: Stretches) -> None:
             f"Too few samples: only {samples.count} have the room, the heater and the weather all "
             "known. Check that the signals cover the same time, or leave a disturbance out."
         )
-    if np.ptp(heater := samples.inputs[0]) <= 1e-12 * abs(heater[0]):
+    heater = np.append(samples.inputs[0], [] if samples.rest is None else samples.rest[0])
+    if np.ptp(heater) <= 1e-12 * abs(heater[0]):
         raise InputError(
             f"The input is constant at {heater[0]:g}, so the data cannot identify its effect. "
-            "Check the column, or use a stretch in which the heater changes."
+            "If this is a step test from rest, give the level before the step with --input-before. "
+            "Otherwise check the column, or use a stretch in which the heater changes."
         )
     if not np.ptp(room := samples.output[samples.observed]):
         raise InputError(f"The room is constant at {room[0]:g}. Check its column or its sensor.")

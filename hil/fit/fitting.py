@@ -8,7 +8,8 @@ from hil.config import Config
 from hil.errors import InputError
 from hil.fit.candidates import Fitter, Numbers
 from hil.fit.checks import require_names, require_signals
-from hil.fit.outliers import stray_readings
+from hil.fit.outliers import without_strays
+from hil.fit.rest import from_rest
 from hil.fit.result import Fit
 from hil.fit.selection import choose
 from hil.model import Model
@@ -30,6 +31,8 @@ def fit_record(
     if isinstance(model, Model) and (orders is not None or delays is not None):
         raise InputError("--orders and --delays need --model arx or armax or oe or bj.")
     record = _screened(source, model)
+    if offset is False and record.input_before is not None:
+        raise InputError("A step test estimates the room's level at rest. Leave --no-offset out.")
     fitter = Fitter(record, offset)
     tried = fitter.own(model) if isinstance(model, Model) else fitter.named(model, orders, delays)
     if not (tried := [each for each in tried if each.model.covariance is not None]):
@@ -53,15 +56,9 @@ def _screened(record: Record, model: str | Model) -> Record:
     record = replace(
         record,
         input=np.asarray(record.input, dtype=float),
-        output=np.array(record.output, dtype=float),
+        output=np.asarray(record.output, dtype=float),
         disturbances={name: np.asarray(v, dtype=float) for name, v in weather.items()},
     )
     require_names(record)
     require_signals(record)
-    if len(strays := stray_readings(record)):
-        listed = ", ".join(f"{record.output[at]:.4g} at sample {at}" for at in strays[:5])
-        count = "an outlier" if len(strays) == 1 else f"{len(strays)} outliers"
-        more = ", …" if len(strays) > 5 else ""
-        notes.append(f"Set aside {count} among the room's readings: {listed}{more}.")
-        record.output[strays] = np.nan
-    return replace(record, notes=(*record.notes, *notes))
+    return without_strays(from_rest(replace(record, notes=(*record.notes, *notes))))

@@ -24,6 +24,8 @@ class InitialState:
         self._samples, self._whole = samples, len(samples.starts) == 1
         impulse = np.full(len(samples) if self._whole else samples.lengths.max(), _FLOOR)
         impulse[0] = 1
+        if samples.rest is not None and self._whole:  # no state is unknown
+            nums = dens = [np.ones(1)] * len(dens)
         rows: list[np.ndarray] = []
         self._blocks = []
         for den in (dens[group[0]] for group in groups):
@@ -39,6 +41,8 @@ class InitialState:
         self.order = len(rows)
         responses = np.array(rows).reshape(self.order, len(impulse))
         self._responses = responses if self._whole else responses[:, samples.age]
+        if samples.rest is not None:
+            self._responses[:, : samples.lengths[0]] = 0
         self._white = whitener.apply(self._responses) if rows else self._responses
         gram = self._products(self._white)
         scale = 1 / np.sqrt(gram.diagonal(axis1=1, axis2=2) + 1e-30)
@@ -68,7 +72,8 @@ class InitialState:
         """The whitened responses of the `most` longest stretches, a row for each state of each."""
         samples = self._samples
         stretch = np.repeat(np.arange(len(samples.starts)), samples.lengths)
-        longest = np.argsort(-samples.lengths, kind="stable")[:most]
+        longest = np.argsort(-samples.lengths, kind="stable")
+        longest = longest[(longest > 0) | (samples.rest is None) | self._whole][:most]
         return np.concatenate([self._white * (stretch == each) for each in longest])
 
     def _products(self, rows: np.ndarray) -> np.ndarray:

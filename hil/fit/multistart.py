@@ -77,7 +77,7 @@ def _sketch(samples: Stretches) -> Stretches:
     if len(samples) > _SKETCH:
         heater = samples.inputs[0]
         moves = np.cumsum(np.abs(np.diff(heater, prepend=heater[0])) * samples.observed)
-        first = int(np.argmax(moves[_SKETCH:] - moves[:-_SKETCH]))
+        first = int(np.argmax(moves[_SKETCH:] - moves[:-_SKETCH])) if samples.rest is None else 0
         samples = samples.only(np.arange(first, first + _SKETCH))
     if samples.count == len(samples):
         return samples

@@ -57,7 +57,8 @@ def _first_guesses(explorer: Explorer, network: Network, sample_time: float) -> 
     """Heat losses from the mean balance and from the swings, at three time scales."""
     samples = explorer.samples
     room, (heater, *weather) = samples.output[samples.observed], samples.inputs
-    losses = [heater.std() / room.std()]
+    swing = heater.std() if samples.rest is None else np.sqrt(np.mean(samples.moves[0] ** 2))
+    losses = [swing / room.std()]
     if network.outdoor and not samples.offset:
         lift = room.mean() - weather[network.disturbances.index(network.outdoor)].mean()
         if lift * heater.mean() > 0:

@@ -1,5 +1,7 @@
 """Stray readings of the room. They are found first, so that every structure sees the same data."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
@@ -10,6 +12,19 @@ _ORDER = 4
 _LIMIT = 7.0  # standard deviations
 _ALONE = 0.75  # the share of the errors around it that one wrong reading must explain
 _MOST = 0.01  # any more than this share are not stray: they are the noise
+
+
+def without_strays(record: Record) -> Record:
+    """The record with its stray readings of the room missing, and a note that lists them."""
+    if not len(strays := stray_readings(record)):
+        return record
+    listed = ", ".join(f"{record.output[at]:.4g} at sample {at}" for at in strays[:5])
+    count = "an outlier" if len(strays) == 1 else f"{len(strays)} outliers"
+    more = ", …" if len(strays) > 5 else ""
+    note = f"Set aside {count} among the room's readings: {listed}{more}."
+    output = record.output.copy()
+    output[strays] = np.nan
+    return replace(record, output=output, notes=(*record.notes, note))
 
 
 def stray_readings(record: Record) -> np.ndarray:

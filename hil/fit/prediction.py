@@ -40,9 +40,7 @@ class Prediction:
 
     def _solve(self) -> None:
         samples, solved = self.samples, len(self.coordinates.solved)
-        self._driven = [
-            _divide(*each) for each in zip(samples.inputs, self._dens[:-1], strict=True)
-        ]
+        self._driven = [_divide(*each) for each in zip(samples.moves, self._dens[:-1], strict=True)]
         rows = np.zeros((solved + samples.offset + 1, len(samples)))
         rows[solved:-1], rows[-1] = 1, samples.output
         for channel, driven in enumerate(self._driven):
@@ -64,6 +62,13 @@ class Prediction:
 
     @property
     def offset(self) -> float:
+        """The room's level with every input at 0."""
+        if (rest := self.samples.rest) is None:
+            return self._level
+        return self._level - float(rest @ [each.static_gain for each in self.model.plant.channels])
+
+    @property
+    def _level(self) -> float:
         return float(self.linear[-1]) if self.samples.offset else 0.0
 
     @property
@@ -85,7 +90,7 @@ class Prediction:
 
     def simulated(self) -> np.ndarray:
         """The output without its noise."""
-        return self.offset + self.state.unexplained(self._states) + sum(self._responses.values())
+        return self._level + self.state.unexplained(self._states) + sum(self._responses.values())
 
     @cached_property
     def _responses(self) -> dict[int, np.ndarray]:

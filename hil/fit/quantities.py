@@ -34,7 +34,7 @@ def parameters(model: Model) -> dict[str, Estimate]:
 
 
 def static_gains(model: Model) -> dict[str, Estimate]:
-    """Of "input" and of each disturbance."""
+    """G(1) as "input", and each H(1), in kelvin for each unit of that signal."""
 
     def gains(each: Model) -> list[float]:
         return [channel.static_gain for channel in each.plant.channels]
@@ -51,7 +51,11 @@ def time_constants(model: Model) -> list[Estimate]:
 
 
 def physical(model: Model, readings: int) -> dict[str, Estimate]:
-    """An RC network's elements and noise levels. Nothing for other structures."""
+    """An RC network's elements and noise levels. Nothing for other structures.
+
+    With the input in W, capacities are in J/K, resistances in K/W, the sensor's noise in K and
+    each state's in K/√h. A variance from N `readings` has a relative error of √(2/N).
+    """
     network = model.structure
     if not isinstance(network, Network):
         return {}

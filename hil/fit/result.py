@@ -13,9 +13,9 @@ from hil.config.load import FIT_VERSION
 from hil.errors import InputError
 from hil.files import read_document, write_document
 from hil.fit import scores
-from hil.fit.autoregression import autoregression
 from hil.fit.summary import summarise
 from hil.fit.uncertainty import plausible_plants
+from hil.fit.weather import own_spectrum
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.feedforward import feedforward
 from hil.record import Record
@@ -46,7 +46,8 @@ class Fit:
         same_step = config and abs(config.sample_time / self.model.sample_time - 1) < 1e-6
         given = config.weather if config and same_step else {}
         return {
-            name: given.get(name) or _spectrum(recorded[name]) for name in self.model.plant.paths
+            name: given.get(name) or own_spectrum(recorded[name], self.model.sample_time)
+            for name in self.model.plant.paths
         }
 
     @cached_property
@@ -139,9 +140,3 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with `hil fit`.") from None
     return fit
-
-
-def _spectrum(weather: np.ndarray) -> Spectrum:
-    known = weather[np.isfinite(weather)]
-    polynomial, variance = autoregression(known - known.mean(), 3)
-    return Spectrum(Filter([1], polynomial), variance)

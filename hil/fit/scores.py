@@ -13,7 +13,9 @@ from hil.model.network import Network
 from hil.model.polynomial import Template
 from hil.record import Record
 
-_HELD_OUT = 1 / 3
+_HELD_OUT = 1 / 3  # the usual split: two thirds still fit nearly as well as the whole
+_LEAST_FREEDOM = 20  # readings beyond the unknowns, below which the refit's score is chance
+_REFIT_STEPS = 30  # enough from a start at the whole record's optimum
 
 
 def simulate(model: Model, record: Record, offset: bool) -> np.ndarray:
@@ -58,8 +60,8 @@ def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | No
     samples = Stretches.of(record, disturbances_of(model), offset)
     cut = samples.index[samples.observed][int(samples.count * (1 - _HELD_OUT))]
     early, late = record.part(0, cut), record.part(cut, len(record))
-    found = search(model, Stretches.of(early, disturbances_of(model), offset), steps=30)
-    if found is None or found.freedom < 20:
+    found = search(model, Stretches.of(early, disturbances_of(model), offset), _REFIT_STEPS)
+    if found is None or found.freedom < _LEAST_FREEDOM:
         return None
     constant = level(found.model, early) if offset else 0.0
     errors = residuals(found.model, replace(late, output=late.output - found.offset), False)

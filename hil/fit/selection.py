@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from hil.durations import format_duration
 from hil.fit import scores
 from hil.fit.covariance import with_covariance
+from hil.fit.dead_time import DECISIVE
 from hil.fit.prediction import Prediction
 from hil.fit.quantities import flaw, static_gains
 from hil.fit.residual_tests import residual_tests
@@ -14,10 +16,10 @@ from hil.model import Model
 from hil.model.network import Network
 from hil.record import Record
 
-_DECISIVE = 10  # of the Bayesian information criterion
-_POOR = 50  # percent of simulation fit
-_FAR_BETTER = 20  # points of simulation fit
-_REFUTED = 5  # standard errors
+_POOR = 50  # percent of simulation fit: the free run misses by half the room's own swing
+_FAR_BETTER = 20  # points of simulation fit, which is more than a few more parameters buy
+_REFUTED = 5  # standard errors, and not 2 or 3, since a black box's leave its own bias out
+_ABOUT_AS_SMALL = 3  # further parameters, which is one more state with its noise
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,24 @@ class Candidate:
     record: Record
     offset: bool  # whether it was estimated
     bic: float
+    dead_time: int = 0  # the samples of it that the data chose
 
     @classmethod
-    def of(cls, name: str, found: Prediction, record: Record) -> "Candidate":
-        count = found.samples.count
-        misfit = count * math.log(max(found.cost / count, 1e-20 * found.samples.output.var()))
-        bic = misfit + (count - found.freedom) * math.log(count)
-        return cls(name, with_covariance(found), record, found.samples.offset, bic)
+    def of(cls, name: str, found: Prediction, record: Record, dead_time: int = 0) -> "Candidate":
+        """BIC = N log(cost / N) + k log N, for N readings and k estimated numbers.
+
+        A dead time counts as one number. The readings that it leaves to the unknown inputs before
+        each stretch are taken as missing, and not as fitted.
+        """
+        samples = found.samples
+        count = samples.count
+        lost = samples.spare(found.state.order - dead_time) - samples.spare(found.state.order)
+        variance = max(found.cost / (count - lost), 1e-20 * samples.output.var())  # of rounding
+        estimated = count - found.freedom - lost + (dead_time > 0)
+        bic = count * math.log(variance) + estimated * math.log(count)
+        if dead_time:
+            name += f" after {format_duration(dead_time * record.sample_time)}"
+        return cls(name, with_covariance(found), record, samples.offset, bic, dead_time)
 
     @cached_property
     def sound(self) -> bool:
@@ -43,6 +56,11 @@ class Candidate:
     def rank(self) -> tuple[bool, bool]:
         """The least is that of a model whose heater gain is well known."""
         return not self.sound, static_gains(self.model)["input"].vague
+
+    @property
+    def score(self) -> float:
+        """The BIC. A dead time was the best of many that were tried, so it must win decisively."""
+        return self.bic + DECISIVE * (self.dead_time > 0)
 
     @cached_property
     def row(self) -> dict[str, Any]:
@@ -69,21 +87,31 @@ def choose(candidates: list[Candidate]) -> Candidate:
     """
     if len(candidates) == 1:
         return candidates[0]
-    best, *others = sorted(candidates, key=lambda each: (each.rank, each.bic))
+    best, *others = sorted(candidates, key=lambda each: (each.rank, each.score))
     networks = (each for each in (best, *others) if isinstance(each.model.structure, Network))
     network = next((each for each in networks if each.sound), best)
-    return best if best.bic < network.bic - _DECISIVE and _refutes(best, network) else network
+    return best if best.bic < network.bic - DECISIVE and _refutes(best, network) else network
 
 
 def _refutes(box: Candidate, network: Candidate) -> bool:
-    """The network simulates poorly and the box far better; or a box that is about as small
-    passes the residual tests and shows that the room does not follow the outdoors one to one."""
-    if network.row["simulation_fit"] < min(_POOR, box.row["simulation_fit"] - _FAR_BETTER):
-        return True
+    """Whether a black box that predicts decisively better also outweighs the network's physics."""
     assert isinstance(network.model.structure, Network)
-    outdoor = network.model.structure.outdoor
+    if not (outdoor := network.model.structure.outdoor):
+        return _runs_as_well(box, network)  # no heat balance speaks for the network
+    free, boxed = network.row["simulation_fit"], box.row["simulation_fit"]
+    if free < min(_POOR, boxed - _FAR_BETTER):
+        return True
+    if not network.row["independent"]:  # it misses a part of the response, which the box may have
+        if box.dead_time and _runs_as_well(box, network):
+            return True
+        if box.row["independent"] and 100 - boxed < (100 - free) / 2:
+            return True
     passes = box.row["white"] and box.row["independent"]
-    if not outdoor or not passes or len(box.model.free) > len(network.model.free) + 3:
+    if not passes or len(box.model.free) > len(network.model.free) + _ABOUT_AS_SMALL:
         return False
     gain = static_gains(box.model)[outdoor]
-    return abs(gain.value - 1) > _REFUTED * gain.std
+    return abs(gain.value - 1) > _REFUTED * gain.std  # the room does not follow the outdoors
+
+
+def _runs_as_well(box: Candidate, network: Candidate) -> bool:
+    return bool(box.row["simulation_fit"] >= network.row["simulation_fit"])

@@ -14,7 +14,7 @@ _SMOOTH = 0.05  # the share of a disturbance's variance that a line across a hol
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """Stretches laid end to end. Each has an initial state of its own."""
+    """Stretches laid end to end. Each has an initial state of its own, unless it starts at rest."""
 
     output: np.ndarray  # 0 where it is missing
     observed: np.ndarray
@@ -23,6 +23,7 @@ class Stretches:
     starts: np.ndarray  # where each stretch begins
     offset: bool  # whether the output's level is unknown
     spanned: int  # how many missing values of the weather a line stands for
+    rest: np.ndarray | None = None  # each input's level before the first stretch, if at rest there
 
     @classmethod
     def of(cls, record: Record, disturbances: Iterable[str], offset: bool = True) -> "Stretches":
@@ -31,16 +32,21 @@ class Stretches:
         )
         output = np.asarray(record.output, dtype=float)
         observed, index = np.isfinite(output), np.arange(len(output))
+        rest = None
+        if record.input_before is not None and len(output):
+            rest, offset = np.append(record.input_before, inputs[1:, 0]), True
         if observed.all() and np.isfinite(inputs).all():
-            return cls(output, observed, inputs, index, index[:1], offset, 0)
+            return cls(output, observed, inputs, index, index[:1], offset, 0, rest)
         spanned = sum(_span_holes(weather) for weather in inputs[1:])
         known = np.isfinite(inputs).all(axis=0)
         # What follows a stretch's last reading says nothing, and nor does what precedes its first.
         stretch, seen = np.cumsum(~known), known & observed
         before = np.maximum.accumulate(np.where(seen, stretch, -1))
+        if rest is not None:  # from rest, the inputs before the first reading count too
+            before[stretch == 0] = 0
         after = np.minimum.accumulate(np.where(seen, stretch, len(seen) + 1)[::-1])[::-1]
         whole = cls(
-            np.where(observed, output, 0.0), observed, inputs, index, index, offset, spanned
+            np.where(observed, output, 0.0), observed, inputs, index, index, offset, spanned, rest
         )
         return whole.only(index[known & (before == stretch) & (after == stretch)])
 
@@ -53,6 +59,7 @@ class Stretches:
             inputs=self.inputs[:, kept],
             index=self.index[kept],
             starts=np.flatnonzero(np.diff(self.index[kept], prepend=-2) > 1),
+            rest=self.rest if len(kept) and kept[0] == 0 else None,
         )
 
     def __len__(self) -> int:
@@ -62,6 +69,11 @@ class Stretches:
     def count(self) -> int:
         """The room's readings."""
         return int(np.count_nonzero(self.observed))
+
+    @cached_property
+    def moves(self) -> np.ndarray:
+        """The inputs as the filters take them: less their levels at rest, if those are known."""
+        return self.inputs if self.rest is None else self.inputs - self.rest[:, None]
 
     @cached_property
     def lengths(self) -> np.ndarray:
@@ -75,7 +87,8 @@ class Stretches:
     def spare(self, states: int) -> int:
         """The readings that are left when the offset and each initial state have taken theirs."""
         readings = np.add.reduceat(self.observed, self.starts, dtype=int)
-        return int(np.maximum(readings - states, 0).sum()) - self.offset
+        known = 0 if self.rest is None else min(states, int(readings[0]))
+        return int(np.maximum(readings - states, 0).sum()) + known - self.offset
 
     def on_grid(self, signal: np.ndarray, length: int) -> np.ndarray:
         """A signal at its places in the record, with NaN elsewhere."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.fit import quantities, scores
+from hil.fit import causes, quantities, scores
 from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
 from hil.fit.stretches import Stretches
@@ -16,7 +16,8 @@ from hil.record import Record
 if TYPE_CHECKING:
     from hil.fit.result import Fit
 
-_POOR, _FAR_WORSE = 50, 30  # a free run's fit in percent, and points below the one-step fit
+_POOR = 50  # percent: a free run that misses by half the room's own swing
+_FAR_WORSE = 30  # points below the one-step fit, so that a noisy sensor alone is not blamed
 _TOO_FINE = 1e-11  # a denominator that sums to less has lost its static gain to rounding
 
 
@@ -41,6 +42,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "static_gain_std": {name: gain.std for name, gain in gains.items()},
         "time_constants": [time.value for time in times],
         "time_constants_std": [time.std for time in times],
+        "dead_time": max(model.plant.input.delay - 1, 0) * record.sample_time,
         "heat_loss": None if flaw else asdict(_inverse(gains["input"])),
         "offset": scores.level(model, record) if fit.offset else None,
         "noise_variance": model.noise_variance,
@@ -54,6 +56,13 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "comparison": fit.comparison,
         "notes": [*record.notes, *_gap_notes(samples, record)],
     }
+    found = None
+    if flaw or _strays_when_free(summary):
+        found = causes.cause(model, record, fit.offset)
+    elif not summary["residual_tests"]["independence"]["input"]["passed"] and not fit.comparison:
+        found = causes.missed_dead_time(model, record)
+    if found:  # the other warnings would be its symptoms, with cures that do not help
+        return summary | {"warnings": [found, *_stuck(record)]}
     doubts = [flaw] if flaw else _doubts(fit, gains)
     return summary | {"warnings": [*doubts, *_stuck(record), *_misfits(summary)]}
 
@@ -116,10 +125,14 @@ def _stuck(record: Record) -> list[str]:
     ]
 
 
+def _strays_when_free(summary: dict[str, Any]) -> bool:
+    ahead, free = summary["one_step_fit"], summary["simulation_fit"]
+    return bool(summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE))
+
+
 def _misfits(summary: dict[str, Any]) -> list[str]:
     tests, found = summary["residual_tests"], []
-    ahead, free = summary["one_step_fit"], summary["simulation_fit"]
-    if summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE):
+    if _strays_when_free(summary):
         found.append(
             "The model predicts a step ahead but does not follow the room when it runs free, so "
             "its gains may be further off than their standard errors say. Compare others with "

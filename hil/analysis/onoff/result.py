@@ -14,7 +14,7 @@ from hil.analysis.onoff.ratio import CONFIDENCE, Ratio
 from hil.analysis.onoff.regression import regress
 from hil.design.design import Design
 from hil.errors import InputError
-from hil.fit.outliers import stray_readings
+from hil.fit.outliers import without_strays
 from hil.fit.stretches import Stretches
 from hil.journal import RunInfo, open_run
 from hil.record import Record
@@ -88,7 +88,7 @@ def validation_result(run: RunInfo | str | Path) -> Validation:
 def assess(record: Record, design: Design, levels: Mapping[str, float]) -> Validation:
     """The result from a record of this design, run about these levels."""
     law, stuck = design.law, _stuck_sensors(record)
-    record = record if stuck else _without_strays(record)
+    record = record if stuck else without_strays(record)
     samples = Stretches.of(record, law.gains)
     on = law.is_on(samples.index[samples.observed])
     result = Validation(int(on.sum()), int((~on).sum()), notes=record.notes)
@@ -123,15 +123,6 @@ def assess(record: Record, design: Design, levels: Mapping[str, float]) -> Valid
 def _stuck_sensors(record: Record) -> list[str]:
     signals = {"room": record.output, **record.disturbances}
     return [name for name, each in signals.items() if len(np.unique(each[np.isfinite(each)])) < 2]
-
-
-def _without_strays(record: Record) -> Record:
-    if not len(strays := stray_readings(record)):
-        return record
-    output = record.output.copy()
-    output[strays] = np.nan
-    note = f"Set aside {len(strays)} stray reading(s) of the room."
-    return replace(record, output=output, notes=(*record.notes, note))
 
 
 def _reductions(ratio: Ratio) -> Interval:

@@ -1,0 +1,119 @@
+"""Why a fit has failed, where the record itself shows the cause."""
+
+import numpy as np
+
+from hil.durations import format_duration
+from hil.fit.blackbox import black_boxes, fit_black_boxes
+from hil.fit.checks import has_room_for
+from hil.fit.covariance import with_covariance
+from hil.fit.dead_time import likely_delays
+from hil.fit.multistart import Explorer
+from hil.fit.quantities import static_gains
+from hil.fit.scores import simulation_fit
+from hil.fit.search import disturbances_of, search
+from hil.fit.selection import Candidate
+from hil.fit.stretches import Stretches
+from hil.model import Model
+from hil.model.polynomial import Polynomials
+from hil.record import Record
+
+_TIED = 0.98  # of the input's variance. With more explained by the weather, little is its own
+_COUNTING = 0.95  # of the input's moves are upwards in a meter, and about half in a heater
+_FEWEST_MOVES = 20  # a staircase test rises too, but in few steps
+_SWITCHED = 3  # the most values that an on/off or three-step heater takes
+_FOLLOWS = 80  # percent of simulation fit, from which a cure has plainly worked
+
+
+def cause(model: Model, record: Record, offset: bool) -> str | None:
+    """What is wrong and what to do about it, or None if the record does not show it."""
+    explorer = Explorer(Stretches.of(record, disturbances_of(model)))
+    return (
+        _wrong_column(explorer.samples)
+        or _tied(explorer.samples, disturbances_of(model))
+        or _unlike_the_model(model, record, explorer)
+        or (None if offset else _other_level(model, record))
+    )
+
+
+def missed_dead_time(model: Model, record: Record) -> str | None:
+    """The advice for a model that answers the heater earlier than the room does."""
+    explorer = Explorer(Stretches.of(record, disturbances_of(model)))
+    return _late(model, _neutral(model, record, explorer))
+
+
+def _wrong_column(samples: Stretches) -> str | None:
+    heater, room = samples.inputs[0], samples.output[samples.observed]
+    moves = np.diff(heater)[np.diff(heater) != 0]
+    if len(moves) >= _FEWEST_MOVES and np.mean(moves > 0) > _COUNTING:
+        return (
+            "The input only counts upwards, as an energy meter does, and a fit needs the power. "
+            "State the meter's unit in its heading, such as 'Energy (kWh)', or give the power."
+        )
+    if len(np.unique(room)) <= _SWITCHED < _FEWEST_MOVES <= len(np.unique(heater)):
+        return (
+            f"The room takes only {len(np.unique(room))} values, as a switched heater does. Check "
+            "that --input and --output are not swapped, and that the sensor is fine enough."
+        )
+    return None
+
+
+def _tied(samples: Stretches, names: tuple[str, ...]) -> str | None:
+    heater, *weather = samples.inputs - samples.inputs.mean(axis=1, keepdims=True)
+    if not weather or samples.rest is not None:
+        return None
+    rows = np.transpose(weather)
+    own = heater - rows @ np.linalg.lstsq(rows, heater)[0]
+    if own @ own > (1 - _TIED) * (heater @ heater):
+        return None
+    return (
+        f"The input follows {' and '.join(map(repr, names))}, as under a heating curve, so the "
+        "data cannot identify their effects apart. The heater needs moves of its own, such as "
+        "`hil design` gives it."
+    )
+
+
+def _unlike_the_model(model: Model, record: Record, explorer: Explorer) -> str | None:
+    neutral = _neutral(model, record, explorer)
+    if neutral and neutral.sound and not isinstance(model.structure, Polynomials):
+        if static_gains(neutral.model)["input"].value < 0:
+            return (
+                "The input cools the room: the room falls when the input rises, and this model "
+                "takes the input as heat. For a cooler, change the column's sign or use --model "
+                "auto. Otherwise check the columns."
+            )
+    return _late(model, neutral)
+
+
+def _neutral(model: Model, record: Record, explorer: Explorer) -> Candidate | None:
+    """The best ARMAX model of order 1 or 2, which assumes no sign, level or delay."""
+    names, step = disturbances_of(model), record.sample_time
+    tried = []
+    for delay in (1, *likely_delays(explorer, names, step)):
+        boxes = black_boxes("armax", None, [delay, *[1] * len(names)], names, step)[:2]
+        boxes = [box for box in boxes if has_room_for(explorer.sketch, *box.size)]
+        for name, optima in fit_black_boxes(explorer, boxes):
+            tried.append(Candidate.of(name, optima[0], record, delay - 1))
+    return min(tried, key=lambda each: each.score, default=None)
+
+
+def _late(model: Model, neutral: Candidate | None) -> str | None:
+    if not neutral or not neutral.dead_time or neutral.dead_time < model.plant.input.delay:
+        return None
+    return (
+        f"The room answers the input {format_duration(neutral.dead_time * model.sample_time)} "
+        "late, and this model lacks that dead time. Use --model auto, which finds it. If the "
+        "heater has none, check that its log and the room's keep the same clock."
+    )
+
+
+def _other_level(model: Model, record: Record) -> str | None:
+    found = search(model, Stretches.of(record, disturbances_of(model), offset=True))
+    if found is None or (freed := with_covariance(found)).covariance is None:
+        return None
+    if static_gains(freed)["input"].vague or (simulation_fit(freed, record, True) or 0) < _FOLLOWS:
+        return None
+    return (
+        f"The room stands about {abs(found.offset):.2g} {'above' if found.offset > 0 else 'below'} "
+        "the level that the heater and the weather explain, as with steady heat that is not "
+        "measured, or with signals that are deviations. Add --offset."
+    )
