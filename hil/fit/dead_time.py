@@ -6,21 +6,21 @@ import numpy as np
 from scipy.signal import lfilter
 
 from hil.fit.blackbox import MAX_DELAY, BlackBox, fit_black_boxes
+from hil.fit.checks import has_room_for
 from hil.fit.multistart import Explorer
 from hil.fit.search import search
 from hil.fit.stretches import Stretches, filled
 
-DECISIVE = 10  # of χ² or of the BIC: odds of 150 to 1 (Kass and Raftery's "very strong")
 _POLES = (0.0, 0.5, 0.85, 0.96, 0.99)  # memories from 1 to 100 samples, about 4 times apart
 _ORDERS = (1, 2)  # a second lag passes for dead time in a first-order model, so both are asked
-_TIE = 2  # of χ²: a periodic input fits as well half a period later, so the earliest wins a tie
+_TIE = 4  # of χ², which chance gives one time in twenty
 
 
 def rough_delay(samples: Stretches) -> int:
     """The d of the best linear predictor  y(t) ≈ Σ_p L_p [y(t − 1), u(t − d), v(t − 1)].
 
-    Each L_p is a first-order lag, and each signal has its own weight in each. The result is in
-    samples, and is 1 unless another is decisively better.
+    Each L_p is a first-order lag, and each signal has its own weight in each. The lags can
+    make up for a d that is a little short, so of neighbours that tie the longest is taken.
     """
     most = min(MAX_DELAY, len(samples) // 4)
     used = samples.observed & (samples.age >= most)
@@ -48,14 +48,19 @@ def rough_delay(samples: Stretches) -> int:
         rows = rows - basis @ (basis.T @ rows)
         errors = target - rows @ np.linalg.lstsq(rows, target)[0]
         misfits.append(len(errors) * math.log(errors @ errors + floor))
-    above = np.array(misfits) - min(misfits)
-    return 1 + int(np.argmax(above < _TIE)) if above[0] > DECISIVE else 1
+    good = np.array(misfits) < min(misfits) + _TIE
+    if good.all():
+        return 1
+    first = int(np.argmax(good))  # a periodic input fits as well half a period later
+    return first + int(np.argmin(np.append(good[first:], False)))
 
 
 def likely_delays(explorer: Explorer, disturbances: tuple[str, ...], step: float) -> list[int]:
     """The delays over 1 at which ARMAX models of low order fit best, near `rough_delay`."""
-    if (start := rough_delay(explorer.sketch)) == 1:
+    if not has_room_for(explorer.sketch, 4 * (1 + len(disturbances)) + 2, 2):
         return []
+    if (start := rough_delay(explorer.sketch)) == 1:  # which may hide one sample, but not more
+        return [2] if _best_delay(explorer, 1, start, disturbances, step) == 2 else []
     found = {_best_delay(explorer, order, start, disturbances, step) for order in _ORDERS}
     return sorted(found - {1})
 

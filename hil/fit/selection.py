@@ -8,7 +8,6 @@ from typing import Any
 from hil.durations import format_duration
 from hil.fit import scores
 from hil.fit.covariance import with_covariance
-from hil.fit.dead_time import DECISIVE
 from hil.fit.prediction import Prediction
 from hil.fit.quantities import flaw, static_gains
 from hil.fit.residual_tests import residual_tests
@@ -16,9 +15,11 @@ from hil.model import Model
 from hil.model.network import Network
 from hil.record import Record
 
+_DECISIVE = 10  # of the BIC: odds of 150 to 1, which Kass and Raftery call very strong
 _POOR = 50  # percent of simulation fit: the free run misses by half the room's own swing
 _FAR_BETTER = 20  # points of simulation fit, which is more than a few more parameters buy
 _REFUTED = 5  # standard errors, and not 2 or 3, since a black box's leave its own bias out
+_AS_WELL = 1.2  # times a free run's error, which no fit minimises, and so varies this much
 _ABOUT_AS_SMALL = 3  # further parameters, which is one more state with its noise
 
 
@@ -33,8 +34,9 @@ class Candidate:
 
     @classmethod
     def of(cls, name: str, found: Prediction, record: Record, dead_time: int = 0) -> "Candidate":
-        """BIC = N log(cost / N) + k log N, for N readings and k estimated numbers.
+        """BIC = N log(cost / N) + k log N · N / (N − k), for N readings and k estimated numbers.
 
+        The last factor keeps a large model from winning on a short record.
         A dead time counts as one number. The readings that it leaves to the unknown inputs before
         each stretch are taken as missing, and not as fitted.
         """
@@ -43,7 +45,7 @@ class Candidate:
         lost = samples.spare(found.state.order - dead_time) - samples.spare(found.state.order)
         variance = max(found.cost / (count - lost), 1e-20 * samples.output.var())  # of rounding
         estimated = count - found.freedom - lost + (dead_time > 0)
-        bic = count * math.log(variance) + estimated * math.log(count)
+        bic = count * math.log(variance) + estimated * math.log(count) / max(1 - estimated / count, 1 / count)
         if dead_time:
             name += f" after {format_duration(dead_time * record.sample_time)}"
         return cls(name, with_covariance(found), record, samples.offset, bic, dead_time)
@@ -60,7 +62,7 @@ class Candidate:
     @property
     def score(self) -> float:
         """The BIC. A dead time was the best of many that were tried, so it must win decisively."""
-        return self.bic + DECISIVE * (self.dead_time > 0)
+        return self.bic + _DECISIVE * (self.dead_time > 0)
 
     @cached_property
     def row(self) -> dict[str, Any]:
@@ -90,7 +92,7 @@ def choose(candidates: list[Candidate]) -> Candidate:
     best, *others = sorted(candidates, key=lambda each: (each.rank, each.score))
     networks = (each for each in (best, *others) if isinstance(each.model.structure, Network))
     network = next((each for each in networks if each.sound), best)
-    return best if best.bic < network.bic - DECISIVE and _refutes(best, network) else network
+    return best if best.bic < network.bic - _DECISIVE and _refutes(best, network) else network
 
 
 def _refutes(box: Candidate, network: Candidate) -> bool:
@@ -114,4 +116,4 @@ def _refutes(box: Candidate, network: Candidate) -> bool:
 
 
 def _runs_as_well(box: Candidate, network: Candidate) -> bool:
-    return bool(box.row["simulation_fit"] >= network.row["simulation_fit"])
+    return bool(100 - box.row["simulation_fit"] <= _AS_WELL * (100 - network.row["simulation_fit"]))

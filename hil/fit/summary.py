@@ -62,9 +62,9 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     elif not summary["residual_tests"]["independence"]["input"]["passed"] and not fit.comparison:
         found = causes.missed_dead_time(model, record)
     if found:  # the other warnings would be its symptoms, with cures that do not help
-        return summary | {"warnings": [found, *_stuck(record)]}
+        return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
     doubts = [flaw] if flaw else _doubts(fit, gains)
-    return summary | {"warnings": [*doubts, *_stuck(record), *_misfits(summary)]}
+    return summary | {"warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(summary)]}
 
 
 def _plain(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:

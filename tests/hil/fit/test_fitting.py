@@ -26,8 +26,7 @@ def test_rc3_finds_the_building(house):
     truth = {"C_room": 0.6e6, "C_wall": 4e6, "R_room_wall": 1 / 250, "R_wall_outdoor": 1 / 62.5}
     truth |= {"sensor_noise_std": 0.01, "room_noise_std": 0.05}
     for name, value in truth.items():
-        found = summary["physical"][name]
-        assert found["value"] == pytest.approx(value, rel=0.25, abs=3 * found["std"]), name
+        assert summary["physical"][name]["value"] == pytest.approx(value, rel=0.25), name
     assert summary["heat_loss"]["value"] == pytest.approx(50, rel=0.03)
     assert summary["static_gain"] == pytest.approx(
         {"input": 0.02, "outdoor": 1, "solar": 0.06}, 0.05
