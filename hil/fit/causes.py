@@ -74,13 +74,13 @@ def _tied(samples: Stretches, names: tuple[str, ...]) -> str | None:
 
 def _unlike_the_model(model: Model, record: Record, explorer: Explorer) -> str | None:
     neutral = _neutral(model, record, explorer)
-    if neutral and neutral.sound and not isinstance(model.structure, Polynomials):
-        if static_gains(neutral.model)["input"].value < 0:
-            return (
-                "The input cools the room: the room falls when the input rises, and this model "
-                "takes the input as heat. For a cooler, change the column's sign or use --model "
-                "auto. Otherwise check the columns."
-            )
+    cools = neutral and neutral.sound and static_gains(neutral.model)["input"].value < 0
+    if cools and not isinstance(model.structure, Polynomials):
+        return (
+            "The input cools the room: the room falls when the input rises, and this model "
+            "takes the input as heat. For a cooler, change the column's sign or use --model "
+            "auto. Otherwise check the columns."
+        )
     return _late(model, neutral)
 
 

@@ -45,7 +45,8 @@ class Candidate:
         lost = samples.spare(found.state.order - dead_time) - samples.spare(found.state.order)
         variance = max(found.cost / (count - lost), 1e-20 * samples.output.var())  # of rounding
         estimated = count - found.freedom - lost + (dead_time > 0)
-        bic = count * math.log(variance) + estimated * math.log(count) / max(1 - estimated / count, 1 / count)
+        penalty = estimated * math.log(count) * count / max(count - estimated, 1)
+        bic = count * math.log(variance) + penalty
         if dead_time:
             name += f" after {format_duration(dead_time * record.sample_time)}"
         return cls(name, with_covariance(found), record, samples.offset, bic, dead_time)

@@ -10,6 +10,8 @@ from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
 from hil.fit.stretches import Stretches
 from hil.fit.uncertainty import success_probability
+from hil.model.effort import noise_gain
+from hil.model.feedforward import effort_floor
 from hil.model.network import Network
 from hil.record import Record
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 _POOR = 50  # percent: a free run that misses by half the room's own swing
 _FAR_WORSE = 30  # points below the one-step fit, so that a noisy sensor alone is not blamed
+_MUCH = 0.25  # of the goal's variance, which is half of it in kelvin
 _TOO_FINE = 1e-11  # a denominator that sums to less has lost its static gain to rounding
 
 
@@ -30,7 +33,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     chance = None
     if goal is not None:
         chance = 0.0 if flaw else success_probability(model, fit.weather, goal)
-    summary = {
+    summary: dict[str, Any] = {
         "model": fit.name,
         "identified": flaw is None,
         "sample_time": record.sample_time,
@@ -51,6 +54,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "held_out": scores.held_out(model, record, fit.offset),
         "residual_tests": residual_tests(errors, record),
         "feedforward": {name: each.to_dict() for name, each in fit.filters.items()},
+        "noise_gain": {name: noise_gain(each) for name, each in fit.filters.items()},
         "max_variance": goal,
         "success_probability": chance,
         "comparison": fit.comparison,
@@ -63,7 +67,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         found = causes.missed_dead_time(model, record)
     if found:  # the other warnings would be its symptoms, with cures that do not help
         return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
-    doubts = [flaw] if flaw else _doubts(fit, gains)
+    doubts = [flaw] if flaw else [*_doubts(fit, gains), *_restless(fit)]
     return summary | {"warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(summary)]}
 
 
@@ -115,6 +119,18 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
     if min(abs(channel.den.sum()) for channel in model.plant.channels) < _TOO_FINE:
         found.append("The step is too short for so slow a model. Choose a longer --sample-time.")
     return found
+
+
+def _restless(fit: "Fit") -> list[str]:
+    """Say so where a calm filter takes much of the goal, since no longer experiment cures that."""
+    floor = effort_floor(fit.model.plant, fit.weather)
+    if not fit.config or floor < _MUCH * fit.config.goal.max_variance:
+        return []
+    return [
+        f"The best filter would switch the heater too hard. The calmer one that is given leaves a "
+        f"variance of {floor:.2g} more, and the goal allows {fit.config.goal.max_variance:g}. "
+        "Raise goal.max_variance, or use a heater that acts faster."
+    ]
 
 
 def _stuck(record: Record) -> list[str]:

@@ -1,20 +1,49 @@
-"""The best causal, stable feed-forward filter, and what it leaves of the weather's effect."""
+"""The feed-forward filter, the best causal and stable one, and what they leave of the weather."""
 
 from collections.abc import Callable, Mapping
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy.linalg import convolution_matrix
 
+from hil.model.effort import calmed
 from hil.model.filters import Filter, Spectrum, from_roots, padded
 from hil.model.plant import Plant
 from hil.model.quadrature import frequency_grid
 
 _EDGE = 1e-7  # a zero of G this near the unit circle has no best inverse, and is moved inside
-_INSIDE = 0.999
+_INSIDE = 0.999  # which lets its ringing fade within about 1,000 samples
+
+
+@runtime_checkable
+class Heated(Protocol):
+    """A plant whose weather acts as heat: H = G W, with each W of `heat` causal and stable.
+
+    It brings its own filter, F = −W, which is used as it stands. Each W must know its own `−`.
+    """
+
+    @property
+    def heat(self) -> Mapping[str, Any]: ...
 
 
 def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
-    """For each disturbance, the F that minimises E[((H + G F) v)²]: −H/G where that is allowed."""
+    """For each disturbance, the F of u = F v that is used: the best that a heater can follow.
+
+    Where G and H are of first order, as in the paper, that is the best of all.
+    """
+    filters = best_filters(plant, weather)
+    if isinstance(plant, Heated):
+        return filters
+    for name, path in plant.paths.items():
+        if filters[name].num.any() and max(_order(plant.input), _order(path)) > 1:
+            filters[name] = calmed(filters[name], plant.input, path, weather[name].shape)
+    return filters
+
+
+def best_filters(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
+    """The F that minimises E[((H + G F) v)²] whatever its effort: −H/G where that is allowed."""
+    if isinstance(plant, Heated):
+        return {name: -each for name, each in plant.heat.items()}
     return {
         name: _best_filter(plant.input, path, weather[name].shape)
         for name, path in plant.paths.items()
@@ -38,8 +67,17 @@ def excess_variance(
     plant: Plant, weather: Mapping[str, Spectrum]
 ) -> Callable[[Mapping[str, Filter]], float]:
     """The score of filters on this true room: the variance that they leave above the best ones."""
-    least = weather_variance(plant, weather, feedforward(plant, weather))
+    least = weather_variance(plant, weather, best_filters(plant, weather))
     return lambda filters: max(weather_variance(plant, weather, filters) - least, 0.0)
+
+
+def effort_floor(plant: Plant, weather: Mapping[str, Spectrum]) -> float:
+    """The variance above the best filters' that `feedforward` leaves even with the true model."""
+    return excess_variance(plant, weather)(feedforward(plant, weather))
+
+
+def _order(channel: Filter) -> int:
+    return max(len(np.trim_zeros(each)) for each in (channel.num, channel.den)) - 1
 
 
 def _best_filter(gain: Filter, path: Filter, shape: Filter) -> Filter:

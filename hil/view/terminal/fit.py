@@ -1,6 +1,5 @@
 """A fit, as the terminal shows it."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 from hil.durations import format_duration
 from hil.fit.result import Fit
 from hil.model.network import Network
+from hil.notation import Quantity, chance
+from hil.units import CELSIUS, WATT, convert, difference_unit
 
 Rows = list[Sequence[str]]
 _UNKNOWN = "not determined"
@@ -51,7 +52,8 @@ def _parameters(fit: Fit, summary: dict[str, Any]) -> Rows:
     for name, each in summary["parameters"].items():
         if network and name.endswith("_noise"):
             continue  # a ratio; the network's table has it in kelvin
-        text = _duration(**each) if network and name.endswith("time_constant") else _number(**each)
+        is_time = network and name.endswith("time_constant")
+        text = str(Quantity.time(**each) if is_time else Quantity(**each))
         rows.append((name, f"{text}  (fixed)" if name in fit.model.fixed else text))
     if summary["offset"] is not None and summary["identified"]:
         rows.append(("offset", f"{summary['offset']:.4g}"))
@@ -59,25 +61,39 @@ def _parameters(fit: Fit, summary: dict[str, Any]) -> Rows:
 
 
 def _elements(summary: dict[str, Any]) -> Rows:
-    power = _unit(summary, "input")
+    power, kelvin = _unit(summary, "input"), _unit(summary, "room")
     rows: Rows = []
     for name, each in summary["physical"].items():
-        scale, unit = {"C": (3600, f"{power}·h/K"), "R": (1, f"K/{power}")}.get(
-            name[0], (1, "K" if name.startswith("sensor") else "K/√h")
+        size, unit = {"C": (3600, f"{power}·h/{kelvin}"), "R": (1, f"{kelvin}/{power}")}.get(
+            name[0], (1, kelvin if name.startswith("sensor") else f"{kelvin}/√h")
         )
-        rows.append((name, f"{_number(each['value'] / scale, each['std'] / scale)} {unit}"))
+        rows.append((name, str(Quantity(**each, unit=unit, size=size))))
     return rows
 
 
 def _room(summary: dict[str, Any]) -> Rows:
-    times = list(map(_duration, summary["time_constants"], summary["time_constants_std"]))
     if not summary["identified"]:
         return [(name, _UNKNOWN) for name in ("heat loss", "static gains", "time constants")]
-    rows: Rows = [("heat loss", f"{_number(**summary['heat_loss'])} {_unit(summary, 'input')}/K")]
+    rows: Rows = [("heat loss", _heat_loss(summary))]
     for name, gain in summary["static_gain"].items():
-        text = _number(gain, summary["static_gain_std"][name])
-        rows.append((f"static gain, {name}", f"{text} K per {_unit(summary, name)}"))
-    return [*rows, ("time constants", ", ".join(times) or "none")]
+        unit = f"{_unit(summary, 'room')} per {_unit(summary, name)}"
+        quantity = Quantity(gain, summary["static_gain_std"][name], unit)
+        rows.append((f"static gain, {name}", str(quantity)))
+    times = map(Quantity.time, summary["time_constants"], summary["time_constants_std"])
+    rows.append(("time constants", ", ".join(map(str, times)) or "none"))
+    if dead_time := summary.get("dead_time"):
+        rows.append(("dead time", format_duration(dead_time)))
+    return rows
+
+
+def _heat_loss(summary: dict[str, Any]) -> str:
+    """In the data's own unit, and also in watts if that is another unit of power."""
+    loss, kelvin = summary["heat_loss"], _unit(summary, "room")
+    text = str(Quantity(**loss, unit=f"{_unit(summary, 'input')}/{kelvin}"))
+    watts = convert(1.0, summary["units"].get("input") or "", WATT)
+    if watts is None or watts == 1:
+        return text
+    return f"{text} ({Quantity(**loss, unit=f'{WATT}/{kelvin}', size=1 / watts)})"
 
 
 def _quality(summary: dict[str, Any]) -> Rows:
@@ -89,7 +105,7 @@ def _quality(summary: dict[str, Any]) -> Rows:
     rows: Rows = [
         ("fit", scores(summary)),
         ("last third, held out", scores(held) if held else "too few samples"),
-        ("one-step error", f"{summary['noise_variance'] ** 0.5:.3g} K"),
+        ("one-step error", f"{summary['noise_variance'] ** 0.5:.3g} {_unit(summary, 'room')}"),
         ("white residuals", f"{_passed(tests['whiteness'])}, lag-one {tests['lag_one']:.2f}"),
     ]
     return rows + [
@@ -102,22 +118,14 @@ def _filters(summary: dict[str, Any]) -> Rows:
     for name, each in summary["feedforward"].items():
         num, den = (", ".join(f"{value:.10g}" for value in each[part]) for part in ("num", "den"))
         rows += [(name, f"num = [{num}]"), ("", f"den = [{den}]")]
-    if (chance := summary["success_probability"]) is not None:
-        percent = "over 99%" if chance > 0.99 else f"{math.floor(100 * chance)}%"
-        rows.append(("meets the goal", f"with a probability of {percent}"))
+        if (gain := summary.get("noise_gain", {}).get(name)) is not None:
+            moved = f"{float(f'{gain:.3g}'):g} {_unit(summary, 'input')}"
+            rows.append(
+                ("", f"sensor noise of 1 {_unit(summary, name)} moves the heater {moved} rms")
+            )
+    if (probability := summary["success_probability"]) is not None:
+        rows.append(("meets the goal", f"with a probability of {chance(probability)}"))
     return rows
-
-
-def _number(value: float, std: float) -> str:
-    """With the digits that the error leaves meaning to."""
-    if not std > 1e-9 * abs(value):
-        return f"{value:.6g}"
-    digits = 2 + math.floor(math.log10(abs(value) or std)) - math.floor(math.log10(std))
-    return f"{float(f'{value:.{max(digits, 2)}g}'):.11g} ± {float(f'{std:.2g}'):g}"
-
-
-def _duration(value: float, std: float) -> str:
-    return format_duration(value) + (f" ± {format_duration(std)}" if std else "")
 
 
 def _percent(score: float | None) -> str:
@@ -129,7 +137,9 @@ def _passed(test: dict[str, Any]) -> str:
 
 
 def _unit(summary: dict[str, Any], name: str) -> str:
-    unit = summary["units"].get(name) or f"[{name}]"
+    """That of a change in the signal. A temperature without a stated unit is taken as °C."""
+    unstated = CELSIUS if name in ("room", "outdoor") else f"[{name}]"
+    unit = difference_unit(summary["units"].get(name) or unstated)
     return f"({unit})" if "/" in unit else unit
 
 

@@ -3,6 +3,7 @@
 from hil.analysis.onoff.result import Validation, interval_text
 from hil.durations import format_duration
 from hil.journal import Run
+from hil.units import difference_unit
 from hil.view.terminal.run import printable
 
 
@@ -12,7 +13,7 @@ def describe(result: Validation, run: Run) -> str:
         "Readings": f"{result.samples_on} on and {result.samples_off} off, in blocks of {block}"
     }
     if result.rms_off is not None:
-        unit = run.config.unit("room").replace("°C", "K")
+        unit = difference_unit(run.config.unit("room"))
         rows["Weather's effect"] = (
             f"{result.rms_off:.3g} {unit} rms with the filter off, {result.rms_on:.2g} with it on"
         )

@@ -124,7 +124,7 @@ def test_a_stray_reading_is_set_aside():
     record.output[300] = 85.0
     result = assess(record, design, LEVELS)
     assert result.interval == pytest.approx(clean.interval, abs=0.01)
-    assert "1 stray" in result.notes[0]
+    assert "an outlier" in result.notes[0]
 
 
 def test_blocks_are_balanced_random_and_as_long_as_the_room_needs():

@@ -1,0 +1,78 @@
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import toeplitz
+from scipy.optimize import brentq
+from scipy.signal import lfilter
+
+from hil import load_config
+from hil.model import Filter, Plant, Spectrum
+from hil.model.effort import noise_gain
+from hil.model.feedforward import (
+    best_filters,
+    effort_floor,
+    excess_variance,
+    feedforward,
+    weather_variance,
+)
+
+OFFICE = load_config(Path(__file__).with_name("chatter1min.toml"))
+DRIFT = {"v": Spectrum(Filter([1], [1, -0.95]), 1.0)}
+
+
+def moved_by_noise(used):
+    return lfilter(used.num, used.den, np.random.default_rng(0).standard_normal(200_000)).std()
+
+
+def test_a_noisy_sun_sensor_no_longer_shakes_the_heater():
+    plant, weather = OFFICE.prior.plant, OFFICE.weather
+    exact, used = best_filters(plant, weather), feedforward(plant, weather)
+    assert moved_by_noise(exact["solar"]) == pytest.approx(340, rel=0.05)
+    assert moved_by_noise(used["solar"]) < 30
+    assert noise_gain(used["solar"]) == pytest.approx(moved_by_noise(used["solar"]), rel=0.02)
+    assert used["solar"].static_gain == pytest.approx(-1, rel=0.005)
+    assert used["outdoor"].to_dict() == exact["outdoor"].to_dict()  # it was calm already
+    assert 0 < effort_floor(plant, weather) < OFFICE.goal.max_variance / 100
+    assert excess_variance(plant, weather)(exact) == 0
+
+
+@pytest.mark.parametrize(("delay", "zero"), [(1, -0.9), (3, -0.9), (1, -1.1)])
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_no_long_fir_filter_of_the_same_effort_does_much_better(delay, zero, unit):
+    gain = Filter(np.array([0] * delay + [1, -zero]) * 0.005 / unit, np.poly([0.9, 0.9]))
+    plant = Plant(gain, {"v": Filter([0, 0.2], [1, -0.8])}, Filter([1]))
+    used = feedforward(plant, DRIFT)["v"]
+    assert used.is_stable
+    assert noise_gain(used) < 0.9 * noise_gain(best_filters(plant, DRIFT)["v"])
+
+    source = 0.95 ** np.arange(500)
+    rows = toeplitz(lfilter(gain.num, gain.den, source), np.zeros(200)) * unit
+    target = lfilter([0, 0.2], [1, -0.8], source)
+
+    def ridge(log_price):
+        return np.linalg.solve(rows.T @ rows + np.exp(log_price) * np.eye(200), rows.T @ target)
+
+    price = brentq(lambda p: np.linalg.norm(ridge(p)) - noise_gain(used) / unit, -25, 5)
+    least = np.sum((target - rows @ ridge(price)) ** 2)
+    assert least * 0.999 < weather_variance(plant, DRIFT, {"v": used}) < least * 1.03
+
+
+def test_a_first_order_model_keeps_the_papers_filter_however_restless():
+    plant = Plant(Filter([0, 1, 0.9999]), {"v": Filter([0, 1, 0.2])}, Filter([1]))
+    assert feedforward(plant, DRIFT)["v"].to_dict() == {"num": [-1, -0.2], "den": [1, 0.9999]}
+
+
+def test_a_structure_may_bring_its_own_filter():
+    class Heat(Filter):
+        def __neg__(self):
+            return Filter(-self.num, self.den)
+
+    @dataclass(frozen=True)
+    class Heated(Plant):
+        heat: dict
+
+    gain, heat = Filter([0, 1], np.poly([0.9, 0.8])), Heat([100, -99])
+    plant = Heated(gain, {"v": gain * heat}, Filter([1]), {"v": heat})
+    assert feedforward(plant, DRIFT)["v"].to_dict() == {"num": [-100, 99], "den": [1]}
