@@ -7,7 +7,7 @@ the weather's fast changes and its sensor's noise, hundreds of times at a short 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from hil.model.filters import Filter, Spectrum, from_roots
+from hil.model.filters import Filter, from_roots
 from hil.model.quadrature import frequency_grid
 
 # How many times more a filter may answer its sensor's noise than the weather itself. PID

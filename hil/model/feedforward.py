@@ -29,13 +29,14 @@ class Heated(Protocol):
 def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
     """For each disturbance, the F of u = F v that is used: the best that a heater can follow.
 
-    Where G and H are of first order, as in the paper, that is the best of all.
+    Where G and H are of first order and the heater is not late, as in the paper, it is the exact
+    one whatever its effort.
     """
     filters = best_filters(plant, weather)
     if isinstance(plant, Heated):
         return filters
     for name, path in plant.paths.items():
-        if filters[name].num.any() and max(_order(plant.input), _order(path)) > 1:
+        if filters[name].num.any() and not _as_in_the_paper(plant.input, path):
             filters[name] = calmed(filters[name], plant.input, path, weather[name].shape)
     return filters
 
@@ -76,8 +77,9 @@ def effort_floor(plant: Plant, weather: Mapping[str, Spectrum]) -> float:
     return excess_variance(plant, weather)(feedforward(plant, weather))
 
 
-def _order(channel: Filter) -> int:
-    return max(len(np.trim_zeros(each)) for each in (channel.num, channel.den)) - 1
+def _as_in_the_paper(gain: Filter, path: Filter) -> bool:
+    parts = (gain.num, gain.den, path.num, path.den)
+    return gain.delay <= path.delay and all(len(np.trim_zeros(each)) <= 2 for each in parts)
 
 
 def _best_filter(gain: Filter, path: Filter, shape: Filter) -> Filter:
