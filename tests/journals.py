@@ -20,8 +20,10 @@ LEVELS = {"input": 40.0, "outdoor": -5.0, "room": 20.0}
 class Journal:
     """A live run of the room in `runs.tables`, whose signals a test may change before `write`."""
 
-    def __init__(self, path, samples, *, simulated=False, design=runs.design, **changes):
-        config = runs.config(samples, **{"sample_time": 60} | changes)
+    def __init__(
+        self, path, samples, *, simulated=False, design=runs.design, config=None, **changes
+    ):
+        config = config or runs.config(samples, **{"sample_time": 60} | changes)
         folder.claim(path).close()
         folder.create(path, folder.describe(config, design(config), 7, simulated, samples))
         self.path, self.run = path, open_run(path)

@@ -3,16 +3,20 @@
 Those modules import the rest of the product inside their functions, so that `--help` is quick.
 """
 
+import errno
 import importlib
 import io
+import os
 import pkgutil
 import signal
 import sys
+from typing import NoReturn
 
 import click
 
 from hil.cli import commands
 from hil.errors import HilError
+from hil.view.terminal.text import say
 
 
 class _Commands(click.Group):
@@ -26,12 +30,41 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            result = super().invoke(ctx)
+            if sys.stdout:
+                sys.stdout.flush()  # here, where a full disk can still be reported
+            return result
         except HilError as error:
-            click.echo(f"Error: {error}", err=True)
-            sys.exit(error.status)
+            _fail(str(error), error.status)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `hil export DIR | head` should
+        except OSError as error:
+            _drop_unwritable_output()
+            _fail(_explain(error), HilError.status)
         except KeyboardInterrupt:
             sys.exit(128 + signal.SIGINT)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    for line in f"Error: {message}".split("\n"):
+        say(line, err=True)
+    sys.exit(status)
+
+
+def _explain(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        return f"The output is incomplete: {cause}. Free some space, or send it elsewhere."
+    place = f" {error.filename}" if error.filename else " a file or a port"
+    return f"The system refused the use of{place}: {cause}."
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try it again at exit, and print a traceback of its own."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

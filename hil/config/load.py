@@ -1,5 +1,6 @@
 """From TOML to a checked `Config`, with one clear message for whatever is wrong."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,26 +11,26 @@ from pydantic.fields import FieldInfo
 
 from hil.config.experiment import Config
 from hil.config.prior import ModelTables
+from hil.config.simulation import locate_files
 from hil.errors import InputError, suggest
 from hil.files import read_document, read_text
+from hil.files.documents import reading
 from hil.model import Model
+from hil.units import scale_of
 
 FIT_VERSION = 1
+_MOST_PARTS = 64  # of a dotted key; tomllib's time and memory grow with their square
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}){{{_MOST_PARTS}}}")
 _T = TypeVar("_T", bound=BaseModel)
 
 
 def read_tables(path: Path, prior: str | Path | None = None) -> dict[str, Any]:
     """The file's tables, unchecked, with the fit that it or `prior` names put in place."""
-    try:
-        tables = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text takes straight quotes, and decimals a point."
-        ) from None
+    tables = _parse_toml(path)
     tables.setdefault("name", path.stem)
-    simulation = tables.get("simulation")
-    if isinstance(simulation, dict) and isinstance(simulation.get("weather"), str):
-        simulation["weather"] = str((path.parent / simulation["weather"]).resolve())
+    if isinstance(simulation := tables.get("simulation"), dict):
+        locate_files(simulation, path.parent)
     try:
         if prior is not None:
             tables = _with_fit(tables | {"model": {}}, Path(prior))
@@ -49,10 +50,30 @@ def parse_model(tables: Mapping[str, Any]) -> Model:
     return _validate(ModelTables, tables).prior
 
 
+def _parse_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    if long := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(
+            f"{path} has a key of over {_MOST_PARTS} dotted parts, in line {line}. Is it the right "
+            "file?"
+        )
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error!s:.200}. Text takes straight quotes, and decimals a "
+            "point."
+        ) from None
+
+
 def _with_fit(tables: dict[str, Any], path: Path) -> dict[str, Any]:
     """Put a saved fit's model in place of the file's. Keys left in [model] still count."""
-    fitted = read_document(path, "fit", FIT_VERSION).get("prior", {})
-    model = parse_model(fitted)
+    stored = read_document(path, "fit", FIT_VERSION)
+    with reading(path, "Make it again with `hil fit`."):
+        fitted, units = stored["prior"], dict(stored.get("summary", {}).get("units", {}))
+        model = parse_model(fitted)
+    _require_same_units(path, units, tables.get("units"))
     own = tables.get("disturbances", {})
     if not isinstance(own, dict) or set(own) != set(model.plant.paths):
         raise InputError(
@@ -76,6 +97,17 @@ def _with_fit(tables: dict[str, Any], path: Path) -> dict[str, Any]:
             "or fit again with --sample-time or with an RC model, which holds at any."
         )
     return merged
+
+
+def _require_same_units(path: Path, fitted: dict[str, Any], own: Any) -> None:
+    """A model that was fitted in kW is wrong by 1000 in a file whose heater is in W."""
+    for signal, unit in own.items() if isinstance(own, dict) else ():
+        ours, theirs = scale_of(str(unit)), scale_of(str(fitted.get(signal, "")))
+        if ours and theirs and (ours.base, ours.factor) != (theirs.base, theirs.factor):
+            raise InputError(
+                f"the fit {path} has {signal} in {fitted[signal]}, and this file has it in {unit}. "
+                "Fit again with `hil fit --config FILE`, which converts the data."
+            )
 
 
 def _validate(schema: type[_T], tables: Mapping[str, Any]) -> _T:

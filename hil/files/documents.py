@@ -3,7 +3,8 @@
 import codecs
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -49,20 +50,41 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
     """Read what `write_document` saved, at `version` or an earlier one."""
     text = read_text(path)
     try:
-        document = json.loads(text, parse_float=_finite, parse_constant=_finite)
+        document = json.loads(text, parse_float=_finite, parse_int=_whole, parse_constant=_finite)
     except (ValueError, RecursionError):
         document = None
+    cure = (
+        f"Make one with `hil {kind} ... -o FILE`." if kind != "run" else "Restore it from a copy."
+    )
     if not isinstance(document, dict) or document.get("format") != f"hil-{kind}":
-        raise InputError(f"{path} is not a {kind} file. Make one with `hil {kind} ... -o FILE`.")
-    if document.get("version") not in range(1, version + 1):
+        what = "is damaged" if f'"hil-{kind}"' in text[:100] else f"is not a {kind} file"
+        raise InputError(f"{path} {what}. {cure}")
+    if type(found := document.get("version")) is not int or found < 1:
+        raise InputError(f"{path} is damaged: it has no version. {cure}")
+    if found > version:
         raise InputError(
-            f"{path} is a {kind} of version {document.get('version')}, and this hil reads up to "
-            f"version {version}. Upgrade hil."
+            f"{path} is a {kind} of version {found}, and this hil reads up to version {version}. "
+            "Upgrade hil."
         )
     return document
+
+
+@contextmanager
+def reading(source: object, cure: str) -> Iterator[None]:
+    """Report as damage whatever goes wrong while a stored document is turned into objects."""
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{source} is damaged ({cause:.300}). {cure}") from None
 
 
 def _finite(text: str) -> float:
     if not math.isfinite(number := float(text)):
         raise ValueError(f"{text} is not a number")
     return number
+
+
+def _whole(text: str) -> int:
+    _finite(text)  # a float must be able to hold it
+    return int(text)

@@ -88,4 +88,6 @@ def _cells(values: np.ndarray) -> list[float | None]:
 
 
 def _iso(moment: float) -> str:
+    if math.isnan(moment):
+        return ""
     return datetime.fromtimestamp(moment, UTC).isoformat(timespec="microseconds")[:-6] + "Z"

@@ -1,19 +1,25 @@
 """Reading a run's folder, while it runs or afterwards."""
 
 import json
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from hil.errors import InputError
 from hil.files import read_document
-from hil.journal.events import Event, read_events
+from hil.journal import damage
+from hil.journal.events import Event, EventLog
 from hil.journal.info import HEADER, VERSION, RunInfo
-from hil.journal.samples import SampleFile, Samples
+from hil.journal.samples import SampleFile, Samples, Status
+from hil.journal.values import is_count, is_moment
 
 HEARTBEAT = "heartbeat"
 SENT = "influxdb.json"
+_BATCH = 10_000  # rows checked at a time
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,11 @@ class Run(RunInfo):
     """A view of a run's folder. Each call looks again, so one object can follow a live run."""
 
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
-        super().__init__(header)
+        super().__init__(header, str(path / HEADER))
         self.path = path
         self._file = SampleFile(path, self.disturbances)
-        self._read: tuple[list[Event], int] = [], 0
+        self._log = EventLog()
+        self._checked = 0, 0  # the rows whose checksums `damage` has tried, and those that failed
 
     @property
     def start(self) -> float | None:
@@ -51,18 +58,30 @@ class Run(RunInfo):
         """The samples so far from number `first` on, and before `stop`."""
         count = self.count()
         stop = count if stop is None else min(stop, count)
-        return self._file.read(max(first, 0), stop, self.start or 0.0, self.sample_time)
+        start = math.nan if self.start is None else self.start
+        return self._file.read(max(first, 0), stop, start, self.sample_time)
 
     def events(self) -> list[Event]:
-        known, offset = self._read
-        new, offset = read_events(self.path, offset)
-        self._read = (events := known + new), offset
-        return list(events)
+        self._log = log = self._log.updated(self.path)
+        return list(log.events)
+
+    def damage(self) -> list[str]:
+        # In this order, a runner that goes on meanwhile cannot look like a loss.
+        taken = damage.samples_taken(self.events(), self.sent())
+        room, used = self._file.extent()
+        count = self.count()
+        spoilt = self._spoilt(count)
+        rows = damage.lost_samples(count, taken, spoilt, room, used, self.max_samples)
+        found = [*rows, *damage.lost_events(self.events(), self._log.unreadable, count)]
+        left = damage.what_is_left(count - spoilt, count, taken, self.planned_samples, bool(rows))
+        return [*found, left] if found else []
 
     def state(self) -> State:
         try:
             seen, due = map(float, (self.path / HEARTBEAT).read_bytes().split())
         except (OSError, ValueError):
+            seen = due = math.nan
+        if not (is_moment(seen) and is_moment(due)):
             return self._ending(None) or State("silent", reason="The runner left no heartbeat.")
         if ending := self._ending(seen):
             return ending
@@ -79,9 +98,24 @@ class Run(RunInfo):
     def sent(self) -> int:
         """The samples that InfluxDB has answered for. An event tells of any that it rejected."""
         try:
-            return int(json.loads((self.path / SENT).read_bytes())["sent"])
-        except (OSError, ValueError, LookupError, TypeError):
+            sent = json.loads((self.path / SENT).read_bytes())["sent"]
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
             return 0
+        return sent if is_count(sent) and sent <= self.max_samples else 0
+
+    def was_rejected(self) -> bool:
+        """Whether InfluxDB has rejected points that no `hil sync` has stored since."""
+        problems = (e.data.get("problem") for e in reversed(self.events()) if e.kind == "influxdb")
+        return next((p for p in problems if p in ("rejected", "synced")), None) == "rejected"
+
+    def _spoilt(self, count: int) -> int:
+        """The rows before `count` that fail their checksum. Each is read once."""
+        checked, spoilt = self._checked if self._checked[0] <= count else (0, 0)
+        for first in range(checked, count, _BATCH):
+            flags = self._file.read(first, min(first + _BATCH, count), 0, 0).flags
+            spoilt += int(np.count_nonzero(flags & Status.DAMAGED))
+        self._checked = count, spoilt
+        return spoilt
 
     def _started(self) -> dict[str, Any]:
         return next((event.data for event in self.events() if event.kind == "start"), {})
@@ -109,11 +143,9 @@ def open_run(path: str | Path) -> Run:
                 "was given."
             )
         run = Run(path.resolve(), read_document(path / HEADER, "run", VERSION))
-        run.count()
+        run.count(), run.events()  # so that a file that cannot be read is refused here
     except OSError as error:
         raise InputError(
             f"Cannot read {error.filename}: {error.strerror}. A run is its whole folder."
         ) from None
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{path / HEADER} is damaged ({error}). Restore it from a copy.") from None
     return run

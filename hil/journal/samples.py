@@ -59,7 +59,7 @@ class Samples:
     """Consecutive samples as columns, in absolute values. NaN is a value that nobody knows."""
 
     number: np.ndarray
-    time: np.ndarray  # Unix time of the sample's place on the grid
+    time: np.ndarray  # Unix time of the sample's place on the grid; NaN if the start is lost
     flags: np.ndarray  # `Status`, as integers
     lateness: np.ndarray  # seconds from that place to the start of the readings
     wanted: np.ndarray  # the operating point + K v + r, before limits and safety rules
@@ -102,11 +102,18 @@ class SampleFile:
                 rows -= 1
         return rows
 
+    def extent(self) -> tuple[int, int]:
+        """The rows that the file has room for, and those up to its last byte that is not 0."""
+        with self.path.open("rb", buffering=0) as file:
+            used = math.ceil(self._find_end(file) / self.row_size)
+            return file.seek(0, os.SEEK_END) // self.row_size, used
+
     def read(self, first: int, stop: int, start_time: float, sample_time: float) -> Samples:
         size, number = self.row_size, np.arange(first, max(first, stop))
         with self.path.open("rb") as file:
             file.seek(first * size)
             data = file.read(len(number) * size)
+        data = data.ljust(len(number) * size, b"\0")  # the file may have been cut just now
         table = np.frombuffer(data, [("head", "<u4", 2), ("values", "<f8", size // 8 - 1)])
         whole = np.array(
             [self._is_whole(data[i * size : (i + 1) * size], first + i) for i in range(len(table))],
@@ -122,7 +129,8 @@ class SampleFile:
 
     def _find_end(self, file: BinaryIO) -> int:
         """The place after the last byte that is not 0. Later calls look only near the last end."""
-        end = file.seek(0, os.SEEK_END) if self._end is None else file.seek(self._end)
+        size = file.seek(0, os.SEEK_END)
+        end = size if self._end is None else file.seek(min(self._end, size))
         while _holds_data(block := file.read(_SCAN)):
             end += len(block)
         while end:

@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
 
 from hil.journal.events import EVENTS, Event, append_event
@@ -43,6 +44,8 @@ class JournalWriter:
         self._writer.wake()
 
     def log(self, event: Event) -> None:
+        if event.kind == "end":  # by which a reader can tell that rows were lost afterwards
+            event = replace(event, data=event.data | {"samples": self.count})
         self._events.append(event)
         self._writer.wake()
 

@@ -1,12 +1,12 @@
-"""What needs the operator's attention just now."""
+"""What needs the operator's attention: the heater, the runner, the devices, and the record."""
 
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
 
 from hil.journal import Event, Run, State, Status
+from hil.view.concerns import Alarm, concerns
 from hil.view.formats import clock
+from hil.view.traces import Traces
 
 _HEADLINES = {
     "trip": "A safety rule holds the heater",
@@ -14,29 +14,46 @@ _HEADLINES = {
     "disk": "The journal cannot be written",
     "influxdb": "InfluxDB is not taking the samples",
 }
+_HEATER_ON = "The heater may be on"
+_SHOUT = "THE HEATER MAY BE ON"  # how an event that ends a run says so, before the device's error
+_RELIEFS = ("recovered", "synced")
 _PATIENCE = 120.0  # seconds of samples that may wait for InfluxDB without a word from its worker
 
 
-@dataclass(frozen=True)
-class Alarm:
-    level: Literal["alarm", "warning"]
-    headline: str
-    detail: str
+def alarms(run: Run, state: State, traces: Traces) -> list[Alarm]:
+    """The worst first: a heater that may be on, then what is lost, and last what only waits."""
+    is_running = state.name == "running"
+    now = list(_during(run, traces) if is_running else _after_the_runner(run, state))
+    damage = run.damage()
+    found = [
+        *(alarm for alarm in now if alarm.headline == _HEATER_ON),
+        *([Alarm("alarm", "The run is damaged", " ".join(damage))] if damage else []),
+        *(alarm for alarm in now if alarm.headline != _HEATER_ON),
+        *concerns(run, traces),
+    ]
+    return sorted(found, key=lambda alarm: (alarm.level != "alarm", alarm.is_about_the_copy))
 
 
-def alarms(run: Run, state: State, last: Status) -> list[Alarm]:
-    """The gravest first. `last` is the status of the latest sample."""
-    if state.name == "running":
-        found = [
-            Alarm("warning" if e.kind == "influxdb" else "alarm", _HEADLINES[e.kind], e.message)
-            for e in _standing(run.events(), last)
-        ]
-        is_behind = (run.backlog() or 0) > 3 + _PATIENCE / run.sample_time and not run.simulated
-        if is_behind and all(alarm.headline != _HEADLINES["influxdb"] for alarm in found):
-            found.append(Alarm("warning", "InfluxDB is behind", "The samples wait in the journal."))
-    else:
-        found = list(_after_the_runner(run, state))
-    return sorted(found, key=lambda alarm: alarm.level != "alarm")
+def _during(run: Run, traces: Traces) -> Iterator[Alarm]:
+    troubles = _standing(run.events(), Status(int(traces.flags[-1]) if len(traces) else 0))
+    lost = [e for e in troubles if e.kind == "fault" and e.data.get("device") == "heater"]
+    for event in troubles:
+        if event in lost and not run.simulated:
+            yield _heater_alarm(event.message)
+        elif event.kind == "trip" and lost:
+            yield Alarm("alarm", "A safety rule cannot reach the heater", event.message)
+        else:
+            level = "warning" if event.kind == "influxdb" else "alarm"
+            yield Alarm(level, _HEADLINES[event.kind], event.message)
+    is_behind = (run.backlog() or 0) > 3 + _PATIENCE / run.sample_time and not run.simulated
+    if is_behind and all(event.kind != "influxdb" for event in troubles):
+        yield Alarm("warning", "InfluxDB is behind", "The samples wait in the journal.")
+
+
+def _heater_alarm(cause: str) -> Alarm:
+    detail = "Nothing confirms that it is at its safe value. Check it, and switch it off by hand."
+    cause = cause.removeprefix("heater: ")
+    return Alarm("alarm", _HEATER_ON, f"{detail} The cause: {cause}" if cause else detail)
 
 
 def _standing(events: list[Event], last: Status) -> list[Event]:
@@ -58,25 +75,32 @@ def _topic(event: Event) -> str:
 
 
 def _is_relief(event: Event) -> bool:
-    return event.kind in ("clear", "recovered") or event.data.get("problem") == "recovered"
+    return event.kind in ("clear", "recovered") or event.data.get("problem") in _RELIEFS
 
 
 def _after_the_runner(run: Run, state: State) -> Iterator[Alarm]:
     folder = shlex.quote(str(run.path))
-    cure = "" if run.simulated else f" `hil resume {folder}` continues the run."
-    if state.name == "silent":
-        since = f" It was last heard on {clock(state.last_seen)}." if state.last_seen else ""
-        yield Alarm("alarm", "The runner has gone silent", state.reason + since + cure)
-    elif state.name == "stopped":
-        yield Alarm("alarm", "The run has stopped", state.reason + cure)
-    elif state.name == "interrupted":
-        yield Alarm("warning", "The run was interrupted", state.reason + cure)
+    can_resume = not run.simulated and (run.start is not None or not run.count())
+    cure = f" `hil resume {folder}` continues the run." if can_resume else ""
+    reason, _, danger = (part.strip() for part in state.reason.partition(_SHOUT))
     if not run.simulated and not _is_heater_safe(run.events(), state):
-        detail = "Nothing confirms that it is at its safe value. Check it, and switch it off."
-        yield Alarm("alarm", "The heater may be on", detail)
+        cause = danger.partition(": ")[2]
+        yield _heater_alarm("" if cause in reason else cause)
+    if state.name == "silent" and run.count() and run.start is None:
+        yield Alarm("alarm", "It is not known how the run ended", "Its events are lost.")
+    elif state.name == "silent":
+        since = f" It was last heard on {clock(state.last_seen)}." if state.last_seen else ""
+        yield Alarm("alarm", "The runner has gone silent", reason + since + cure)
+    elif state.name == "stopped":
+        yield Alarm("alarm", "The run has stopped", reason + cure)
+    elif state.name == "interrupted":
+        yield Alarm("warning", "The run was interrupted", reason + cure)
     if backlog := run.backlog():
         headline = f"InfluxDB lacks {backlog:,} of the samples"
         yield Alarm("warning", headline, f"`hil sync {folder}` sends them.")
+    elif run.was_rejected():
+        headline = "InfluxDB rejected some of the samples"
+        yield Alarm("warning", headline, f"`hil sync {folder}` tries again.")
 
 
 def _is_heater_safe(events: list[Event], state: State) -> bool:

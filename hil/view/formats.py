@@ -2,20 +2,21 @@
 
 import math
 import time
-from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from hil import units
 from hil.config import Config
 from hil.durations import format_duration
+from hil.journal.words import tally
 from hil.model import Model
 from hil.model.network import Network, gain_name
 from hil.notation import Quantity
 
 
-def clock(moment: float, pattern: str = "%b %d %H:%M:%S") -> str:
+def clock(moment: float | None, pattern: str = "%b %d %H:%M:%S") -> str:
     """A Unix time, in this computer's zone."""
-    return time.strftime(pattern, time.localtime(moment))
+    return "time unknown" if moment is None else time.strftime(pattern, time.localtime(moment))
 
 
 def score(percent: float | None) -> str:
@@ -29,7 +30,7 @@ def reading(value: float | None, unit: str) -> str:
 def progress(status: dict[str, Any]) -> str:
     count, planned, left = status["samples"], status["planned_samples"], status["time_left"]
     text = f"{count:,} of {planned:,} samples ({100 * count // planned}%)"
-    if status["state"] == "running" and status["start"] is None:
+    if status["state"] == "running" and status["start"] is None and not count:
         text = f"settling, {text}"
     if left is None:
         return text
@@ -40,13 +41,9 @@ def progress(status: dict[str, Any]) -> str:
 
 
 def marks(status: dict[str, Any]) -> str:
-    """A sample with several marks counts under each."""
-    totals: Counter[str] = Counter()
-    for names, count in status["marked"].items():
-        totals.update(dict.fromkeys(names.split("+"), count))
-    counts = [f"{count:,} {name}" for name, count in totals.most_common()]
+    none = "no faults among the samples that are left" if status["damage"] else "no faults or gaps"
     clipped = f"; {status['clipped']:,} clipped at the heater's limits" if status["clipped"] else ""
-    return (", ".join(counts) or "no faults or gaps") + clipped
+    return (tally(status["marked"]) or none) + clipped
 
 
 def backlog(status: dict[str, Any]) -> str:
@@ -82,6 +79,12 @@ def estimated(config: Config, estimates: dict[str, Any]) -> dict[str, Quantity]:
         name: parameter(config, config.prior, name, each["value"], _or_infinite(each["std"]))
         for name, each in estimates["parameters"].items()
     }
+
+
+def comparable(reference: Model, model: Model) -> Mapping[str, float]:
+    """The reference's parameters. In another structure, a name need not mean the same thing."""
+    is_alike = reference.structure.to_tables() == model.structure.to_tables()
+    return reference.parameters if is_alike else {}
 
 
 def _or_infinite(std: float | None) -> float:

@@ -9,7 +9,7 @@ from hil.errors import InputError
 from hil.journal import Run, State, Status
 from hil.journal.info import HEADER
 from hil.view.alarms import alarms
-from hil.view.page.traces import Traces
+from hil.view.traces import Traces
 
 _EVENTS = 20
 
@@ -18,7 +18,7 @@ class Monitor:
     """Follows one run. Each `status` reads only what the journal has gained."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.history = run, Traces(run)
+        self.run, self.traces = run, Traces(run)
         self._header = (run.path / HEADER).read_bytes()
 
     def status(self) -> dict[str, Any]:
@@ -28,35 +28,37 @@ class Monitor:
             if (run.path / HEADER).read_bytes() != self._header:
                 raise InputError(f"{run.path} now holds another run. Start `hil watch` again.")
             state = run.state()  # first, so that a run that has ended shows all its samples
-            self.history.update()
+            self.traces.update()
             return self._facts(state)
         except OSError as error:
             raise InputError(f"Cannot read the run in {run.path}: {error.strerror}.") from None
 
     def _facts(self, state: State) -> dict[str, Any]:
-        run, history, events = self.run, self.history, self.run.events()
-        last = Status(int(history.flags[-1])) if len(history) else Status.OK
+        run, traces, events = self.run, self.traces, self.run.events()
+        last = Status(int(traces.flags[-1])) if len(traces) else Status.OK
         return {
             "name": run.config.name,
             "id": run.id,
             "simulated": run.simulated,
+            "plant": run.plant,
             "state": state.name,
             "reason": state.reason,
             "exit_status": state.exit_status,
             "last_seen": state.last_seen,
-            "alarms": [asdict(alarm) for alarm in alarms(run, state, last)],
+            "alarms": [asdict(alarm) for alarm in alarms(run, state, traces)],
+            "damage": run.damage(),
             "start": run.start,
             "sample_time": run.sample_time,
-            "samples": len(history),
+            "samples": len(traces),
             "planned_samples": run.planned_samples,
             "max_samples": run.max_samples,
             "until_confident": run.until_confident,
             "time_left": self._time_left() if state.name == "running" else None,
             "latest": self._latest(last),
-            "units": {signal.name: signal.unit for signal in history.signals},
-            "limits": {signal.name: signal.limits for signal in history.signals},
-            "marked": dict(history.marked.most_common()),
-            "clipped": history.clipped,
+            "units": {signal.name: signal.unit for signal in traces.signals},
+            "limits": {signal.name: signal.limits for signal in traces.signals},
+            "marked": dict(traces.marked.most_common()),
+            "clipped": traces.clipped,
             "influxdb_backlog": run.backlog(),
             "confidence": run.config.goal.confidence,
             "events": [
@@ -66,11 +68,12 @@ class Monitor:
         }
 
     def _latest(self, status: Status) -> dict[str, Any] | None:
-        if not (count := len(self.history)):
+        if not (count := len(self.traces)):
             return None
-        values = {name: float(each[-1]) for name, each in self.history.values.items()}
+        start = self.run.start
+        values = {name: float(each[-1]) for name, each in self.traces.values.items()}
         return {
-            "time": (self.run.start or 0) + (count - 1) * self.run.sample_time,
+            "time": None if start is None else start + (count - 1) * self.run.sample_time,
             "status": status.text,
             "values": {name: v if math.isfinite(v) else None for name, v in values.items()},
         }
@@ -83,7 +86,7 @@ class Monitor:
         if (start := run.start) is None:
             began = [event.time for event in run.events() if event.kind in ("note", "resume")]
             start = max(began, default=now) + float(run.config.operating_point.get("settle", 0))
-        count = len(self.history)
+        count = len(self.traces)
         end = run.planned_samples if count < run.planned_samples else run.max_samples
         if run.start is None:
             return max(start - now, 0) + (end - 1) * run.sample_time

@@ -1,100 +1,34 @@
-"""What the run has shown, in the few sentences that a reader sees first."""
+"""The verdict on a run: what it has shown and how it went, with the worst first."""
 
-import math
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import replace
 
-from hil.analysis.onoff.result import Validation
 from hil.fit.result import Fit
-from hil.fit.uncertainty import success_probability
 from hil.journal import Run
-from hil.model import Filter
-from hil.model.feedforward import excess_variance, weather_variance
-from hil.notation import chance
-from hil.view.formats import difference_unit, score
+from hil.view.alarms import alarms
+from hil.view.traces import Traces
+from hil.view.worth import Verdict, experiment_worth
 
-Tone = Literal["good", "warning", "alarm"]
-_VALIDATION: dict[str, tuple[Tone, str]] = {
-    "helps": ("good", "The filter works"),
-    "harms": ("alarm", "The filter does harm"),
-    "no effect": ("warning", "The filter makes no clear difference"),
-    "too short": ("warning", "The run cannot tell whether the filter works"),
-}
+_ORDER = ("alarm", "warning", "good")
 
 
-@dataclass(frozen=True)
-class Verdict:
-    tone: Tone
-    headline: str
-    sentences: list[str]
-    figures: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+def weighed(run: Run, worth: Verdict) -> list[Verdict]:
+    """`worth` among the run's alarms. No result is shown as good beside any of them."""
+    state, traces = run.state(), Traces(run)
+    traces.update()
+    found = [
+        Verdict(alarm.level, alarm.headline, [alarm.detail])
+        for alarm in alarms(run, state, traces)
+        if not alarm.is_about_the_copy
+    ]
+    if found and worth.tone == "good":
+        worth = replace(worth, tone="warning")
+    if state.name == "running":
+        worth = replace(worth, headline=f"{worth.headline} (so far)")
+    return sorted([*found, worth], key=lambda each: _ORDER.index(each.tone))
 
 
 def experiment_verdict(run: Run, fit: Fit | str) -> Verdict:
-    """`fit` may be the reason why there is none."""
-    if isinstance(fit, str):
-        return Verdict("warning", "No model can be fitted", [fit], {}, list(run.design.warnings))
-    summary, goal = fit.summary(), run.config.goal
-    if not summary["identified"]:
-        flaw, *others = fit.warnings
-        warnings = [*run.design.warnings, *others]
-        return Verdict("alarm", "The data do not identify the model", [flaw], {}, warnings)
-    # A fit that was passed in may have another goal, or none.
-    probability = success_probability(fit.model, fit.weather, goal.max_variance)
-    sentences = [
-        f"The goal is a feed-forward filter with which the weather moves the room by at most "
-        f"{_rms(run, goal.max_variance)} rms (a variance of {goal.max_variance:g}) beyond what the "
-        f"best filter leaves. If the model's structure is right, the fitted filter does so with a "
-        f"probability of {chance(probability)}; {chance(goal.confidence)} was asked for."
-    ]
-    is_met = None
-    if run.simulated:
-        excess = _true_excess(run, fit)
-        is_met = bool(excess <= goal.max_variance)
-        sentences.append(
-            f"On the simulated room, where the truth is known, it leaves {_rms(run, excess)} rms "
-            f"beyond the best, and so {'meets' if is_met else 'misses'} the goal."
-        )
-    figures = {
-        "Chance of the goal": chance(probability),
-        "Weather's effect, rms, without the filter": _rms(
-            run, weather_variance(fit.model.plant, fit.weather)
-        ),
-        "Free-run fit": score(summary["simulation_fit"]),
-        "Readings fitted": f"{summary['samples']:,}",
-    }
-    headline = _headline(fit, probability >= goal.confidence, is_met)
-    return Verdict(*headline, sentences, figures, fit.warnings)
-
-
-def validation_verdict(run: Run, result: Validation) -> Verdict:
-    sizes = {"off": result.rms_off, "on": result.rms_on}
-    figures = {
-        f"Weather's effect, rms, filter {name}": _rms(run, size**2)
-        for name, size in sizes.items()
-        if size is not None
-    }
-    figures["Readings, off and on"] = f"{result.samples_off:,} and {result.samples_on:,}"
-    return Verdict(*_VALIDATION[result.verdict], [result.conclusion], figures, list(result.notes))
-
-
-def _headline(fit: Fit, is_confident: bool, is_met: bool | None) -> tuple[Tone, str]:
-    """`is_met` is the truth, where that is known."""
-    if not is_confident:
-        return "warning", "The data do not show that the goal is met"
-    if is_met is False:
-        return "alarm", "The goal is missed, though the fit is confident"
-    if is_met or all(test["passed"] for test in fit.residual_tests["independence"].values()):
-        return "good", "The goal is met"
-    return "warning", "The goal seems met, but the model misses a part of the room"
-
-
-def _true_excess(run: Run, fit: Fit) -> float:
-    truth, weather = run.config.simulated_model.plant, run.config.weather
-    used = dict.fromkeys(weather, Filter([0])) | fit.filters
-    return excess_variance(truth, weather)(used)
-
-
-def _rms(run: Run, variance: float) -> str:
-    return f"{float(f'{math.sqrt(variance):.3g}'):g} {difference_unit(run.config)}"
+    """The worst headline, with all the rest as its sentences."""
+    worst, *others = weighed(run, experiment_worth(run, fit))
+    rest = [text for each in others for text in (f"{each.headline}.", *each.sentences)]
+    return replace(worst, sentences=[*worst.sentences, *rest])

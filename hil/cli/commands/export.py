@@ -17,8 +17,10 @@ def command(folder: Path, output: Path | None) -> None:
     """Write a run's samples as CSV, or as a MAT-file."""
     from hil.journal import open_run
     from hil.journal.export import save_export, write_csv
+    from hil.view.terminal.text import warn_of_damage
 
     run = open_run(folder)
+    warn_of_damage(run)
     if output is None:
         write_csv(run, sys.stdout)
     else:

@@ -20,7 +20,7 @@ class StoredRun(RunInfo):
     """A run as InfluxDB held it when it was read. A sample that it lacked is a gap."""
 
     def __init__(self, header: dict[str, Any], samples: Samples) -> None:
-        super().__init__(header)
+        super().__init__(header, f"InfluxDB's header of {header['id']}")
         self._samples = samples
 
     @property

@@ -8,8 +8,8 @@ import numpy as np
 
 from hil.journal import Run
 from hil.view.formats import clock
-from hil.view.page.traces import Traces
-from hil.view.plots.signals import Signal, axis_range, marked_spans, thinned
+from hil.view.signals import Signal, axis_range, marked_spans, thinned
+from hil.view.traces import Traces
 
 SIZE = 1000  # of the square in which the paths are drawn
 _BUCKETS = 500
@@ -28,10 +28,10 @@ class Chart:
     limits: list[Tick]
 
 
-def charts(run: Run, history: Traces, seconds: float | None) -> list[Chart]:
+def charts(run: Run, traces: Traces, seconds: float | None) -> list[Chart]:
     """One for each signal, over the last `seconds` or else the whole run."""
-    first = max(len(history) - math.ceil(seconds / run.sample_time), 0) if seconds else 0
-    flags = history.flags[first:]
+    first = max(len(traces) - math.ceil(seconds / run.sample_time), 0) if seconds else 0
+    flags = traces.flags[first:]
     width = SIZE / max(len(flags), 1)  # of a sample's step
     marks = {
         kind: "".join(
@@ -39,10 +39,11 @@ def charts(run: Run, history: Traces, seconds: float | None) -> list[Chart]:
         )
         for kind, spans in marked_spans(flags, _BUCKETS).items()
     }
-    times = _time_ticks((run.start or 0) + first * run.sample_time, len(flags) * run.sample_time)
+    start, step = run.start, run.sample_time
+    times = [] if start is None else _time_ticks(start + first * step, len(flags) * step)
     found = []
-    for signal in history.signals:
-        places, values = thinned(history.values[signal.name][first:], _BUCKETS)
+    for signal in traces.signals:
+        places, values = thinned(traces.values[signal.name][first:], _BUCKETS)
         low, high = axis_range(values, signal.limits.values())
         line = _line(places * width, SIZE * (high - values) / (high - low))
         limits = _placed({v: name for name, v in signal.limits.items()}, low, high)

@@ -8,7 +8,7 @@ from hil.journal import Run
 from hil.view import formats
 from hil.view.page import charts
 from hil.view.page.refitter import Refitter
-from hil.view.plots.signals import MARK_LABELS
+from hil.view.signals import MARK_LABELS
 from hil.view.status import Monitor
 from hil.view.templates import environment
 
@@ -21,7 +21,8 @@ class Page:
 
     def __init__(self, run: Run) -> None:
         self._monitor, self._lock = Monitor(run), threading.RLock()
-        self._templates = environment()
+        run.design  # noqa: B018  (a damaged one is refused now, and not at each request)
+        self._templates = environment("page")
         self._refitter = Refitter(run)
 
     def status(self) -> dict[str, Any]:
@@ -30,10 +31,10 @@ class Page:
 
     def html(self, window: str) -> str:
         """The charts show the last of one of `WINDOWS`, or else the whole run."""
-        run, history = self._monitor.run, self._monitor.history
+        run, traces = self._monitor.run, self._monitor.traces
         with self._lock:
             status = self.status()
-            drawn = charts.charts(run, history, WINDOWS.get(window))
+            drawn = charts.charts(run, traces, WINDOWS.get(window))
         step, count = run.sample_time, status["samples"]
         return self._templates.get_template("page.html").render(
             status=status,
@@ -43,7 +44,7 @@ class Page:
             window=window if window in WINDOWS else "",
             windows=[n for n, s in WINDOWS.items() if _FEWEST <= s / step < count or n == window],
             parameters=formats.estimated(run.config, status["estimates"]),
-            prior=run.config.prior.parameters,
+            prior=formats.comparable(run.design.config.prior, run.config.prior),
             now=time.time(),
         )
 

@@ -8,7 +8,7 @@ from hil.fit.result import Fit
 from hil.journal import RunInfo
 from hil.record import Record
 from hil.view.plots.canvas import INPUT, LIMIT, MODEL, ROOM, WEATHER, finish, new_figure, time_unit
-from hil.view.plots.signals import (
+from hil.view.signals import (
     MARK_LABELS,
     Signal,
     axis_range,

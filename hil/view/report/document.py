@@ -14,7 +14,8 @@ from hil.view.report import images, tables
 from hil.view.report.repeat import repeat
 from hil.view.status import Monitor
 from hil.view.templates import environment
-from hil.view.verdict import experiment_verdict, validation_verdict
+from hil.view.verdict import weighed
+from hil.view.worth import experiment_worth, validation_worth
 
 REPORT = FileKind.marked(
     "a report that hil wrote", r"""'unsafe-inline'">\s*<title>[^<]* · report</title>"""
@@ -42,13 +43,13 @@ def _html(run: Run, given: Fit | None) -> str:
     fit = None if isinstance(fitted, str) else fitted
     is_sound = bool(fit and fit.summary()["identified"])
     if run.design.method == METHOD:
-        verdict = validation_verdict(run, validation_result(run))
+        worth = validation_worth(run, validation_result(run))
         filters = {name: gain.to_filter() for name, gain in run.design.law.gains.items()}
     else:
-        verdict = experiment_verdict(run, fitted)
+        worth = experiment_worth(run, fitted)
         filters = fit.filters if fit and is_sound else {}
     return (
-        environment()
+        environment("report")
         .get_template("report.html")
         .render(
             run=run,
@@ -58,7 +59,7 @@ def _html(run: Run, given: Fit | None) -> str:
             status=status,
             events=events[-_EVENTS:],
             events_left_out=max(len(events) - _EVENTS, 0),
-            verdict=verdict,
+            verdicts=weighed(run, worth),
             summary=fit and fit.summary(),
             parameters=fit and tables.parameters(run, fit),
             derived=tables.derived(run, fit) if fit and is_sound else [],

@@ -11,7 +11,7 @@ from hil.fit.result import Fit
 from hil.journal import Run
 from hil.model import Filter, Model
 from hil.notation import Quantity
-from hil.view.formats import parameter, ratio_unit
+from hil.view.formats import comparable, parameter, ratio_unit
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,13 @@ class Recipe:
 
 
 def references(run: Run) -> dict[str, Model]:
-    """The models to compare a fit with. Only a simulated room has a known truth."""
-    truth = {"truth": run.config.simulated_model} if run.simulated else {}
-    return {"prior": run.config.prior} | truth
+    """The models to compare a fit with: the prior that the design used, and a known truth."""
+    truth = run.true_model
+    return {"prior": run.design.config.prior} | ({"truth": truth} if truth else {})
 
 
 def parameters(run: Run, fit: Fit) -> list[ParameterRow]:
-    """In another structure than the prior's, the same name need not be the same thing."""
-    models, own = references(run), fit.model.structure.to_tables()
-    alike = {n: m.parameters if m.structure.to_tables() == own else {} for n, m in models.items()}
+    alike = {label: comparable(model, fit.model) for label, model in references(run).items()}
     return [
         ParameterRow(
             name,

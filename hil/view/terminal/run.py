@@ -6,17 +6,23 @@ import math
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from hil.durations import format_duration
-from hil.journal import Run
+from hil.journal import Event, Run
+from hil.journal.words import condition
+from hil.view import formats
+from hil.view.status import Monitor
+from hil.view.terminal.status import show_alarms
+from hil.view.terminal.text import printable as printable
+from hil.view.terminal.text import say, wrapped
 
-_BATCH = 10_000  # samples read at a time
+_CLOCK = 17  # columns that an event's time takes
 _REFRESH = 0.5  # seconds
 _LOG_EVERY = 60.0  # seconds at least between lines of progress, where there is no terminal
 _DRY_RUN_EVENTS = ("warning", "trip", "clear", "disk", "influxdb", "look")
@@ -36,25 +42,22 @@ def show_progress(run: Run) -> Iterator[None]:
         thread.join(timeout=5)
 
 
+def show_ending(run: Run, err: bool = False) -> None:
+    """The alarms, worst first, on standard error. Then what the journal and InfluxDB hold."""
+    status = Monitor(run).status()
+    show_alarms(status, err=True)
+    say(_holdings(run, status), err)
+    if status["samples"] and status["influxdb_backlog"] == 0 and not run.was_rejected():
+        say("InfluxDB has them all.", err)
+
+
 def summary(run: Run) -> str:
-    """What the journal holds, and what InfluxDB lacks."""
-    batches = (run.samples(first, first + _BATCH) for first in range(0, run.count(), _BATCH))
-    counts = Counter(status for batch in batches for status in batch.status)
-    statuses = ", ".join(f"{count} {status}" for status, count in counts.most_common())
-    lines = [f"Run {run.id} in {run.path}: {counts.total()} samples ({statuses or 'none'})."]
-    rejected = any(event.data.get("problem") == "rejected" for event in run.events())
-    if backlog := run.backlog():
-        lines.append(f"InfluxDB lacks {backlog} of them. `hil sync {run.path}` sends them.")
-    elif rejected:
-        lines.append(f"InfluxDB rejected some of them. `hil sync {run.path}` tries again.")
-    elif backlog == 0 and counts:
-        lines.append("InfluxDB has them all.")
-    return "\n".join(lines)
+    """Until its callers use `show_ending`."""
+    return _holdings(run, Monitor(run).status())
 
 
-def printable(text: str) -> str:
-    """Text from a file or a device, without the characters that would steer a terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text)
+def _holdings(run: Run, status: dict[str, Any]) -> str:
+    return f"Run {run.id} in {run.path}: {status['samples']} samples ({formats.marks(status)})."
 
 
 class _Display:
@@ -90,12 +93,24 @@ class _Display:
     def _show_events(self) -> None:
         for event in self._run.events()[self._shown :]:
             self._shown += 1
-            if event.kind in _DRY_RUN_EVENTS or not (self._run.simulated or event.kind == "end"):
-                clock = time.strftime("%b %d %H:%M:%S", time.localtime(event.time))
-                text = f"{clock}  {printable(event.message)}"
+            if self._is_shown(event):
+                text = f"{formats.clock(event.time)}  {self._telling(event)}"
+                text = wrapped(text, sys.stderr, _CLOCK)
                 self._console.print(
                     text, style=_COLOURS.get(event.kind), soft_wrap=True, emoji=False
                 )
+
+    def _telling(self, event: Event) -> str:
+        is_heater_lost = event.kind == "fault" and event.data.get("device") == "heater"
+        if is_heater_lost and "may be on" not in event.message.lower():
+            return f"The heater may be on. {event.message}"
+        return event.message
+
+    def _is_shown(self, event: Event) -> bool:
+        """Not what `show_ending` says in a moment."""
+        if self._run.simulated:
+            return event.kind in _DRY_RUN_EVENTS and "about" not in event.data
+        return event.kind != "end"
 
     def _log(self, count: int, line: str) -> None:
         then, logged = self._logged
@@ -116,7 +131,7 @@ class _Display:
         values = {"room": last.room, **last.disturbances, "input": last.input}
         shown = [f"{n} {'?' if math.isnan(v[0]) else f'{v[0]:.4g}'}" for n, v in values.items()]
         end = self._end(count)
-        parts = [f"{count}/{end}", *shown, last.status[0]]
+        parts = [f"{count}/{end}", *shown, condition(last.status[0])]
         if count < end and not run.simulated:
             parts.append(f"{format_duration((end - count) * run.sample_time)} left")
         if (backlog := run.backlog() or 0) > 2 + 5 / run.sample_time and not run.simulated:

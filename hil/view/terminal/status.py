@@ -1,37 +1,68 @@
-"""A run's status in a few lines. They quote devices and files, so a terminal needs them cleaned."""
+"""A run's status in a few lines."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from hil.config import Config
+from hil.journal.words import condition
 from hil.notation import chance
 from hil.view import formats
-from hil.view.plots.signals import signals_of
+from hil.view.signals import signals_of
+from hil.view.terminal.text import say
 
 _EVENTS = 3
+_LABEL = 12  # columns
 
 
-def health_lines(config: Config, status: dict[str, Any]) -> Iterator[str]:
+def show_health(config: Config, status: dict[str, Any]) -> None:
     kind = "simulated run" if status["simulated"] else "run"
-    yield f"{status['name']} ({kind} {status['id']}): {status['state']}"
+    state = status["state"] + (", and damaged" if status["damage"] else "")
+    say(f"{status['name']} ({kind} {status['id']}): {state}")
+    show_alarms(status)
+    _show(_health_rows(config, status))
+
+
+def show_alarms(status: dict[str, Any], err: bool = False) -> None:
     for alarm in status["alarms"]:
-        yield f"{alarm['level'].upper()}: {alarm['headline']}. {alarm['detail']}"
+        say(f"{alarm['level'].upper()}: {alarm['headline']}. {alarm['detail']}", err, indent=2)
+
+
+def show_estimates(config: Config, estimates: dict[str, Any]) -> None:
+    _show(_estimate_rows(config, estimates))
+
+
+def _show(rows: Iterator[str]) -> None:
+    for row in rows:
+        say(row, indent=_LABEL + 3)
+
+
+def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
+    if status["plant"]:
+        yield _row("room", status["plant"])
     yield _row("progress", formats.progress(status))
     if latest := status["latest"]:
         values = ", ".join(
             f"{each.label} {formats.reading(latest['values'][each.name], each.unit)}"
             for each in signals_of(config)
         )
-        yield _row("last sample", f"{formats.clock(latest['time'])}  {values} ({latest['status']})")
+        state = condition(latest["status"])
+        yield _row("last sample", f"{formats.clock(latest['time'])}  {values} ({state})")
     yield _row("marked", formats.marks(status))
     yield _row("InfluxDB", formats.backlog(status))
-    for number, event in enumerate(status["events"][-_EVENTS:]):
+    said = " ".join(alarm["detail"] for alarm in status["alarms"])
+    events = [
+        event
+        for event in status["events"]
+        if event["message"].removeprefix("heater: ") not in said
+        and not (event["message"] == status["reason"] and status["state"] != "finished")
+    ]
+    for number, event in enumerate(events[-_EVENTS:]):
         yield _row(
             "" if number else "events", f"{formats.clock(event['time'])}  {event['message']}"
         )
 
 
-def estimate_lines(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
+def _estimate_rows(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
     if estimates["problem"]:
         yield _row("estimates", estimates["problem"])
         return
@@ -48,4 +79,4 @@ def estimate_lines(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
 
 
 def _row(label: str, text: str) -> str:
-    return f"  {label:<12} {text}"
+    return f"  {label:<{_LABEL}} {text}"

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import click
-
 from hil.journal import Run
-from hil.view.terminal.run import printable, show_progress
+from hil.view.terminal.run import show_progress
+from hil.view.terminal.text import say
 
 
 @contextmanager
@@ -16,4 +15,4 @@ def show_progress_and_reason(run: Run) -> Iterator[None]:
         yield
     if run.until_confident and (state := run.state()).name == "finished":
         with suppress(OSError):  # the terminal has gone
-            click.echo(printable(state.reason))
+            say(state.reason)

@@ -1,8 +1,11 @@
+from contextlib import nullcontext
+
 import pytest
 
 import hil
 from hil.config import parse_config, parse_model
 from hil.errors import InputError
+from hil.files import write_document
 from tests.needs import CONFIGS
 
 HOUSE = (CONFIGS / "paper-house.toml").read_text(encoding="utf-8")
@@ -73,3 +76,21 @@ def test_times_and_limits_come_out_in_seconds_and_deviations():
     assert config.prior.parameters["time_constant"] == 72000
     assert config.input_limits == (-840, 1160)
     assert config.simulated_model.plant.input.static_gain == pytest.approx(1 / 43)
+
+
+@pytest.mark.parametrize("part", ["a", '"a\\"b"', "'a' "])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, monkeypatch, part):
+    monkeypatch.delattr("tomllib.loads")
+    (tmp_path / "x.toml").write_text(f"# A file\n{'.'.join([part] * 30_000)} = 1")
+    with pytest.raises(InputError, match="dotted parts, in line 2"):
+        hil.load_config(tmp_path / "x.toml")
+
+
+@pytest.mark.parametrize(("unit", "is_refused"), [("kW", True), ("watt", False), ("", False)])
+def test_a_prior_in_other_units_is_refused(tmp_path, unit, is_refused):
+    (tmp_path / "x.toml").write_text(HOUSE + '[units]\ninput = "W"')
+    prior = hil.load_config(tmp_path / "x.toml").prior.to_tables()
+    content = {"prior": prior, "summary": {"units": {"input": unit}}}
+    write_document(tmp_path / "fit.json", "fit", 1, content)
+    with pytest.raises(InputError, match="input in kW") if is_refused else nullcontext():
+        assert hil.load_config(tmp_path / "x.toml", prior=tmp_path / "fit.json").prior.free

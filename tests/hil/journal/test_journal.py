@@ -76,7 +76,7 @@ def test_a_damaged_or_misplaced_row_is_marked_and_gives_no_value(run):
     samples = run.samples()
     assert samples.status == ["ok", "damaged", "ok", "damaged", "ok"]
     assert math.isnan(samples.room[1]) and math.isnan(samples.input[3])
-    assert "2 damaged" in run.record().notes[0]
+    assert "2 damaged" in run.record().notes[-1]
 
 
 def test_an_event_cut_short_does_not_take_the_next_with_it(run):

@@ -59,7 +59,7 @@ def test_each_sample_is_read_once(tmp_path, monkeypatch):
         journal.write(stop)
         facts = monitor.status()
     assert (lengths, facts["marked"]) == ([100, 0, 200], {"gap": 10})
-    np.testing.assert_array_equal(monitor.history.values["room"], journal.room)
+    np.testing.assert_array_equal(monitor.traces.values["room"], journal.room)
 
 
 @pytest.mark.parametrize(
@@ -101,10 +101,10 @@ def test_a_silent_runner_s_heater_may_be_on_until_the_guardian_says_otherwise(tm
     journal = Journal(tmp_path, 50).write(20)
     journal.log("guardian", "It hung once, long ago.", runner="hung", safe=True)
     journal.beat(ago=-1, within=-2)  # later than that, and overdue
-    assert headlines(journal) == [SILENT, HEATER_ON]
+    assert headlines(journal) == [HEATER_ON, SILENT]
     assert status(journal)["time_left"] is None
     journal.log("guardian", "The runner has died.", runner="dead", safe=False)
-    assert headlines(journal) == [SILENT, HEATER_ON]
+    assert headlines(journal) == [HEATER_ON, SILENT]
     journal.log("guardian", "The heater is back.", runner="dead", safe=True)
     assert headlines(journal) == [SILENT]
 
@@ -114,7 +114,7 @@ def test_a_silent_runner_s_heater_may_be_on_until_the_guardian_says_otherwise(tm
     [
         ("finished", True, []),
         ("interrupted", True, ["The run was interrupted"]),
-        ("stopped", False, ["The run has stopped", HEATER_ON]),
+        ("stopped", False, [HEATER_ON, "The run has stopped"]),
     ],
 )
 def test_how_a_run_ended(tmp_path, state, safe, expected):
@@ -166,6 +166,7 @@ def test_names_and_replies_do_not_steer_the_terminal(tmp_path, options):
     hostile = "\x1b[2J\x9b1m\x07\r\u202eMARK"
     journal = Journal(tmp_path, 50, name=hostile, units={"room": hostile}).write()
     journal.log("fault", f"heater: {hostile}\nfinished", device="heater")
+    journal.log("note", f"The heater is {hostile}.")
     text = command(tmp_path, *options).stdout
     assert text.count("MARK") >= 4
     assert all(line.isprintable() and line != "finished" for line in text.split("\n"))
@@ -199,8 +200,8 @@ def test_a_vague_estimate_does_not_round_the_prior_beside_it():
 
 
 def test_a_sample_with_two_marks_counts_under_each():
-    counted = {"marked": {"no_room": 2, "no_room+room_silent": 3}, "clipped": 0}
-    assert marks(counted) == "5 no_room, 3 room_silent"
+    counted = {"marked": {"no_room": 2, "no_room+room_silent": 3}, "clipped": 0, "damage": []}
+    assert marks(counted) == "5 without the room's reading, 3 with the room's sensor silent"
 
 
 def test_a_chance_is_never_rounded_up_to_the_goal_or_to_certainty():

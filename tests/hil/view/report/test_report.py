@@ -18,7 +18,7 @@ from hil.fit.result import load_fit
 from hil.journal import Status, open_run
 from hil.run.api import run_experiment
 from hil.view.report import write_report
-from hil.view.verdict import experiment_verdict
+from hil.view.worth import experiment_worth
 from tests import runs
 from tests.browser import PHONE, chromium
 from tests.journals import HOSTILE, Journal, files
@@ -164,7 +164,7 @@ def test_the_verdict_claims_no_more_than_is_known(tmp_path, changes, late_effect
     journal = Journal(tmp_path, 600, **changes)
     journal.room += late_effect * np.roll(journal.outdoor, 8)
     run = journal.write().run
-    assert experiment_verdict(run, try_fit(run)).headline.startswith(headline)
+    assert experiment_worth(run, try_fit(run)).headline.startswith(headline)
 
 
 def test_a_validation_gets_its_own_verdict(tmp_path, browser):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hil.config import parse_config
 from hil.journal import Status
 from hil.run.stand_ins import with_stand_ins
-from hil.view.plots.signals import axis_range, marked_spans, signals_of, stretches, thinned
+from hil.view.signals import axis_range, marked_spans, signals_of, stretches, thinned
 from tests import runs
 
 

@@ -1,0 +1,31 @@
+"""The samples' statuses as a person reads them."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+_WORDS = {  # for each name of a `Status`; it follows a number of samples, or stands alone
+    "gap": "in a gap",
+    "overrun": "overrun",
+    "late": "late",
+    "no_room": "without the room's reading",
+    "no_weather": "without a weather reading",
+    "heater_fault": "not confirmed by the heater",
+    "over_temperature": "with the room too warm",
+    "room_silent": "with the room's sensor silent",
+    "guardian": "with the runner hung",
+    "after_fault": "just after a fault",
+    "damaged": "damaged",
+}
+
+
+def condition(status: str) -> str:
+    """A sample's status, such as "no_room+late", in words."""
+    return ", ".join(_WORDS.get(name, name) for name in status.split("+"))
+
+
+def tally(marked: Mapping[str, int]) -> str:
+    """From the number of samples with each status. One with several marks counts under each."""
+    totals: Counter[str] = Counter()
+    for names, count in marked.items():
+        totals.update(dict.fromkeys(names.split("+"), count))
+    return ", ".join(f"{count:,} {condition(name)}" for name, count in totals.most_common())

@@ -1,0 +1,99 @@
+"""What a run's record shows to have gone badly, though nothing stopped the run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hil.journal import Run, Status
+from hil.view.formats import reading
+from hil.view.traces import Traces
+
+_UNFIT = {  # by what a warning at the run's start is about
+    "design": "The design was made for something else",
+    "heater": "The heater cannot hold the operating point",
+}
+_HELD = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN
+_MOST_MISSING = 0.1  # of the samples; a standard error then grows by about 5%
+_FEWEST = 3  # samples, so that the first stray one of a young run is not a large share
+
+
+@dataclass(frozen=True)
+class Alarm:
+    level: Literal["alarm", "warning"]
+    headline: str
+    detail: str
+
+    @property
+    def is_about_the_copy(self) -> bool:
+        """The journal has all that InfluxDB lacks, so such a warning does not taint a result."""
+        return self.headline.startswith("InfluxDB")
+
+
+def concerns(run: Run, traces: Traces) -> Iterator[Alarm]:
+    """Causes come before their effects, and harm to the room before harm to the record."""
+    for about, headline in _UNFIT.items():
+        told = [e.message for e in run.events() if e.data.get("about") == about]
+        if told:
+            yield Alarm("warning", headline, " ".join(dict.fromkeys(told)))
+    yield from _held(traces)
+    yield from _discomfort(run, traces)
+    yield from _clipping(run, traces)
+    yield from _missing(traces)
+
+
+def _is_excessive(run: Run, count: int, total: int) -> bool:
+    """A design keeps to `max_outside` on average, and one run may well have twice its share."""
+    allowed = run.config.design.max_outside
+    return count >= _FEWEST and count / total > allowed + min(allowed, 0.1)
+
+
+def _held(traces: Traces) -> Iterator[Alarm]:
+    """A rule that holds the heater just now has its own alarm, or is why the run has stopped."""
+    held = traces.flags & _HELD != 0
+    if held.any() and not held[-1]:
+        detail = f"It was at its safe value for {held.sum():,} of {len(held):,} samples."
+        yield Alarm("warning", "The heater had to be made safe", f"{detail} The events say why.")
+
+
+def _discomfort(run: Run, traces: Traces) -> Iterator[Alarm]:
+    if (band := run.config.design.comfort) is None:
+        return
+    room = traces.values["room"][np.isfinite(traces.values["room"])]
+    outside = int(np.count_nonzero((room < band[0]) | (room > band[1])))
+    if _is_excessive(run, outside, len(room)):
+        unit = run.config.unit("room")
+        yield Alarm(
+            "warning",
+            "The room left its comfort band",
+            f"It was outside {band[0]:g} to {reading(band[1], unit)} for {outside / len(room):.0%} "
+            f"of the time, and ranged from {room.min():.4g} to {reading(room.max(), unit)}.",
+        )
+
+
+def _clipping(run: Run, traces: Traces) -> Iterator[Alarm]:
+    if not traces.clipped:
+        return
+    active = np.isfinite(traces.values["input"])
+    what = "the commands"
+    if run.design.law.schedule:  # with the filter off, there is nothing to clip
+        active &= run.design.law.is_on(np.arange(len(active)))
+        what = "the filter's commands"
+    total = max(int(active.sum()), traces.clipped)
+    if _is_excessive(run, traces.clipped, total):
+        yield Alarm(
+            "warning",
+            "The heater's range was too small",
+            f"Its limits clipped {traces.clipped / total:.0%} of {what}, so the room did not get "
+            "the input that was planned.",
+        )
+
+
+def _missing(traces: Traces) -> Iterator[Alarm]:
+    """Damaged rows have their own alarm."""
+    whole = np.all([np.isfinite(each) for each in traces.values.values()], axis=0)
+    count = int(np.count_nonzero(~whole & (traces.flags & Status.DAMAGED == 0)))
+    if count >= _FEWEST and count > _MOST_MISSING * len(traces):
+        detail = f"{count:,} of {len(traces):,} samples lack a reading or the heater's output."
+        yield Alarm("warning", "Much of the record is missing", detail)
