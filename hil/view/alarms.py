@@ -42,9 +42,10 @@ def _during(run: Run, traces: Traces) -> Iterator[Alarm]:
             yield _heater_alarm(event.message)
         elif event.kind == "trip" and lost:
             yield Alarm("alarm", "A safety rule cannot reach the heater", event.message)
+        elif event.kind == "influxdb":
+            yield Alarm("warning", _HEADLINES[event.kind], event.message)
         else:
-            level = "warning" if event.kind == "influxdb" else "alarm"
-            yield Alarm(level, _HEADLINES[event.kind], event.message)
+            yield Alarm("alarm", _HEADLINES[event.kind], event.message)
     is_behind = (run.backlog() or 0) > 3 + _PATIENCE / run.sample_time and not run.simulated
     if is_behind and all(event.kind != "influxdb" for event in troubles):
         yield Alarm("warning", "InfluxDB is behind", "The samples wait in the journal.")

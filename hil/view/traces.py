@@ -14,6 +14,12 @@ class Traces:
         self.signals = signals_of(run.config)
         self._forget()
 
+    def _forget(self) -> None:
+        self.values = {signal.name: np.empty(0) for signal in self.signals}
+        self.flags = np.empty(0, dtype=int)
+        self.marked: Counter[str] = Counter()  # the samples of each status but "ok"
+        self.clipped = 0  # the samples at which the design asked for more than the heater's range
+
     def __len__(self) -> int:
         return len(self.flags)
 
@@ -31,9 +37,3 @@ class Traces:
                 self.clipped += int(np.count_nonzero((new.wanted < low) | (new.wanted > high)))
         for flags, count in Counter(new.flags[new.flags != 0].tolist()).items():
             self.marked[Status(flags).text] += count
-
-    def _forget(self) -> None:
-        self.values = {signal.name: np.empty(0) for signal in self.signals}
-        self.flags = np.empty(0, dtype=int)
-        self.marked: Counter[str] = Counter()  # the samples of each status but "ok"
-        self.clipped = 0  # the samples at which the design asked for more than the heater's range
