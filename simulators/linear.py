@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulators.filters import RunningFilter, start_stationary
+from simulators.filters import RunningFilter
 from simulators.model import Disturbance, PlantModel
 from simulators.plant import ROOM, PlantError
+from simulators.weather import drawn
 
 
 class LinearPlant:
@@ -24,7 +25,7 @@ class LinearPlant:
         # Noise is weather that nobody measures.
         self._noise = _weather(Disturbance(model.noise, variance=model.noise_variance), noise_rng)
         self._weather = {
-            name: _weather(disturbance, rng)
+            name: _weather(disturbance, rng, model.held)
             for (name, disturbance), rng in zip(model.disturbances.items(), rngs, strict=True)
         }
         self._begin_step(heating=0.0)
@@ -42,33 +43,16 @@ class LinearPlant:
             self._readings[ROOM] += effect
 
 
-def _weather(disturbance: Disturbance, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
+def _weather(
+    disturbance: Disturbance, rng: np.random.Generator, from_rest: bool = False
+) -> Iterator[tuple[float, float]]:
     """Each step's reading, and its effect on the room."""
-    path = RunningFilter(disturbance.path)
+    path, level = RunningFilter(disturbance.path), disturbance.level
     if disturbance.recorded is None:
-        readings = _random(disturbance, path, rng)
+        swings = drawn(disturbance.spectrum, disturbance.variance, rng, () if from_rest else [path])
+        readings: Iterator[float] = (level + swing for swing in swings)
+    elif all(map(math.isfinite, disturbance.recorded)):
+        readings = itertools.cycle(map(float, disturbance.recorded))
     else:
-        readings = _replayed(disturbance, [float(value) for value in disturbance.recorded], path)
-    for reading in readings:
-        yield reading, path.step(reading - disturbance.level)
-
-
-def _random(
-    disturbance: Disturbance, path: RunningFilter, rng: np.random.Generator
-) -> Iterator[float]:
-    spectrum, deviation = RunningFilter(disturbance.spectrum), math.sqrt(disturbance.variance)
-    start_stationary([spectrum, path], deviation, rng)
-    while True:
-        yield disturbance.level + spectrum.step(deviation * rng.standard_normal())
-
-
-def _replayed(
-    disturbance: Disturbance, record: list[float], path: RunningFilter
-) -> Iterator[float]:
-    if not (0 <= disturbance.lead_in < len(record) and all(map(math.isfinite, record))):
-        raise PlantError("recorded weather must be finite, and longer than its lead-in")
-    if earlier := [value - disturbance.level for value in record[: disturbance.lead_in]]:
-        path.settle(sum(earlier) / len(earlier))
-        for value in earlier:
-            path.step(value)
-    return itertools.chain(record[disturbance.lead_in :], itertools.cycle(record))
+        raise PlantError("Recorded weather must be finite.")
+    return ((reading, path.step(reading - level)) for reading in readings)

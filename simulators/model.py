@@ -17,10 +17,7 @@ class Disturbance:
     spectrum: Filter = ((1.0,), (1.0,))  # M
     variance: float = 1.0
     level: float = 0.0
-    # Absolute values, one a step, replayed from `recorded[lead_in]` and from the start again when
-    # they run out. The values before `lead_in` set the state in which the room starts.
-    recorded: Sequence[float] | None = None
-    lead_in: int = 0
+    recorded: Sequence[float] | None = None  # absolute, one a step, and again when they run out
 
 
 @dataclass(frozen=True)
@@ -32,3 +29,4 @@ class PlantModel:
     noise_variance: float = 0.0
     input_level: float = 0.0
     room_level: float = 0.0
+    held: bool = False  # by a thermostat until the start, so that earlier weather has left no mark

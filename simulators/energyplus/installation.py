@@ -13,7 +13,8 @@ from simulators.plant import PlantError
 FOLDER_VARIABLE = "ENERGYPLUS_DIR"
 _LIBRARIES = ("libenergyplusapi.so", "libenergyplusapi.dylib", "energyplusapi.dll")
 _USUAL_FOLDERS = ("/usr/local/EnergyPlus-*", "/Applications/EnergyPlus-*", "C:/EnergyPlusV*")
-_MOST_COMPLAINTS = 8  # lines; the first errors are the cause of the others
+_REMARK = re.compile(r"^\s*\*\*\s*(Warning|Severe|Fatal|~~~)\s*\*\*(.*)", re.MULTILINE)
+_MOST_COMPLAINTS = 4  # the first errors are the cause of the others
 
 
 def find_library() -> Path:
@@ -66,11 +67,17 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-def complaints(report: str) -> str:
-    """The severe and fatal errors in an eplusout.err, each with the lines that explain it."""
-    lines, is_serious = [], False
-    for level, text in re.findall(r"^\s*\*\*\s*(Warning|Severe|Fatal|~~~)\s*\*\*(.*)", report, re.M):
-        is_serious = level in ("Severe", "Fatal") or (is_serious and level == "~~~")
-        if is_serious:
-            lines.append(f"\n  {text.strip():.300}")
-    return "".join(lines[:_MOST_COMPLAINTS])
+def complaints(folder: Path, output: bytes) -> list[str]:
+    """The severe and fatal errors of a run in this folder, or else the last line that it printed."""
+    path, found, is_serious = folder / "eplusout.err", [], False
+    for level, text in _REMARK.findall(path.read_text(errors="replace") if path.exists() else ""):
+        if is_serious and level == "~~~":
+            found[-1] += f" {text.strip()}"
+        elif is_serious := level in ("Severe", "Fatal"):
+            found.append(text.strip())
+    return found or output.decode(errors="replace").strip().splitlines()[-1:]
+
+
+def quoted(said: list[str]) -> str:
+    lines = "".join(f"\n  {line:.400}" for line in said[:_MOST_COMPLAINTS])
+    return lines and f" It says:{lines}"

@@ -1,11 +1,12 @@
 """Reading the user's IDF or epJSON, and taking its HVAC out. The file itself is only read."""
 
 import json
-import shutil
 import subprocess
 from pathlib import Path
 from typing import Any
 
+from simulators.energyplus import worker
+from simulators.energyplus.installation import complaints, quoted
 from simulators.energyplus.rooms import Objects
 from simulators.plant import PlantError
 
@@ -35,13 +36,14 @@ _NEEDING_HVAC = (  # types in those groups, by how their names begin
     "ZoneCoolTower",
 )
 _COOLING_MARGIN = 5.0  # K above the set point, where the other zones begin to be cooled
+_VERDICT = "Preceding condition"  # in the line that follows the real complaints
 _PATIENCE = 120.0  # seconds for the conversion
 
 
-def read_model(path: Path, installation: Path, scratch: Path) -> Objects:
+def read_model(path: Path, library: Path, scratch: Path) -> Objects:
     try:
         if path.suffix.lower() == ".idf":
-            text = _converted(path, installation, scratch)
+            text = _converted(path, library, scratch)
         else:
             text = path.read_bytes()
         objects = json.loads(text.decode("utf-8-sig", "replace"))
@@ -65,7 +67,7 @@ def _is_nested(value: Any, depth: int) -> bool:
     return isinstance(value, dict) and all(_is_nested(each, depth - 1) for each in value.values())
 
 
-def _converted(path: Path, installation: Path, scratch: Path) -> bytes:
+def _converted(path: Path, library: Path, scratch: Path) -> bytes:
     data = path.read_bytes()
     is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
     try:
@@ -73,19 +75,18 @@ def _converted(path: Path, installation: Path, scratch: Path) -> bytes:
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
     (copy := scratch / "given.idf").write_text("\n".join(text.splitlines()) + "\n", "utf-8")
-    if not (converter := shutil.which("ConvertInputFormat", path=installation)):
-        raise PlantError(f"{installation} lacks ConvertInputFormat. Give the model as epJSON.")
+    command = worker.command(str(library), "--convert-only", copy.name)
     try:
-        said = subprocess.run(
-            [converter, copy.name], cwd=scratch, capture_output=True, timeout=_PATIENCE
-        )
+        ended = subprocess.run(command, cwd=scratch, capture_output=True, timeout=_PATIENCE)
     except subprocess.TimeoutExpired:
         raise PlantError(f"EnergyPlus could not read {path} within {_PATIENCE:g} s.") from None
-    if not (result := copy.with_suffix(".epJSON")).exists():
-        lines = (said.stdout + said.stderr).decode(errors="replace").strip().splitlines()
+    said = complaints(scratch, ended.stdout + ended.stderr) if ended.returncode else []
+    # It converts templates for HVAC, and then objects to them. They are taken out anyway.
+    said = [line for line in said if "HVACTemplate:*" not in line and _VERDICT not in line]
+    if said or not (result := copy.with_suffix(".epJSON")).exists():
         raise PlantError(
             f"EnergyPlus cannot read {path}. If it is from an older version, bring it up to date "
-            "with IDFVersionUpdater. EnergyPlus says:" + "".join(f"\n  {x:.300}" for x in lines[:6])
+            f"with IDFVersionUpdater.{quoted(said)}"
         )
     return result.read_bytes()
 
@@ -137,7 +138,11 @@ def conditioned_zones(objects: Objects) -> set[str]:
 
 
 def _ideal_loads(zone: str, setpoint: float) -> Objects:
-    name, system, band = f"hil {zone}", "ZoneHVAC:IdealLoadsAirSystem", "ThermostatSetpoint:DualSetpoint"
+    name, system, band = (
+        f"hil {zone}",
+        "ZoneHVAC:IdealLoadsAirSystem",
+        "ThermostatSetpoint:DualSetpoint",
+    )
     levels = {"hil heating": setpoint, "hil cooling": setpoint + _COOLING_MARGIN, "hil both": 4}
     thermostat = {
         "zone_or_zonelist_name": zone,

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulators.energyplus import worker
-from simulators.energyplus.installation import complaints, find_library, find_weather
+from simulators.energyplus.installation import complaints, find_library, find_weather, quoted
 from simulators.energyplus.scenario import SETTLING_DAYS, Scenario
 from simulators.plant import ROOM, PlantError
 
@@ -36,7 +35,7 @@ class EnergyPlusPlant:
             scratch = tempfile.TemporaryDirectory(prefix="hil-eplus-", ignore_cleanup_errors=True)
             self._folder = Path(stack.enter_context(scratch))
             self._process = subprocess.Popen(
-                [sys.executable, "-I", worker.__file__, json.dumps(self._prepare())],
+                worker.command(json.dumps(self._prepare())),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context((self._folder / _OUTPUT).open("wb")),
@@ -72,7 +71,7 @@ class EnergyPlusPlant:
     def _prepare(self) -> worker.Job:
         scenario, library = self._scenario, find_library()
         weather = find_weather(scenario.weather, library.parent)
-        objects, zone = scenario.objects(library.parent, self._folder)
+        objects, zone = scenario.objects(library, self._folder)
         (self._folder / worker.MODEL).write_text(json.dumps(objects))
         return worker.Job(
             str(library),
@@ -101,14 +100,10 @@ class EnergyPlusPlant:
         status, scenario = self._process.wait(), self._scenario
         if status == 0:
             return f"EnergyPlus was set up for {scenario.samples} samples, and they have passed."
-        report, output = (
-            path.read_text(errors="replace") if path.exists() else ""
-            for path in (self._folder / "eplusout.err", self._folder / _OUTPUT)
-        )
-        said = complaints(report) or "".join(f"\n  {line}" for line in output.splitlines()[-1:])
+        said = complaints(self._folder, (self._folder / _OUTPUT).read_bytes())
         return (
             f"EnergyPlus stopped with status {status} on {scenario.model} and the weather "
-            f"{scenario.weather}.{said and ' It says:'}{said}"
+            f"{scenario.weather}.{quoted(said)}"
         )
 
     def _end_process(self) -> None:

@@ -45,15 +45,15 @@ class Scenario:
             "Use whole minutes, or the built-in simulator."
         )
 
-    def objects(self, installation: Path, scratch: Path) -> tuple[Objects, str]:
+    def objects(self, library: Path, scratch: Path) -> tuple[Objects, str]:
         """The whole input for EnergyPlus, and the zone's name in it."""
         if self.model in ROOMS:
             objects = shipped_room(self.model)
             zone = choose_zone(objects, self.zone)
         elif os.path.exists(self.model):
-            objects = read_model(Path(self.model), installation, scratch)
+            objects = read_model(Path(self.model), library, scratch)
             zone = choose_zone(objects, self.zone)
-            objects = without_hvac(objects, zone, self.setpoint, installation)
+            objects = without_hvac(objects, zone, self.setpoint, library.parent)
         else:
             raise PlantError(
                 f"The EnergyPlus model {self.model} does not exist. Give the path of an IDF or "

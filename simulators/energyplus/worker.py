@@ -3,6 +3,8 @@
 Its argument is a `Job` as JSON. It answers once when the room has settled. Then each request is a
 count followed by that many levels in watts, and its answer has the `SIGNALS` after each level. All
 numbers are doubles. It ends, and removes its folder, when its input closes.
+
+Given the library and options instead, it acts as the energyplus program.
 """
 
 import ctypes
@@ -44,15 +46,28 @@ class Job(NamedTuple):
     steps_per_sample: int
 
 
+def _load(library: str) -> tuple[ctypes.CDLL, ctypes.c_void_p]:
+    # EnergyPlus brings its own Python, whose symbols must not be mixed with ours.
+    api = ctypes.CDLL(library, getattr(os, "RTLD_DEEPBIND", 0))
+    api.stateNew.restype = ctypes.c_void_p
+    state = ctypes.c_void_p(api.stateNew())
+    api.setConsoleOutputState(state, 0)
+    api.setEnergyPlusRootDirectory(state, os.fsencode(os.path.dirname(library)))
+    return api, state
+
+
+def _run(api: ctypes.CDLL, state: ctypes.c_void_p, *options: str) -> NoReturn:
+    words = [b"energyplus", *map(os.fsencode, options)]
+    os._exit(api.energyplus(state, len(words), (ctypes.c_char_p * len(words))(*words)))
+
+
 class Engine:
     """The few calls of EnergyPlus's C interface that a plant needs."""
 
     def __init__(self, job: Job) -> None:
-        # EnergyPlus brings its own Python, whose symbols must not be mixed with ours.
-        self.api = api = ctypes.CDLL(job.library, getattr(os, "RTLD_DEEPBIND", 0))
-        api.stateNew.restype = ctypes.c_void_p
+        self.api, self.state = api, _ = _load(job.library)
         api.getVariableValue.restype = api.getInternalVariableValue.restype = ctypes.c_double
-        self.state, self._zone = ctypes.c_void_p(api.stateNew()), job.zone.encode().upper()
+        self._zone = job.zone.encode().upper()
         self._variables = [(b"Zone Mean Air Temperature", self._zone)]
         self._variables += [(name.encode(), b"Environment") for name in _SITE]
         for variable in self._variables:
@@ -128,12 +143,15 @@ def main(job: Job) -> None:
             os._exit(1)
 
     api.callbackEndOfZoneTimeStepAfterZoneReporting(state, after_step)
-    api.setConsoleOutputState(state, 0)
-    api.setEnergyPlusRootDirectory(state, os.fsencode(os.path.dirname(job.library)))
-    words = ["energyplus", "-w", job.weather, "-d", job.folder, os.path.join(job.folder, MODEL)]
-    arguments = (ctypes.c_char_p * len(words))(*map(os.fsencode, words))
-    os._exit(api.energyplus(state, len(words), arguments))
+    _run(api, state, "-w", job.weather, MODEL)
+
+
+def command(*arguments: str) -> list[str]:
+    """The line that starts this process, in the folder where EnergyPlus is to write."""
+    return [sys.executable, "-I", __file__, *arguments]
 
 
 if __name__ == "__main__":
+    if len(sys.argv) > 2:
+        _run(*_load(sys.argv[1]), *sys.argv[2:])
     main(Job(*json.loads(sys.argv[1])))

@@ -26,12 +26,37 @@ def test_the_room_is_the_sum_of_its_paths_about_the_operating_point():
     assert signals["outdoor"] == pytest.approx(v - 5)
 
 
-def test_the_lead_in_sets_the_start_and_a_record_repeats():
-    record = [3.0] * 4 + [0.0, 1.0]
-    model = PlantModel(1, G, {"outdoor": Disturbance(H, recorded=record, lead_in=4)})
+def test_a_record_repeats():
+    model = PlantModel(1, G, {"outdoor": Disturbance(H, recorded=[0.0, 1.0, 3.0])})
     signals = simulate(model, [0] * 4)
-    assert list(signals["outdoor"]) == [0, 1, 3, 3]
-    assert signals["room"] == pytest.approx(lfilter(*H, [3] * 500 + [0, 1, 3, 3])[-4:])
+    assert list(signals["outdoor"]) == [0, 1, 3, 0]
+    assert signals["room"] == pytest.approx(lfilter(*H, [0, 1, 3, 0]))
+
+
+def test_a_room_that_was_held_starts_at_its_level():
+    model = PlantModel(1, G, {"outdoor": Disturbance(H, ([1], [1, -0.99]))}, held=True)
+    signals = simulate(model, [0] * 9)
+    assert signals["room"] == pytest.approx(lfilter(*H, signals["outdoor"]))
+
+
+def test_a_filter_of_high_order_keeps_its_delay_and_its_gain():
+    path = ([0, 0, 0.4, -0.1, 0.02], 2 * np.poly([0.95, 0.9, 0.5 + 0.3j, 0.5 - 0.3j, -0.2]).real)
+    u = np.random.default_rng(1).normal(size=50)
+    assert simulate(PlantModel(1, path), u)["room"] == pytest.approx(lfilter(*path, u))
+
+
+def test_sunshine_with_five_slow_poles_starts_with_its_own_variance():
+    num = [1.0, -3.981663565332937, 5.947437000125848, -3.9498621916494354, 0.9840896557086303]
+    den = [1.0, -4.972662180955189, 9.893104301743762, -9.84327940859867, 4.897895605529809]
+    den.append(-0.9750582957423497)
+    path = ([0, 1e-5], np.poly([0.999, 0.99, 0.8]))
+    pulse = lfilter(num, den, np.eye(1, 200_000)[0])
+    model = PlantModel(1, G, {"solar": Disturbance(path, (num, den))})
+    starts = [LinearPlant(model, seed).read() for seed in range(200)]
+    for name, response in (("solar", pulse), ("room", lfilter(*path, pulse))):
+        assert np.var([each[name] for each in starts]) == pytest.approx(
+            response @ response, rel=0.3
+        )
 
 
 @pytest.mark.parametrize("poles", [[0.5], [0.9999], [0.9999, 0.999, 0.9]])
