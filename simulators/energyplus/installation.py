@@ -68,7 +68,7 @@ def _letters(name: str) -> str:
 
 
 def complaints(folder: Path, output: bytes) -> list[str]:
-    """The severe and fatal errors of a run in this folder, or else the last line that it printed."""
+    """The serious errors of a run in this folder, or else the last line that it printed."""
     path, found, is_serious = folder / "eplusout.err", [], False
     for level, text in _REMARK.findall(path.read_text(errors="replace") if path.exists() else ""):
         if is_serious and level == "~~~":
