@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Values = TypeVar("Values")
 
 CELSIUS, WATT, JOULE, IRRADIANCE, IRRADIATION = "°C", "W", "J", "W/m²", "J/m²"
 
-_DEGREES = r"(?:â?[°o]|deg(?:rees?|\.)?|grad(?:en)?)?"
+_DEGREES = r"(?:â?°|deg(?:rees?|\.)?|grad(?:en)?)?"
 _TEMPERATURES = {  # the size of a degree in kelvin, and where its zero lies in °C
     rf"{_DEGREES}(?:c|cel[sc]ius)": (1.0, 0.0),
     rf"{_DEGREES}(?:f|fahrenheit)": (5 / 9, -32 * 5 / 9),
@@ -34,7 +34,8 @@ class Scale:
 
 def scale_of(unit: str) -> Scale | None:
     """What a unit such as "degF", "kWh", "J/cm2" or "0.1 °C" means. None if it is unknown."""
-    text = re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", unit.replace("˚", "°")))
+    text = unicodedata.normalize("NFKC", re.sub("[˚º]|o(?=[CF]$)", "°", unit))
+    text = re.sub(r"[\s_]", "", text)
     factor = 1.0
     if multiple := _MULTIPLE.match(text):
         top, _, bottom = multiple[0].replace(",", ".").partition("/")
@@ -59,7 +60,8 @@ def convert(values: Values, unit: str, to: str) -> Values | None:
         return None
     if old == new:
         return values
-    return (values * old.factor + old.zero - new.zero) / new.factor  # type: ignore[operator]
+    numbers: Any = values
+    return (numbers * old.factor + old.zero - new.zero) / new.factor
 
 
 def difference_unit(unit: str) -> str:

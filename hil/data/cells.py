@@ -3,7 +3,8 @@
 import re
 from enum import Enum
 
-from hil.data.stamps import shape_of, stamp_layout
+from hil.data.time.stamps import shape_of, stamp_layout
+from hil.units import scale_of
 
 UNIT = (
     r"(?:[°º˚]|Â°|deg(?:rees?)?[ _.]?)?(?:C|F|K|[Cc]elsius|[Ff]ahrenheit|[Kk]elvin)|[°℃℉%]|"
@@ -30,6 +31,9 @@ _UNIT_CELL = re.compile(rf"[\[(]\s*(.*?)\s*[\])]|({UNIT})")
 _UNIT_IN_NAME = re.compile(
     rf"(.+?)\s*(?:\[([^\]]*)\]|\(({UNIT})\)|(?:,| in| ?/) ?({UNIT})(?: \(.*\))?)(?:\(\w+\))?"
 )
+_LAST_WORD = re.compile(r"(.+?)(?:\s*\((?:in )?([^()]+)\)|[ _]([^ _]{2,}|W)|(°.))")
+_TEMPERATURE_NAME = re.compile(r"(.*te?mp(?:erature)?)[ _]?([CFK])", re.IGNORECASE)
+_RATIO = re.compile(r"[a-zµ]{1,6}(?:\^?\d)?(?:/[a-z]{1,6}(?:\^?\d)?)+")  # umol/s/m^2
 
 
 class Kind(Enum):
@@ -68,11 +72,17 @@ def kind_of(cell: str) -> Kind:
 
 def unit_of(cell: str) -> str:
     """The unit in a cell such as "°C" or "[W/m2]", from a row of units. Else empty."""
-    match = _UNIT_CELL.fullmatch(cell.strip())
-    return (match[1] or match[2] or "") if match else ""
+    cell = cell.strip()
+    if match := _UNIT_CELL.fullmatch(cell):
+        return match[1] or match[2] or ""
+    return cell if len(cell) > 1 and (scale_of(cell) or _RATIO.fullmatch(cell)) else ""
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """("Power", "kW") from "Power [kW]". The unit is empty if the name has none."""
-    match = _UNIT_IN_NAME.fullmatch(name)
-    return (match[1], match[2] or match[3] or match[4] or "") if match else (name, "")
+    """("Power", "kW") from "Power [kW]" or "Power_kW". The unit is empty if the name has none."""
+    if match := _UNIT_IN_NAME.fullmatch(name):
+        return match[1], match[2] or match[3] or match[4] or ""
+    for pattern in (_LAST_WORD, _TEMPERATURE_NAME):
+        if (match := pattern.fullmatch(name)) and scale_of(unit := match[match.lastindex or 0]):
+            return match[1], unit
+    return name, ""

@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from hil.data.cadence import without_jitter
-from hil.data.dates import parse_stamps
+from hil.data.cells import Kind
+from hil.data.doubts import Doubt
 from hil.data.formats import logs_changes
 from hil.data.options import Column, Options
 from hil.data.selection import Catalog, Selection, select
 from hil.data.series import Epoch, Series, in_order, joined
 from hil.data.table import TEXT, DataTable
-from hil.data.time_axis import TimeAxis, counted_clock, read_clock
-from hil.data.time_columns import inferred_time, named_time
-from hil.data.zones import find_zone, format_time, to_utc, without_clock_changes
+from hil.data.time.axis import TimeAxis, counted_axis, inferred_time, named_time, read_axis
+from hil.data.time.dates import parse_stamps
+from hil.data.time.zones import find_zone, format_time, to_utc
 from hil.durations import format_duration, parse_duration
 from hil.errors import InputError
 
@@ -24,26 +25,32 @@ Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 class Files:
-    """`row_step` is the time between the rows of a file that has no time column."""
+    """`sample_time` stands in for the rows' step, in a file that has no time and is given none."""
 
-    def __init__(self, paths: Paths, options: Options, row_step: float | None = None) -> None:
+    def __init__(self, paths: Paths, options: Options, sample_time: float | None = None) -> None:
         names = [paths] if isinstance(paths, str | os.PathLike) else paths
         if not names:
             raise InputError("There is no file to read. Name at least one.")
-        self._options, self._row_step = options, row_step
+        self.options, self._sample_time = options, sample_time
         self._tables = [DataTable(path, options) for path in dict.fromkeys(map(Path, names))]
         self._catalogs = [Catalog(table) for table in self._tables]
         self._notes: list[str] = []
 
-    def names(self) -> list[str]:
-        return [name for catalog in self._catalogs for name in catalog.names()]
+    def signals(self) -> dict[str, str]:
+        """Each signal's name, with what the file says of it."""
+        legends = {h.name: h.legend for table in self._tables for h in table.headings}
+        return {name: legends.get(name, "") for c in self._catalogs for name in c.names()}
 
     def listing(self) -> str:
         return " ".join(catalog.listing() for catalog in self._catalogs)
 
     def notes(self) -> list[str]:
         """What has been inferred so far."""
-        notes = [f"{table.path.name}: {note}" for table in self._tables for note in table.notes]
+        notes = [
+            (Doubt if isinstance(note, Doubt) else str)(f"{table.path.name}: {note}")
+            for table in self._tables
+            for note in table.notes
+        ]
         return list(dict.fromkeys(notes + self._notes))
 
     def read(self, columns: Sequence[Column]) -> list[list[Series]]:
@@ -51,11 +58,11 @@ class Files:
         wanted = [select(self._catalogs, column) for column in columns]
         chosen = [selection for terms in wanted for term in terms for selection in term]
         times = self._time_columns([t for t in self._tables if any(s.table is t for s in chosen)])
-        clocks = {
-            table: self._clock(table, time, [s.column for s in chosen if s.table is table])
+        axes = {
+            table: self._axis(table, time, [s.column for s in chosen if s.table is table])
             for table, time in times.items()
         }
-        series = {id(s): _series(s, clocks[s.table]) for s in chosen}
+        series = {id(s): _series(s, axes[s.table]) for s in chosen}
         _check_one_epoch({s.table: series[id(s)].epoch for s in chosen})
         return [
             [
@@ -67,9 +74,23 @@ class Files:
             for terms in wanted
         ]
 
+    def trial(self, column: str) -> list[Series] | None:
+        """A column that may not be used after all, so it leaves no notes. None if it holds text."""
+        for selection in select(self._catalogs, column)[0]:
+            if (
+                selection.rows is None
+                and selection.table.headings[selection.column].kind is not Kind.NUMBER
+            ):
+                return None
+        kept = [(notes, notes[:]) for notes in (self._notes, *(t.notes for t in self._tables))]
+        (terms,) = self.read([column])
+        for notes, before in kept:
+            notes[:] = before
+        return terms
+
     def span(self, first: float, last: float, epoch: Epoch) -> tuple[float, float]:
         """The part of `first` to `last` that the options ask for. Their end is left out."""
-        start, end = self._options.start, self._options.end
+        start, end = self.options.start, self.options.end
         low = first if start is None else max(first, self._moment(start, first, epoch))
         high = last if end is None else min(last, self._moment(end, first, epoch) - 1e-3)
         if low >= high:
@@ -81,7 +102,7 @@ class Files:
     def _moment(self, when: str | float, first: float, epoch: Epoch) -> float:
         if not isinstance(when, str):
             return first + parse_duration(when)
-        stamp = parse_stamps(np.array([when.strip()], TEXT), self._options.date_order, [])
+        stamp = parse_stamps(np.array([when.strip()], TEXT), self.options.date_order, [])
         if not stamp.dated and when.strip()[-1:].isalpha():
             return first + parse_duration(when)
         if not stamp.dated or np.isnan(stamp.wall[0]) or epoch is Epoch.START:
@@ -92,11 +113,11 @@ class Files:
             )
         if np.isfinite(stamp.offset[0]) and epoch is Epoch.UTC:
             return float(stamp.wall[0] - stamp.offset[0])
-        return float(to_utc(stamp.wall, find_zone(self._options.time_zone or "UTC"))[0])
+        return float(to_utc(stamp.wall, find_zone(self.options.time_zone or "UTC"))[0])
 
     def _time_columns(self, tables: list[DataTable]) -> dict[DataTable, list[int]]:
         """`--time` holds for each file that has such a column."""
-        wanted = self._options.time
+        wanted = self.options.time
         named: dict[DataTable, list[int]] = {}
         for table in tables:
             with table.blamed():
@@ -105,7 +126,7 @@ class Files:
             raise InputError(f"There is no time column '{wanted}'. {self.listing()}")
         return {table: columns or inferred_time(table) for table, columns in named.items()}
 
-    def _clock(self, table: DataTable, time: list[int], signals: list[int]) -> TimeAxis:
+    def _axis(self, table: DataTable, time: list[int], signals: list[int]) -> TimeAxis:
         with table.blamed():
             if both := set(time) & set(signals):
                 raise InputError(
@@ -114,15 +135,15 @@ class Files:
                 )
             cells = table.cells(signals + (time or [0]))
             if time:
-                return read_clock(table, time, self._row_step)
-            return counted_clock(table, np.any([c != "" for c in cells], axis=0), self._row_step)
+                return read_axis(table, time, self._sample_time)
+            return counted_axis(table, np.any([c != "" for c in cells], axis=0), self._sample_time)
 
 
-def _series(selection: Selection, clock: TimeAxis) -> Series:
+def _series(selection: Selection, axis: TimeAxis) -> Series:
     table, label = selection.table, selection.label
     (cells,) = table.cells([selection.column])
     rows = np.arange(len(cells)) if selection.rows is None else selection.rows
-    timed = np.isfinite(clock.stamps.wall[rows])
+    timed = np.isfinite(axis.stamps.wall[rows])
     with table.blamed():
         if lost := np.isfinite(table.numbers(cells[rows[~timed]]).values).sum():
             first = table.first + 1 + next(n for n in rows[~timed] if cells[n])
@@ -130,10 +151,10 @@ def _series(selection: Selection, clock: TimeAxis) -> Series:
                 raise InputError(f"Row {first} and most others have no time. Fill them in.")
             table.notes.append(f"{lost} rows with no time are left out, from row {first}.")
         rows = rows[timed]
-        if (np.diff(clock.stamps.wall[rows]) < 0).sum() > len(rows) / 2:
+        if (np.diff(axis.stamps.wall[rows]) < 0).sum() > len(rows) / 2:
             rows = rows[::-1]
         values, unit = _values(selection, cells[rows], rows)
-        times, epoch = _times(table, clock, rows)
+        times, epoch = axis.times(rows, table.notes)
         series = Series(label, times, values, epoch, unit, logs_changes(table.headings))
         series = in_order(series, table.notes)
     if series.events:
@@ -161,27 +182,6 @@ def _values(selection: Selection, cells: np.ndarray, rows: np.ndarray) -> tuple[
     if numbers.switched:
         table.notes.append(f"{label} is read as 1 for on and 0 for off.")
     return numbers.values, numbers.unit or table.headings[selection.column].unit
-
-
-def _times(table: DataTable, clock: TimeAxis, rows: np.ndarray) -> tuple[np.ndarray, Epoch]:
-    wall, offset = clock.stamps.wall[rows], clock.stamps.offset[rows]
-    local = np.isnan(offset)
-    if not clock.stamps.dated:
-        return wall, Epoch.START
-    if local.all() and clock.zone is None:
-        if (even := without_clock_changes(wall)) is None:
-            return wall, Epoch.LOCAL
-        table.notes.append(
-            "The time skips or repeats an hour just when the clocks change, so it is read as "
-            "local time with daylight saving (--time-zone UTC says otherwise)."
-        )
-        return even, Epoch.LOCAL
-    times = wall - offset
-    if local.any():
-        if clock.zone is None:
-            raise InputError("Only some times have an offset. Give --time-zone for the others.")
-        times[local] = to_utc(wall[local], clock.zone)
-    return times, Epoch.UTC
 
 
 def _check_one_epoch(epochs: dict[DataTable, Epoch]) -> None:

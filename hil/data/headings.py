@@ -8,6 +8,7 @@ from itertools import pairwise
 from hil.data.cells import VALUES, Kind, kind_of, split_unit, unit_of
 from hil.data.source import SPACES, Rows
 from hil.errors import InputError
+from hil.units import scale_of
 
 _TIME_NAME = re.compile(
     r"t|ts|(?:elapsed|unix|epoch|sim\w*|rel\w*|run|excel|utc|local)?[ _.]?(?:time|date)"
@@ -18,6 +19,7 @@ _TIME_NAME = re.compile(
 _UNIT_SUFFIX = re.compile(
     r"(?:[ _](?:[mnu]?s|h|d)|[ _]?(?i:sec(?:ond)?s?|min(?:ute)?s?|hours?|hrs?|days))$"
 )
+_CALENDAR_NAME = re.compile("day|hour|minute|date/time", re.IGNORECASE)  # units too, elsewhere
 _HEADER_ROWS = 6
 
 
@@ -27,6 +29,7 @@ class Heading:
     kind: Kind
     unit: str = ""
     aliases: tuple[str, ...] = ()  # its cells in the other header rows
+    legend: str = ""  # what a line above the header says of it
 
 
 def read_headings(
@@ -35,20 +38,47 @@ def read_headings(
     """A heading for each column. `profile` is what the columns of `data` hold."""
     rows = [_header_cells(row, separator) for row in _header_rows(above)]
     rows = [_aligned(row, data, profile, separator) for row in rows]
-    main = max(reversed(rows), key=lambda row: names_in(row[: len(profile)]), default=[])
+    main = max(reversed(rows), key=lambda row: _naming(row, len(profile)), default=[])
+    for n, row in reversed(list(enumerate(rows[: rows.index(main)] if main else []))):
+        if any(kind_of(cell) in VALUES for cell in row):  # facts about the site, not the columns
+            rows = rows[n + 1 :]
+            break
     if sum(map(bool, main)) < min(2, len(profile) / 2):
         main, rows = [], []  # only a title
     if not main:
         notes.append("No row names the columns, so they go by number.")
     _check_commas(main, data, separator)
     kinds = profile + [Kind.BLANK] * (width_of(main) - len(profile))
-    return tuple(_heading(n, kind, main, rows) for n, kind in enumerate(kinds))
+    legends = _legends(above, separator)
+    return tuple(_heading(n, kind, main, rows, legends) for n, kind in enumerate(kinds))
 
 
 def names_time(name: str) -> bool:
     """Whether a column of this name is likely to be the time: "Time [s]", "t_h", "Datum"."""
-    stem = re.sub(r"\s*[(\[].*", "", split_unit(name)[0])
-    return any(_TIME_NAME.fullmatch(text) for text in (stem, _UNIT_SUFFIX.sub("", stem)))
+    stem, unit = split_unit(name)
+    stem = re.sub(r"\s*[(\[].*", "", stem)
+    texts = () if scale_of(unit) else (stem, _UNIT_SUFFIX.sub("", stem))
+    return any(map(_TIME_NAME.fullmatch, texts))
+
+
+def _naming(row: list[str], width: int) -> float:
+    """How well a row names so many columns. One that is wider than the data loses a tie."""
+    names = names_in(row[:width])
+    return names - 0.5 * (names > 0 and width_of(row) > width)
+
+
+def _legends(above: Rows, separator: str) -> dict[str, str]:
+    """The rest of each line by its first word, as in "T = Temperature (in 0.1 °C)"."""
+    lines = ((separator or " ").join(row).strip() for row in above)
+    matches = (re.fullmatch(r"[#%\s]*([^\s=:,;]+)[\s=:]+([^\W\d].*)", line) for line in lines)
+    return {
+        match[1]: match[2] for match in reversed(list(matches)) if match and _in_brackets(match[2])
+    }
+
+
+def _in_brackets(text: str) -> str:
+    """The first known unit that stands in brackets."""
+    return next(filter(scale_of, re.findall(r"[(\[](?:in )?([^()\[\]]+)[)\]]", text)), "")
 
 
 def _header_rows(above: Rows) -> Rows:
@@ -122,7 +152,9 @@ def _check_commas(names: list[str], data: Rows, separator: str) -> None:
         )
 
 
-def _heading(column: int, kind: Kind, main: list[str], rows: Rows) -> Heading:
+def _heading(
+    column: int, kind: Kind, main: list[str], rows: Rows, legends: dict[str, str]
+) -> Heading:
     def cell(row: list[str]) -> str:
         return row[column] if column < len(row) else ""
 
@@ -134,13 +166,16 @@ def _heading(column: int, kind: Kind, main: list[str], rows: Rows) -> Heading:
         name = aliases.pop()
         units.append(split_unit(name)[1])
     aliases += [f"{alias} {name}" for alias in aliases]
-    return Heading(name, kind, next(filter(None, units), ""), tuple(aliases))
+    legend = legends.get(name, "")
+    unit = next(filter(None, units), _in_brackets(legend))
+    return Heading(name, kind, unit, tuple(aliases), legend)
 
 
 def names_in(row: list[str]) -> int:
     """How many different names a row holds. Units and values are not names."""
     cells = {cell.strip() for cell in row}
-    return sum(kind_of(cell) is Kind.WORD and not unit_of(cell) for cell in cells)
+    words = (cell for cell in cells if kind_of(cell) is Kind.WORD)
+    return sum(not unit_of(word) or bool(_CALENDAR_NAME.fullmatch(word)) for word in words)
 
 
 def width_of(row: list[str]) -> int:

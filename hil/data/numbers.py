@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hil.errors import InputError
 
 _CHUNK = 100_000
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand or about one
+_FLAGGED = re.compile(r"[-+]\d{4},\w")  # NOAA's temperatures: tenths, and a mark of quality
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "M": 1e6}
 
 
@@ -41,6 +42,10 @@ def _own_mark(match: re.Match[str]) -> str | None:
 
 def parse_numbers(cells: np.ndarray, stated: str | None, nearby: set[str]) -> Numbers:
     """Read a column. The decimal mark is the `stated` one, the column's own, or that `nearby`."""
+    if len(cells) and all(_FLAGGED.fullmatch(cell) for cell in cells[:100].tolist()):
+        return replace(
+            parse_numbers(cells.astype("U5").astype(cells.dtype), ".", set()), unit="0.1°C"
+        )
     marks = {stated} if stated else _column_marks(cells) or nearby
     mark = next(iter(marks)) if len(marks) == 1 else None
     values = _plain_numbers(cells, mark)
@@ -48,6 +53,8 @@ def parse_numbers(cells: np.ndarray, stated: str | None, nearby: set[str]) -> Nu
     texts, index = np.unique(cells[rest], return_inverse=True)
     read = [_written_number(text, mark) for text in texts.tolist()]
     unit, scales = _common_unit({unit for _, unit in read if unit})
+    if np.array([bool(written) for _, written in read])[index].sum() < len(cells) / 50:
+        unit = ""  # a flag on a few cells, as in 45s
     found = np.array([value * scales.get(written, 1.0) for value, written in read])
     values[rest] = found[index]
     values[np.abs(values) > 1e100] = np.nan  # infinity, and what loggers write for it

@@ -1,6 +1,7 @@
 """A room's record, from one file or several."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from hil.data.cadence import round_step
+from hil.data.doubts import Doubt, sort_notes
 from hil.data.files import Files, Paths
-from hil.data.options import Column, Options
+from hil.data.options import Column, Options, parse_step
 from hil.data.resample import averaged, local_reach, sampled, steady_gaps
-from hil.data.series import Epoch, Series, without_fault_codes
+from hil.data.series import Epoch, Series
+from hil.data.signals import prepared, states_or_means
 from hil.data.source import MAX_ROWS
-from hil.durations import format_duration, parse_duration
+from hil.durations import format_duration
 from hil.errors import InputError
 from hil.record import Record
+from hil.units import convert
 
 _LONGEST_EVENT_STEP = 900.0  # a quiet room sensor says nothing of how fast the heater switches
+_MEAN_NAME = re.compile(r"(\((TimeStep|Hourly)\)|_Avg|_Tot)'$")  # EnergyPlus's and Campbell's
 
 
 def read_record(
@@ -27,26 +32,31 @@ def read_record(
     output: Column,
     disturbances: Mapping[str, Column] | None = None,
     sample_time: str | float | None = None,
+    input_before: float | None = None,
+    input_stamp: str | None = None,
     **options: Any,
 ) -> Record:
     """Read the heater, the room and the disturbances onto one even time grid.
 
     A column is a name, a number from 1, a Home Assistant entity or an InfluxDB field; "FILE:COL"
     says which file, and "COL+COL" is a sum. `sample_time` defaults to the room's own step.
-    `options` are the fields of `hil.data.options.Options`.
+    `input_before` is the input's level before a record that starts from rest. `input_stamp` is
+    "end" if each row holds the input's mean over the step before its time. `options` are the
+    fields of `hil.data.options.Options`.
     """
     disturbances = disturbances or {}
     if taken := {"input", "room"} & set(disturbances):
         raise InputError(f"A disturbance cannot be called '{taken.pop()}'. Choose another name.")
     step = parse_step(sample_time)
-    files = Files(paths, Options(**options), row_step=step)
+    files = Files(paths, Options(**options), step)
     columns = {"input": input, "room": output, **disturbances}
     read = files.read(list(columns.values()))
     notes = files.notes()
-    signals = {
-        name: [_prepared(series, name, notes) for series in terms]
-        for name, terms in zip(columns, read, strict=True)
-    }
+    raw = dict(zip(columns, read, strict=True))
+    signals = prepared(raw, files.options.units or {}, notes)
+    signals["input"] = [_held(series, input_stamp, notes) for series in signals["input"]]
+    times, epoch = raw["room"][0].times, raw["room"][0].epoch
+    signals = states_or_means(signals, files.span(times[0], times[-1] + 1, epoch)[1], notes)
     room = signals["room"][0]
     step = _step(room, step)
     grid = _grid(files, room, [s for terms in signals.values() for s in terms], step, notes)
@@ -54,35 +64,74 @@ def read_record(
         name: np.sum([_on_grid(series, name, grid, step, notes) for series in terms], axis=0)
         for name, terms in signals.items()
     }
+    units = {name: next((s.unit for s in terms if s.unit), "") for name, terms in signals.items()}
+    if input_before is None:
+        input_before = _level_before(signals["input"], grid[0], step)
+    elif not math.isfinite(input_before):
+        raise InputError("--input-before must be a number, such as 0.")
+    else:
+        own = (files.options.units or {}).get("input", raw["input"][0].unit)
+        level = convert(input_before, own, units["input"])
+        input_before = input_before if level is None else level
+    plain, warnings = sort_notes(notes)
     record = Record(
         sample_time=step,
         input=values["input"],
         output=values["room"],
         disturbances={name: values[name] for name in disturbances},
         start=None if room.epoch is Epoch.START else float(grid[0]),
-        units={name: _unit(terms) for name, terms in signals.items() if _unit(terms)},
-        notes=tuple(dict.fromkeys(notes)),
+        units={name: unit for name, unit in units.items() if unit},
+        notes=plain,
+        input_before=input_before,
+        warnings=warnings,
     )
     filled = np.flatnonzero(np.isfinite(list(values.values())).any(axis=0))
     return record.part(int(filled[0]), int(filled[-1]) + 1)
 
 
-def parse_step(sample_time: str | float | None) -> float | None:
-    step = None if sample_time is None else parse_duration(sample_time)
-    if step == 0:
-        raise InputError('The sample time must be above zero, such as "10 min".')
-    return step
+def in_units(record: Record, units: Mapping[str, str]) -> Record:
+    """The record in these units, by the signal's name, wherever its own can be converted."""
+    values = {"input": record.input, "room": record.output, **record.disturbances}
+    own, notes, before = dict(record.units), list(record.notes), record.input_before
+    for name, unit in units.items():
+        changed = convert(values[name], own[name], unit) if name in own else None
+        if changed is not None and changed is not values[name]:
+            notes.append(f"The {name} is converted from {own[name]} to the experiment's {unit}.")
+            if name == "input" and before is not None:
+                before = convert(before, own[name], unit)
+            values[name], own[name] = changed, unit
+    input, output = values.pop("input"), values.pop("room")
+    return replace(
+        record, input=input, output=output, disturbances=values, units=own, notes=tuple(notes),
+        input_before=before,
+    )  # fmt: skip
 
 
-def _prepared(series: Series, name: str, notes: list[str]) -> Series:
-    series = without_fault_codes(series, notes, commanded=name == "input")
+def _level_before(terms: list[Series], start: float, step: float) -> float | None:
+    """The level that a step test left at its first time, or so soon that no sample shows it."""
+    series, *more = terms
+    times, values = series.readings
+    if more or start - times[0] >= step:
+        return None
+    changes = times[1:][np.diff(values) != 0]
+    return float(values[0]) if len(changes) == 1 and changes[0] < start + step else series.replaced
+
+
+def _held(series: Series, stamp: str | None, notes: list[str]) -> Series:
+    """The input, with each value at the time from which it holds."""
+    if stamp not in (None, "start", "end"):
+        raise InputError(f"--input-stamp cannot be '{stamp}'. Choose start or end.")
+    if stamp == "end":
+        notes.append(f"{series.label} is taken as the mean over the step before each time.")
+        return replace(series, times=series.times - series.cadence.step)
+    if stamp is None and _MEAN_NAME.search(series.label):
+        notes.append(
+            Doubt(
+                f"{series.label} is named like a mean over the step before each time, but is "
+                "taken to hold after it. Settle that with --input-stamp end or start."
+            )
+        )
     changes = np.diff(series.readings[1])
-    if not len(changes) and not series.events:
-        raise InputError(f"{series.label} has only one reading. Export a longer span.")
-    if name != "input":
-        return series
-    if len(changes) > 50 and (changes >= 0).all() and (changes > 0).mean() > 0.1:
-        notes.append(f"{series.label} only ever rises. The input must be a power, not a meter.")
     if series.stepped and np.count_nonzero(changes) >= 0.9 * len(changes) and not series.events:
         times, values = series.readings
         if len(times) < len(series.times) / 2 or np.ptp(np.diff(times)) > series.cadence.step:
@@ -174,10 +223,3 @@ def _on_grid(
     if missing:
         notes.append(f"{series.label} is missing at {missing} of the {len(grid)} samples.")
     return values
-
-
-def _unit(terms: list[Series]) -> str:
-    units = {series.unit for series in terms} - {""}
-    if len(units) > 1:
-        raise InputError(f"Columns in {' and '.join(sorted(units))} cannot be added. Convert one.")
-    return units.pop() if units else ""

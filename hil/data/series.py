@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from hil.data.cadence import Cadence, cadence_of
-from hil.data.dates import DAY
-from hil.data.zones import format_time
+from hil.data.time.calendar import DAY
+from hil.data.time.zones import format_time
 from hil.errors import InputError
 
 _FAULT_CODES = (
@@ -37,6 +37,7 @@ class Series:
     epoch: Epoch
     unit: str = ""
     events: bool = False  # logged when it changes, so each value lasts until the next
+    replaced: float | None = None  # an earlier value at the first time, as a step test logs
 
     @cached_property
     def readings(self) -> tuple[np.ndarray, np.ndarray]:
@@ -84,8 +85,9 @@ def in_order(series: Series, notes: list[str]) -> Series:
         notes.append(f"{series.label} has two values at {clashes.sum()} times; the last counts.")
     elif repeated.any():
         notes.append(f"{repeated.sum()} rows that repeat a time are left out.")
+    replaced = float(values[0]) if clashes[0] else series.replaced
     last = np.append(~repeated, True)
-    return replace(series, times=times[last], values=values[last])
+    return replace(series, times=times[last], values=values[last], replaced=replaced)
 
 
 def joined(parts: Sequence[Series], files: Sequence[str], notes: list[str]) -> Series:

@@ -10,11 +10,13 @@ from itertools import islice
 from pathlib import Path
 
 from hil.data.cells import VALUES, Kind, kind_of
+from hil.data.time.stamps import shape_of
 from hil.errors import InputError
 
 MAX_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
 HEAD_ROWS = 1000  # the layout is inferred from these
+_RECENT = 400  # rows; the later half of them shows what a whole last row looks like
 SPACES = " "  # the separator that stands for any run of white space
 
 Rows = list[list[str]]
@@ -57,7 +59,7 @@ def too_large(limit: str) -> InputError:
     )
 
 
-def text_source(data: bytes, encoding: str | None) -> Source:
+def text_source(data: bytes, encoding: str | None, notes: list[str]) -> Source:
     if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + HEAD_ROWS:
         raise too_large(f"{MAX_ROWS:,} rows")
     encoding = encoding or _encoding(data)
@@ -75,12 +77,35 @@ def text_source(data: bytes, encoding: str | None) -> Source:
     separator = _separator(head)
 
     def chunks() -> Iterator[Rows]:
-        text = lines()
+        text, recent = lines(), Rows()
         while chunk := text.readlines(1_000_000):
-            yield _split(chunk, separator)
+            rows = _split(chunk, separator)
+            recent = (recent + rows[-_RECENT:])[-_RECENT:]
+            if not chunk[-1].endswith("\n") and _is_cut(recent[-1], recent[:-1]):
+                notes.append(f"The last row, '{chunk[-1][:60]}', is cut short and left out.")
+                rows.pop()
+            yield rows
 
     name = encoding.removesuffix("-sig")
     return Source(chunks, separator, f"{name} text, separated by {_SEPARATORS[separator]}")
+
+
+def _is_cut(row: list[str], above: Rows) -> bool:
+    """Whether a last row without a line end stops before the rows above it would."""
+    above = [other for other in above[len(above) // 2 :] if len(other) > 1]
+    if not above or not any(kind_of(cell) in VALUES for cell in row):
+        return False
+    if len(row) < min(map(len, above)):
+        return True
+    cell = row[-1].strip()
+    column = [other[len(row) - 1].strip() for other in above if len(other) >= len(row)]
+    if not cell or not column or cell in column:
+        return False
+    shapes = {shape_of(other) for other in column}
+    if shape_of(cell) not in shapes and any(s.startswith(shape_of(cell)) for s in shapes):
+        return True
+    numbers = re.fullmatch(r"[-+]?(\d{1,9}) [-+]?(\d{1,9})\b.*", f"{cell} {column[-1]}")
+    return bool(numbers and 0 < 5 * int(numbers[1]) < int(numbers[2]))  # 17 after 1650
 
 
 def _encoding(data: bytes) -> str:

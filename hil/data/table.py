@@ -35,7 +35,7 @@ class DataTable:
             if data.startswith(MAGIC):
                 self._source = workbook_source(data, options.sheet)
             else:
-                self._source = text_source(data, options.encoding)
+                self._source = text_source(data, options.encoding, self.notes)
             head = list(islice(chain.from_iterable(self._source.chunks()), HEAD_ROWS)) or [[]]
             layout = known_layout(head, self._source) or find_layout(
                 head, self._source.separator, self.notes
@@ -80,7 +80,9 @@ class DataTable:
 
     def preview(self, column: int) -> np.ndarray:
         """A column's first cells, without reading the whole file."""
-        return np.array([row[column].strip() for row in self._head if column < len(row)], TEXT)
+        return np.array(
+            [row[column].strip() if column < len(row) else "" for row in self._head], TEXT
+        )
 
     def numbers(self, cells: np.ndarray) -> Numbers:
         return parse_numbers(cells, self.options.decimal, self._marks)

@@ -4,22 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hil.cli.file_options import file_options, whole_numbers
+from hil.cli.file_options import file_options, pairs, whole_numbers
 from hil.errors import InputError
 
 if TYPE_CHECKING:
+    from hil.config import Config
     from hil.journal import RunInfo
     from hil.record import Record
-
-
-def _pairs(context: click.Context, option: click.Parameter, texts: list[str]) -> dict[str, str]:
-    pairs = {}
-    for text in texts:
-        name, _, column = text.partition("=")
-        if not name.strip() or not column or name.strip() in pairs:
-            raise click.BadParameter("write NAME=COL, such as outdoor=T_ext, and each NAME once.")
-        pairs[name.strip()] = column
-    return pairs
 
 
 @click.command()
@@ -62,8 +53,19 @@ def _pairs(context: click.Context, option: click.Parameter, texts: list[str]) ->
     "disturbances",
     metavar="NAME=COL",
     multiple=True,
-    callback=_pairs,
+    callback=pairs,
     help="A data file's weather, such as outdoor=T_ext or solar=I_sol. Repeat it for each.",
+)
+@click.option(
+    "--input-before",
+    metavar="LEVEL",
+    type=float,
+    help="The record starts from rest, with the input at this level until then.",
+)
+@click.option(
+    "--input-stamp",
+    type=click.Choice(["start", "end"]),
+    help="Whether a row's time starts the step that its input holds for, or ends it.",
 )
 @file_options
 @click.option("--url", metavar="URL", help="Read the run whose id is SOURCE from this InfluxDB.")
@@ -89,14 +91,12 @@ def command(
 
     require_outputs((saved, document_kind("fit")))
     experiment = load_config(config) if config else None
-    columns = {name: value for name, value in columns.items() if value not in (None, {})}
+    columns = {name: value for name, value in columns.items() if value is not None}
     source: Record | RunInfo
     if url or bucket or Path(sources[0]).is_dir():
         source = _read_run(sources, url, bucket, columns)
     else:
-        if experiment:
-            columns.setdefault("sample_time", experiment.sample_time)
-        source = _read_files(sources, columns)
+        source = _read_files(sources, columns, experiment)
     fit = fit_model(source, model, orders=orders, delays=delays, offset=offset, config=experiment)
     click.echo(json.dumps(fit.summary(), indent=1, allow_nan=False) if as_json else describe(fit))
     if saved:
@@ -124,8 +124,11 @@ def _read_run(
     return read_run(url, bucket, sources[0])
 
 
-def _read_files(sources: tuple[str, ...], columns: dict[str, Any]) -> "Record":
-    from hil.data.record import read_record
+def _read_files(
+    sources: tuple[str, ...], columns: dict[str, Any], experiment: "Config | None"
+) -> "Record":
+    from hil.data.record import in_units, read_record
+    from hil.view.terminal.text import say
 
     if "input" not in columns or "output" not in columns:
         if not Path(sources[0]).exists():
@@ -134,4 +137,11 @@ def _read_files(sources: tuple[str, ...], columns: dict[str, Any]) -> "Record":
             "A data file needs its columns named: --input COL --output COL, and for the weather "
             "--disturbance outdoor=COL."
         )
-    return read_record(sources, **columns)
+    if experiment:
+        columns.setdefault("sample_time", experiment.sample_time)
+    record = read_record(sources, **columns)
+    for warning in record.warnings:
+        say(f"Warning: {warning}", err=True)
+    if experiment:
+        return in_units(record, {name: experiment.unit(name) for name in record.units})
+    return record

@@ -26,14 +26,17 @@ def command(files: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     Prints the lines for the experiment file. Give --sample-time the experiment's own.
     """
     from hil.data.weather import fit_weather
+    from hil.view.terminal.text import printable, say
 
     fit = fit_weather(files, **options)
+    for warning in fit.warnings:
+        say(f"Warning: {warning}", err=True)
     if as_json:
         click.echo(json.dumps(fit.to_dict(), indent=1, allow_nan=False))
         return
     click.echo(fit.to_toml())
     for line in [*_comparison(fit), "", *fit.notes]:
-        click.echo(f"# {''.join(c if c.isprintable() else '?' for c in line)}".rstrip())
+        click.echo(f"# {printable(line)}".rstrip())
 
 
 def _comparison(fit: "WeatherFit") -> list[str]:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from hil.data.doubts import sort_notes
 from hil.data.files import Files, Paths
-from hil.data.options import Column, Options
-from hil.data.record import parse_step
+from hil.data.options import Column, Options, parse_step
 from hil.data.resample import sampled
 from hil.data.series import Series
 from hil.data.source import MAX_ROWS
@@ -46,6 +46,7 @@ class WeatherFit:
     std: Check
     autocorrelation: dict[float, Check]  # by lag in seconds
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()  # what had to be assumed
 
     def to_toml(self) -> str:
         """The lines for the experiment file. The coefficients need every digit."""
@@ -70,6 +71,7 @@ class WeatherFit:
             "std": vars(self.std),
             "autocorrelation": [{"lag": lag, **vars(c)} for lag, c in self.autocorrelation.items()],
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }
 
 
@@ -101,6 +103,8 @@ def fit_weather(
         raise InputError(f"{series.label} has too few readings within a week of each other.")
     parts = fit_parts(data, step)
     variance = sum(part.variance for part in parts)
+    notes += _caveats(cycles, data, parts, step, whole_year=months is None)
+    plain, warnings = sort_notes(notes)
     return WeatherFit(
         name=name,
         column=series.label.strip("'"),
@@ -110,7 +114,8 @@ def fit_weather(
         mean=cycles.mean,
         std=Check(math.sqrt(data.variance), math.sqrt(variance)),
         autocorrelation=_autocorrelation(data, parts),
-        notes=(*notes, *_caveats(cycles, data, parts, step, whole_year=months is None)),
+        notes=plain,
+        warnings=warnings,
     )
 
 

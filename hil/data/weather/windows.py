@@ -1,10 +1,12 @@
 """Stretches of recorded weather, for dry runs and verification to replay."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from hil.data.doubts import sort_notes
 from hil.data.files import Files
 from hil.data.options import Options
 from hil.data.resample import sampled
@@ -26,15 +28,22 @@ def recorded_windows(
     sample_time: float,
     columns: Mapping[str, str] | None = None,
     months: Sequence[int] | None = None,
+    warn: Callable[[str], None] | None = None,
+    **options: Any,
 ) -> dict[str, np.ndarray]:
-    """Gap-free stretches, about a day apart, as arrays (windows, samples) in the file's own units.
+    """Gap-free stretches, about a day apart, as arrays (windows, samples).
 
     Row k is the same stretch for every name, and lies wholly within `months`. A name without an
     entry in `columns` is looked up: "outdoor" is the air temperature and "solar" the global
-    horizontal irradiance.
+    horizontal irradiance, in °C and W/m² where the file states its units. `warn` is told what had
+    to be assumed. `options` are the fields of `hil.data.options.Options`.
     """
     wanted = {name: (columns or {}).get(name) for name in names}
-    weather = read_weather(Files(path, Options()), wanted, [])
+    notes: list[str] = []
+    weather = read_weather(Files(path, Options(**options)), wanted, notes)
+    if warn:
+        for warning in sort_notes(notes)[1]:
+            warn(warning)
     if not weather:
         return {}
     length = (samples - 1) * sample_time

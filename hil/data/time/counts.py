@@ -1,28 +1,31 @@
 """Time that is written as a number: elapsed, Unix time, or a day's number."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from hil.data.cadence import cadence_of
-from hil.data.cells import Kind
-from hil.data.dates import DAY, Stamps, parse_stamps
 from hil.data.headings import names_time
 from hil.data.options import TIME_UNITS
 from hil.data.table import TEXT, DataTable
-from hil.data.time_columns import EXCEL_DAYS
-from hil.data.zones import HOUR
+from hil.data.time.calendar import DAY, HOUR
+from hil.data.time.dates import Stamps, parse_stamps
 from hil.errors import InputError
 
+EXCEL_DAYS, EXCEL_EPOCH = (25_000, 75_000), 25_569  # 1968 to 2105, and 1 January 1970
 _UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096
-_DAY_COUNTS = {"Excel's": (EXCEL_DAYS, 25_569), "MATLAB's": ((719_000, 769_000), 719_529)}
+_DAY_COUNTS = {"Excel's": (EXCEL_DAYS, EXCEL_EPOCH), "MATLAB's": ((719_000, 769_000), 719_529)}
 
 
 def elapsed(seconds: np.ndarray, dated: bool = False, offset: float = np.nan) -> Stamps:
     return Stamps(seconds, np.full(len(seconds), offset), dated)
 
 
-def numeric_time(table: DataTable, column: int, row_step: float | None) -> tuple[Stamps, str]:
+def numeric_time(
+    table: DataTable, column: int, row_step: Callable[[], float]
+) -> tuple[Stamps, str]:
+    """The time, and how it was read. `row_step` is asked only if the column counts the rows."""
     (cells,) = table.cells([column])
     numbers = table.numbers(cells)
     values = numbers.values
@@ -30,16 +33,15 @@ def numeric_time(table: DataTable, column: int, row_step: float | None) -> tuple
         return elapsed(values), "numbers"
     unit = table.options.time_unit or _stated_unit(table, column, numbers.unit)
     step = cadence_of(np.unique(values[np.isfinite(values)])).measured
-    if dates := _numbered_dates(values, unit, step):
+    if dates := _numbered_dates(values, unit, step, table.notes):
         return dates
-    counter = step == 1 and not names_time(table.headings[column].name)
-    if unit is None and counter and row_step:
-        return elapsed(values * row_step), "the number of the sample"
-    if unit is None and (counter or step < 0.99):
+    counter = table.options.row_seconds or not names_time(table.headings[column].name)
+    if unit is None and step == 1 and counter:
+        return elapsed(values * row_step()), "the number of the sample"
+    if unit is None and step < 0.99:
         raise InputError(
             f"The time, {table.label(column)}, goes up by {step:.4g} a row and states no unit. "
-            "Say what it counts with --time-unit h, d, min or s"
-            + (", or give the step with --sample-time." if counter else ".")
+            "Say what it counts with --time-unit h, d, min or s."
         )
     scale = TIME_UNITS[unit or "s"]
     seconds = _unrounded(values * scale, step * scale) if scale >= HOUR else values * scale
@@ -47,9 +49,19 @@ def numeric_time(table: DataTable, column: int, row_step: float | None) -> tuple
     return elapsed(seconds), how
 
 
-def _numbered_dates(values: np.ndarray, unit: str | None, step: float) -> tuple[Stamps, str] | None:
+def counts_dates(values: np.ndarray) -> bool:
+    """Whether the numbers can only be dates, whatever their name: 2024123123, or Unix time."""
+    if len(values) < 10 or values.min() < 1e7:
+        return False
+    dates = _numbered_dates(values, None, np.inf, [])
+    return dates is not None and cadence_of(np.unique(dates[0].wall)).regular
+
+
+def _numbered_dates(
+    values: np.ndarray, unit: str | None, step: float, notes: list[str]
+) -> tuple[Stamps, str] | None:
     """The dates that the numbers stand for, if their size tells that they do."""
-    if unit is None and (packed := _packed_dates(values)):
+    if unit is None and (packed := _packed_dates(values, notes)):
         return packed, "dates"
     middle = np.nanmedian(values)
     for name in ("s", "ms", "us", "ns"):
@@ -92,41 +104,15 @@ def _unrounded(seconds: np.ndarray, step: float) -> np.ndarray:
     return seconds
 
 
-def _packed_dates(values: np.ndarray) -> Stamps | None:
+def _packed_dates(values: np.ndarray, notes: list[str]) -> Stamps | None:
     """Numbers such as 202412312300, if every one of them is a date."""
     known = np.isfinite(values)
     low, high = values[known].min(), values[known].max()
     if any(19 * 10.0**n < low <= high < 21 * 10.0**n for n in (6, 8, 10, 12)):
-        stamps = parse_stamps(np.where(known, values, 0).astype(np.int64).astype(TEXT), None, [])
+        said: list[str] = []
+        text = np.where(known, values, 0).astype(np.int64).astype(TEXT)
+        stamps = parse_stamps(text, None, said)
         if np.isfinite(stamps.wall[known]).all() and not (values[known] % 1).any():
+            notes += said
             return stamps
     return None
-
-
-def day_and_time(table: DataTable, columns: list[int]) -> Stamps:
-    """A date or a day's number, plus a time of day that may be a number too."""
-    day_cells, time_cells = table.cells(columns)
-    if table.headings[columns[0]].kind is Kind.NUMBER:
-        numbers = table.numbers(day_cells).values
-        excel = bool(np.nanmedian(numbers) > EXCEL_DAYS[0])
-        days = _packed_dates(numbers) or elapsed((numbers - 25_569 * excel) * DAY, excel)
-    else:
-        days = parse_stamps(day_cells, table.options.date_order, table.notes)
-    if table.headings[columns[1]].kind is Kind.NUMBER:
-        return elapsed(days.wall + _numeric_time_of_day(table, columns[1]), days.dated)
-    times = parse_stamps("1970-01-01 " + time_cells, None, [])  # so that midnights do not count
-    return Stamps(
-        days.wall + np.where(time_cells == "", np.nan, times.wall), times.offset, days.dated
-    )
-
-
-def _numeric_time_of_day(table: DataTable, column: int) -> np.ndarray:
-    time = table.numbers(table.cells([column])[0]).values
-    known = time[np.isfinite(time)]
-    if known.max(initial=0) <= 1:
-        return time * DAY
-    if table.options.time_unit or known.max() <= 24:
-        return time * TIME_UNITS[table.options.time_unit or "h"]
-    if known.max() <= 2400 and (known % 100 < 60).all() and not (known % 1).any():  # 2330
-        return time // 100 * HOUR + time % 100 * 60
-    raise InputError(f"Say what {table.label(column)} counts with --time-unit.")

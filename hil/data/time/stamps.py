@@ -24,7 +24,8 @@ _CLOCK = re.compile(
     r"(?<!0)(?P<hour>0{1,5}):(?P<minute>00?)(?::(?P<second>00?)(?:[.,:](?P<fraction>0+))?)?(?!0)"
 )
 _PACKED = re.compile(
-    r"(?<=^0{8})[t :_]?(?P<hour>00)(?P<minute>00)?(?:(?P<second>00)(?:\.(?P<fraction>0+))?)?(?!0)"
+    r"(?<=^0{8})[t :_]?(?P<hour>00)(?:(?:(?<=0{10}):)?(?P<minute>00))?"
+    r"(?:(?P<second>00)(?:\.(?P<fraction>0+))?)?(?!0)"
 )
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?:(?:utc|gmt)?(?P<sign>[-+])(?P<zone>00?)(?::?(00))?)?"
@@ -46,6 +47,11 @@ def shape_of(text: str) -> str:
     return text.translate(_ZEROS)
 
 
+def month_number(word: str) -> int:
+    """1 for January, in several languages, and 0 for a word that is no month."""
+    return next((n for n, names in enumerate(_MONTHS, 1) if re.match(names, word.lower())), 0)
+
+
 @lru_cache(maxsize=4096)
 def stamp_layout(shape: str) -> StampLayout | None:
     """The layout of the stamps of this shape, or None if they are not time stamps."""
@@ -56,13 +62,12 @@ def stamp_layout(shape: str) -> StampLayout | None:
         return None
     numbers = [match.span() for match in re.finditer("0+", rest)]
     for word in re.findall(r"[^\W\d_]+", rest):
-        months = [n for n, names in enumerate(_MONTHS, 1) if re.match(names, word)]
         if word in _ZONE_HOURS:
             layout = layout if layout.offset else replace(layout, zone=3600.0 * _ZONE_HOURS[word])
         elif word in ("day", "days") and layout.clock and len(numbers) == 1:
             return replace(layout, clock=(*layout.clock, (numbers[0], 86400.0)))
-        elif months and not layout.month:
-            layout = replace(layout, month=months[0])
+        elif month_number(word) and not layout.month:
+            layout = replace(layout, month=month_number(word))
         elif not _FILLER.fullmatch(word):
             return None
     return _with_date(replace(layout, dotted=bool(re.match(r"\s*00?\. ?00?\.", rest))), numbers)

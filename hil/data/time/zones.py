@@ -6,10 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
-from hil.data.dates import DAY
+from hil.data.time.calendar import DAY, HOUR
 from hil.errors import InputError
 
-HOUR = 3600.0
 _EPOCH = datetime(1970, 1, 1)
 _FIXED = re.compile(r"(?:UTC|GMT)?\s*([-+])([01]?\d)(?::?([0-5]\d))?|\b(?:UTC|GMT)\b", re.I)
 _RULES = (  # between them, these change their clocks when most of the world does

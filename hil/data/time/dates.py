@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.data.stamps import Span, StampLayout, shape_of, stamp_layout
+from hil.data.time.calendar import DAY, NO_YEAR, day_numbers, plain_days
+from hil.data.time.stamps import Span, StampLayout, shape_of, stamp_layout
 from hil.errors import InputError
 
-DAY = 86400.0
 _CHUNK = 100_000
-_PLAIN_YEAR, _LEAP_YEAR = 2001, 2000  # for dates that have no one year of their own
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where year, month and day are
 _ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
@@ -39,16 +38,13 @@ def parse_stamps(cells: np.ndarray, order: str | None, notes: list[str]) -> Stam
                 unsure[rows] = True
                 orders &= possible
     if not dated.any():
-        return Stamps(_past_midnights(clock), offset, dated=False)
+        return Stamps(past_midnights(clock), offset, dated=False)
     if unsure.any():
         order = order or _infer_order(date[:, unsure], orders, str(cells[unsure.argmax()]))
         date[:, unsure] = date[:, unsure][list(_ORDERS[order])]
         notes.append(f"Dates are read as {_ORDER_NAMES[order]}.")
-    year, month, day = date
-    if _is_typical_year(*date[:, dated]):
-        year = np.full_like(year, _LEAP_YEAR if ((month == 2) & (day == 29)).any() else _PLAIN_YEAR)
-        notes.append("The months come from different years, and are read as one typical year.")
-    return Stamps(np.where(dated, _days(year, month, day) * DAY + clock, np.nan), offset, True)
+    year, month, day = date.astype(float)
+    return Stamps(day_numbers(year, month, day, notes) * DAY + clock, offset, dated=True)
 
 
 def _by_shape(cells: np.ndarray) -> Iterator[tuple[np.ndarray, StampLayout, np.ndarray]]:
@@ -87,7 +83,7 @@ def _date_numbers(
     numbers = [_number(digits, span) for span in layout.date]
     widths = [stop - start for start, stop in layout.date]
     if len(numbers) == (1 if layout.month else 2):
-        numbers.append(np.full(len(digits), _PLAIN_YEAR))
+        numbers.append(np.full(len(digits), NO_YEAR))
         widths.append(4)
     if layout.month:
         year_first = widths[0] == 4 or (order == "ymd" and widths[1] < 4)
@@ -99,17 +95,8 @@ def _date_numbers(
     return numbers, orders if widths[2] == 4 else orders | {"ymd"}
 
 
-def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Days since 1970, and NaN for a date that the calendar does not have."""
-    year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, following = (m.astype("datetime64[D]").astype(float) for m in (months, months + 1))
-    real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    return np.where(real, first + day - 1, np.nan)
-
-
 def _infer_order(numbers: np.ndarray, orders: set[str], example: str) -> str:
-    days = {order: _days(*numbers[list(_ORDERS[order])]) for order in sorted(orders)}
+    days = {order: plain_days(*numbers[list(_ORDERS[order])]) for order in sorted(orders)}
     wrong = {order: np.isnan(d).sum() for order, d in days.items()}
     days = {order: d for order, d in days.items() if wrong[order] == min(wrong.values())}
     if min(wrong.values()) == numbers.shape[1]:
@@ -119,6 +106,8 @@ def _infer_order(numbers: np.ndarray, orders: set[str], example: str) -> str:
         if spans.pop("ymd") < min(spans.values()):
             return "ymd"
         del days["ymd"]
+    if (numbers[2] == NO_YEAR).all() and len(set(spans.values())) > 1:
+        return min(spans, key=spans.__getitem__)  # read wrongly, they would be a month apart
     if len(days) > 1 and not np.array_equal(days["dmy"], days["mdy"], equal_nan=True):
         raise InputError(
             f"In dates such as '{example}', the day could come first or the month. "
@@ -127,14 +116,8 @@ def _infer_order(numbers: np.ndarray, orders: set[str], example: str) -> str:
     return next(iter(days))
 
 
-def _is_typical_year(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> bool:
-    """Whether the calendar runs on, day by day, while the year jumps about."""
-    jumps = np.flatnonzero(np.diff(year))
-    seams = (np.diff(month)[jumps] == 1) & (day[jumps + 1] == 1) & (day[jumps] >= 28)
-    return bool(len(jumps) and seams.all() and (np.diff(month) >= 0).all())
-
-
-def _past_midnights(clock: np.ndarray) -> np.ndarray:
+def past_midnights(clock: np.ndarray) -> np.ndarray:
+    """Times of day as seconds since the first midnight."""
     known = np.flatnonzero(np.isfinite(clock))
     if len(known) and clock[known].max() <= DAY:
         clock[known] = np.unwrap(clock[known], period=DAY)

@@ -1,0 +1,190 @@
+"""A time that is split over several columns, such as year, month, day and hour.
+
+Each usual split is laid over the columns that could hold it. The one that is kept is that under
+which the time moves on in the most rows.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.data.cells import Kind
+from hil.data.options import TIME_UNITS
+from hil.data.table import DataTable
+from hil.data.time.calendar import DAY, HOUR, NO_YEAR, day_numbers, month_and_day
+from hil.data.time.counts import EXCEL_DAYS, EXCEL_EPOCH, elapsed
+from hil.data.time.dates import Stamps, parse_stamps, past_midnights
+from hil.data.time.parts import Part
+from hil.errors import InputError
+
+Split = dict[str, Part]  # the column of each role
+
+_DATES = (
+    "date", "year month day", "day month year", "month day year", "year ordinal", "month day",
+    "day month", "days", "ordinal", "",
+)  # fmt: skip
+_CLOCKS = ("", "clock", "time", "hour minute", "hour minute second")
+_OTHER_ORDERS = {"dmy": ("month day", "year month"), "mdy": ("day month", "year month")}
+_SPANS = {"time": 0.5, "minute": 30, "second": 30}  # an unnamed part must reach this high
+
+
+class _Merit(NamedTuple):
+    """Of a split. Each field settles a tie in those before it."""
+
+    moves: int  # rows in which the time moves on, less those in which it moves back
+    named: int  # parts that say what they are
+    regular: int  # rows that move by the usual step
+    brevity: int
+
+
+def find_split(parts: Sequence[Part], including: int | None = None) -> list[int]:
+    """The columns of the best split of the table's time, or none. Each part must say what it is,
+    or else stand next to the one before it."""
+    roles = {role for each in (*_DATES, *_CLOCKS) for role in each.split()}
+    named = {role: [part for part in parts if part.is_named(role)][:3] for role in roles}
+
+    def choices(role: str, before: Part | None) -> list[Part]:
+        near = parts if before is None else parts[before.column + 1 : before.column + 2]
+        unnamed = (part for part in near if part not in named[role] and part.allows(role))
+        return named[role] + [p for p in unnamed if p.known.max() >= _SPANS.get(role, 0)]
+
+    best: tuple[_Merit, list[int]] | None = None
+    for split in _splits(choices):
+        columns = [part.column for part in split.values()]
+        if including in (None, *columns) and _says_enough(split):
+            merit, steps = _merit(split)
+            sure = merit.named == len(split) and "days" not in split
+            if merit.moves and (sure or _runs_evenly(merit, steps)):
+                best = max(best or (merit, columns), (merit, columns), key=lambda each: each[0])
+    return best[1] if best else []
+
+
+def read_split(table: DataTable, columns: list[int]) -> tuple[Stamps, str] | None:
+    """The time that these columns give together, and their roles. None if they fit no split."""
+    parts = [Part(table, column) for column in columns]
+
+    def choices(role: str, before: Part | None) -> list[Part]:
+        return [p for p in parts if p.allows(role) or (role == "time" and p.kind is Kind.NUMBER)]
+
+    unwanted = _OTHER_ORDERS.get(table.options.date_order or "", ("day month", "month day year"))
+    splits = [split for split in _splits(choices) if len(split) == len(columns)]
+    merits = [_merit(split)[0] for split in splits]
+    tied = [split for split, merit in zip(splits, merits, strict=True) if merit == max(merits)]
+    tied.sort(key=lambda split: (" ".join(split).startswith(unwanted), [*split.values()] != parts))
+    if not tied:
+        return None
+    whole = {column: Part(table, column, whole=True) for column in columns}
+    tied = [{role: whole[part.column] for role, part in split.items()} for split in tied[:4]]
+    best = tied[0] if len(tied) == 1 else max(tied, key=lambda split: _merit(split)[0])
+    words = {"ordinal": "day of the year", "clock": "time of day", "time": "time of day"}
+    roles = sorted(best, key=lambda role: columns.index(best[role].column))
+    how = ", ".join(words.get(role, role) for role in roles)
+    return _stamps(best, table.options.date_order, table.notes), how
+
+
+def _splits(choices: Callable[[str, Part | None], list[Part]]) -> Iterator[Split]:
+    for date, clock in product(_DATES, _CLOCKS):
+        roles = f"{date} {clock}".split()
+        found: list[list[Part]] = [[]] if len(roles) > 1 else []
+        for role in roles:
+            found = [
+                [*some, part]
+                for some in found
+                for part in choices(role, some[-1] if some else None)
+                if part not in some
+            ]
+        yield from (dict(zip(roles, parts, strict=True)) for parts in found)
+
+
+def _says_enough(split: Split) -> bool:
+    """Two columns of small numbers can run like a clock by chance, so they need a name."""
+    role, first = next(iter(split.items()))
+    return role == "date" or first.is_named(role) or (len(split) > 2 and role != "hour")
+
+
+def _merit(split: Split) -> tuple[_Merit, np.ndarray]:
+    """With the steps that are not 0, turned so that most of them are positive."""
+    steps = np.zeros(0)
+    for order in (next(iter(split.values())).table.options.date_order, "dmy"):
+        try:
+            wall = _stamps(split, order, []).wall
+        except InputError:  # the first rows leave open what the rest may settle
+            continue
+        steps = np.diff(wall[np.isfinite(wall)]).round()
+        break
+    steps = steps[steps != 0] * (1 if np.sign(steps).sum() >= 0 else -1)
+    named = sum(
+        part.is_named(role) or (role == "year" and _is_plain_year(split))
+        for role, part in split.items()
+    )
+    regular = np.unique(steps, return_counts=True)[1].max(initial=0)
+    moves = len(steps) if named == len(split) else int(np.sign(steps).sum())
+    return _Merit(moves, named, int(regular), -len(split)), steps
+
+
+def _is_plain_year(split: Split) -> bool:
+    """Whether the year has four digits, and stands beside the rest of the date."""
+    year, days = split["year"], split.get("month") or split["ordinal"]
+    return year.within(1850, 2100) and abs(year.column - days.column) <= 2
+
+
+def _runs_evenly(merit: _Merit, steps: np.ndarray) -> bool:
+    """One step back is allowed, for the hour that the autumn repeats."""
+    even = merit.regular > len(steps) / 2 or merit.named > 1
+    return even and len(steps) >= 10 and (steps < 0).sum() <= 1
+
+
+def _stamps(split: Split, order: str | None, notes: list[str]) -> Stamps:
+    days = _days(split, order, notes)
+    if "clock" in split:
+        cells = split["clock"].cells
+        clock = parse_stamps("1970-01-01 " + cells, None, [])  # so that midnights do not count
+        clock.wall[cells == ""] = np.nan
+    else:
+        clock = elapsed(_time_of_day(split))
+    if days is None:
+        return elapsed(past_midnights(clock.wall))
+    return Stamps(days.wall + clock.wall, clock.offset, days.dated)
+
+
+def _days(split: Split, order: str | None, notes: list[str]) -> Stamps | None:
+    if part := split.get("date"):
+        if part.kind is Kind.DATE:
+            return parse_stamps(part.cells, order, notes)
+        if part.within(*EXCEL_DAYS):
+            return elapsed((part.values - EXCEL_EPOCH) * DAY, dated=True)
+        year, rest = np.divmod(part.values, 10_000)  # 20241231
+        return elapsed(day_numbers(year, rest // 100, rest % 100, notes) * DAY, dated=True)
+    if part := split.get("days"):
+        return elapsed(part.values * DAY)
+    if not (part := split.get("day") or split.get("ordinal")):
+        return None
+    year = split["year"].values if "year" in split else np.full(len(part.values), NO_YEAR)
+    if "month" in split:
+        month, day = split["month"].values, part.values
+    else:
+        month, day = month_and_day(year, part.values)
+    return elapsed(day_numbers(year, month, day, notes) * DAY, dated=True)
+
+
+def _time_of_day(split: Split) -> np.ndarray:
+    if part := split.get("time"):
+        time, unit = part.values, part.table.options.time_unit
+        if part.known.max(initial=0) <= 1 and (part.known % 1).any():
+            return time * DAY
+        if unit or part.within(0, 24, whole_numbers=False):
+            return time * TIME_UNITS[unit or "h"]
+        if part.allows("time"):  # 2330
+            return time // 100 * HOUR + time % 100 * 60
+        raise InputError(f"Say what {part.table.label(part.column)} counts with --time-unit.")
+    seconds = np.zeros(len(next(iter(split.values())).cells))
+    for role, length in (("hour", HOUR), ("minute", 60), ("second", 1)):
+        seconds += split[role].values * length if role in split else 0
+    # Hour 1 and minute 60, as EPW files count, is the end of the day's first hour.
+    return seconds - HOUR * ("minute" in split and _ends_hours(split["hour"], split["minute"]))
+
+
+def _ends_hours(hour: Part, minute: Part) -> bool:
+    return 60 in minute.known and 0 not in minute.known and 0 not in hour.known
