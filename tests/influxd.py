@@ -8,6 +8,7 @@ import socket
 import subprocess
 import threading
 import time
+import urllib.error
 import urllib.parse
 import urllib.request
 from contextlib import contextmanager
@@ -42,12 +43,13 @@ def free_port():
 class Influxd:
     """It can be stopped and started again, and keeps its port and its data."""
 
-    def __init__(self, folder, auth=False):
+    def __init__(self, folder, auth=False, http=""):
+        """`http` holds more lines for that section of its settings."""
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self._config = folder / "influxd.conf"
         values = {"folder": folder, "port": port, "rpc": free_port(), "auth": str(auth).lower()}
-        self._config.write_text(_CONFIG.format(**values))
+        self._config.write_text(_CONFIG.format(**values) + http)
 
     def __enter__(self):
         self._process = subprocess.Popen(
@@ -59,6 +61,8 @@ class Influxd:
             assert self._process.poll() is None, "influxd has exited"
             try:
                 urllib.request.urlopen(f"{self.url}/ping", timeout=5).close()
+                return self
+            except urllib.error.HTTPError:  # it wants TLS, and so it is up
                 return self
             except OSError:
                 time.sleep(0.05)
@@ -121,5 +125,61 @@ def v2_stand_in(answer=lambda body: None):
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
             yield server
+        finally:
+            server.shutdown()
+
+
+# How a server or its proxy fails for a while. None closes the connection without a reply.
+HABITS = {
+    "proxy's 404": (404, {}, "404 page not found\n"),
+    "proxy's 400": (400, {}, "<html>400 Bad Request</html>"),
+    "bad gateway": (502, {}, "Bad Gateway"),
+    "starting": (503, {}, '{"code": "unavailable"}'),
+    "over quota": (429, {"Retry-After": "0"}, '{"code": "too many requests"}'),
+    "odd Retry-After": (429, {"Retry-After": "soon"}, ""),
+    "unauthorised": (401, {}, '{"code": "unauthorized"}'),
+    "no bucket": (404, {}, '{"code": "not found", "message": "bucket not found"}'),
+    "too large": (413, {}, '{"code": "request too large"}'),
+    "login page": (200, {}, "<html>Log in</html>"),
+    "redirect": (302, {}, ""),
+    "hang-up": None,
+}
+
+
+class _ProxyHandler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        reply = self.server.meddle(self.path, lambda: self._forward(body))
+        if reply is not None:
+            status, headers, text = reply
+            self.send_response(status)
+            for name, value in (headers | {"Content-Length": len(text.encode())}).items():
+                self.send_header(name, str(value))
+            self.end_headers()
+            self.wfile.write(text.encode())
+
+    do_GET = do_POST
+
+    def _forward(self, body):
+        request = urllib.request.Request(self.server.target + self.path, body, method=self.command)
+        try:
+            response = urllib.request.urlopen(request, timeout=60)
+        except urllib.error.HTTPError as error:
+            response = error
+        with response:
+            return response.status, {}, response.read().decode()
+
+    def log_message(self, *arguments):
+        pass
+
+
+@contextmanager
+def proxy(target, meddle):
+    """`meddle(path, forward)` gives each reply, as in HABITS. `forward()` gives the server's."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), _ProxyHandler) as server:
+        server.target, server.meddle = target, meddle
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()

@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import click
@@ -10,7 +11,12 @@ import click
 @click.option("--org", metavar="NAME", help="The organisation, for InfluxDB 2.")
 def command(folder: Path, url: str | None, bucket: str | None, org: str | None) -> None:
     """Send InfluxDB what it lacks of a run."""
+    from hil.journal import open_run
     from hil.journal.influx.sync import sync_run
+    from hil.view.terminal.text import say, warn_of_damage
 
-    count = sync_run(folder, url=url, bucket=bucket, org=org)
-    click.echo(f"InfluxDB has all {count} samples.")
+    count = sync_run(folder, url=url, bucket=bucket, org=org, on_wait=partial(say, err=True))
+    if warn_of_damage(open_run(folder)):
+        click.echo("InfluxDB has the samples that are left.")
+    else:
+        click.echo(f"InfluxDB has all {count} samples.")

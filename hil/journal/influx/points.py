@@ -8,7 +8,7 @@ from typing import Any
 
 from influxdb_client import Point
 
-from hil.journal import RunInfo, Samples
+from hil.journal import RunInfo, Samples, Status
 
 SAMPLE = "hil_sample"
 RUN = "hil_run"
@@ -17,7 +17,10 @@ _PART = 60_000  # characters; a string field holds 64 kB
 
 
 def sample_lines(run: RunInfo, samples: Samples) -> list[str]:
-    """A point a sample. NaN fields are left out, but `sample` and `status` are always there."""
+    """A point a sample. NaN fields are left out, but `sample` and `status` are always there.
+
+    A damaged row gives none, since the server may hold the only sound copy of it.
+    """
     columns = {
         "sample": samples.number,
         "input": samples.input,
@@ -32,6 +35,7 @@ def sample_lines(run: RunInfo, samples: Samples) -> list[str]:
     return [
         _line(SAMPLE, _tags(run), dict(zip(columns, row, strict=True), status=status), moment)
         for row, status, moment in zip(rows, samples.status, samples.time.tolist(), strict=True)
+        if status != Status.DAMAGED.text
     ]
 
 

@@ -2,26 +2,28 @@
 
 import re
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hil.config.rig import influx_settings
-from hil.errors import InputError
+from hil.errors import HilError, InputError
 from hil.journal import RunInfo, Samples, Status
-from hil.journal.influx.client import Bucket
+from hil.journal.influx.client import Bucket, InfluxError
 from hil.journal.influx.points import RUN, SAMPLE, parse_header
 from hil.journal.info import VERSION
 
 _PAGE = 20_000  # points
+_NARROWEST = 600e6  # microseconds that one of InfluxDB 3's files covers
 
 
 class StoredRun(RunInfo):
     """A run as InfluxDB held it when it was read. A sample that it lacked is a gap."""
 
-    def __init__(self, header: dict[str, Any], samples: Samples) -> None:
+    def __init__(self, header: dict[str, Any], source: Bucket) -> None:
         super().__init__(header, f"InfluxDB's header of {header['id']}")
-        self._samples = samples
+        self._samples = _read_samples(source, header)
 
     @property
     def start(self) -> float:
@@ -39,8 +41,12 @@ def read_run(url: str, bucket: str, run_id: str) -> StoredRun:
     """The run with this id, whose `config`, `design` and `record()` equal its journal's."""
     settings = influx_settings(url, bucket)
     with Bucket(settings.url, settings.bucket) as source:
-        header = _read_header(source, run_id)
-        return StoredRun(header, _read_samples(source, header))
+        try:
+            return StoredRun(_read_header(source, run_id), source)
+        except HilError:
+            raise
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+            raise source.stranger() from None
 
 
 def _read_header(source: Bucket, run_id: str) -> dict[str, Any]:
@@ -72,23 +78,47 @@ def _read_samples(source: Bucket, header: dict[str, Any]) -> Samples:
     selected = ", ".join(f'"{name}"' for name in ("sample", "status", *fields))
     values = np.full((len(fields), header["max_samples"]), np.nan)
     flags = np.full(header["max_samples"], int(Status.GAP))
-    count, after = 0, ""
-    # A server may cut a page short, so only an empty one is the last.
-    while series := source.query(
-        f"SELECT {selected} FROM {SAMPLE} WHERE \"run\" = '{header['id']}'{after} LIMIT {_PAGE}"
-    ):
-        times, numbers, statuses, *columns = zip(*series[0]["values"], strict=True)
+    count, start, step = 0, header["start"], header["sample_time"]
+    statement = f"SELECT {selected} FROM {SAMPLE} WHERE \"run\" = '{header['id']}'"
+    span = (round((start + k * step) * 1e6) for k in (-1, header["max_samples"]))
+    for rows in _pages(source, statement, *span):
+        _, numbers, statuses, *columns = zip(*rows, strict=True)
         parsed = {text: _parse_status(text) for text in set(statuses)}
         flags[list(numbers)] = [parsed[text] for text in statuses]
         values[:, list(numbers)] = np.array(columns, dtype=float)
-        count, after = numbers[-1] + 1, f" AND time > {times[-1] * 1000}"
+        count = numbers[-1] + 1
     number = np.arange(count)
     lateness, wanted, applied, before, room, *weather = values[:, :count]
-    time = header["start"] + number * header["sample_time"]
+    time = start + number * step
     disturbances = dict(zip(names, weather, strict=True))
     return Samples(
         number, time, flags[:count], lateness, wanted, applied, before, room, disturbances
     )
+
+
+def _pages(source: Bucket, statement: str, after: int, last: int) -> Iterator[list[list[Any]]]:
+    """The rows between two times in microseconds.
+
+    InfluxDB 3 Core refuses a query that spans over 432 of its files, which is about 72 h, so the
+    span is halved until it passes. A server may cut a page short, so only an empty one ends a span.
+    """
+    width = last - after
+    while after < last:
+        until = min(after + width, last)
+        bounds = f"time > {after * 1000} AND time <= {until * 1000}"
+        try:
+            series = source.query(f"{statement} AND {bounds} LIMIT {_PAGE}")
+        except InfluxError as error:
+            if "parquet files" not in str(error).lower() or width < _NARROWEST:
+                raise
+            width //= 2
+            continue
+        if series:
+            yield series[0]["values"]
+            until = series[0]["values"][-1][0]
+            if until <= after:  # it would give the same page for ever
+                raise source.stranger()
+        after = until
 
 
 def _parse_status(text: str) -> int:

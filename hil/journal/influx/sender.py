@@ -22,18 +22,32 @@ class Sender:
         self.sent = sent
         self._run, self._bucket, self._on_rejection = run, bucket, on_rejection
         self._has_header = False
+        self._batch = _BATCH
 
     def send_batch(self) -> bool:
-        """False if there was nothing to send. Raises InfluxError, and may then be called again."""
-        samples = self._run.samples(self.sent, self.sent + _BATCH)
+        """False if there is nothing to send. Raises InfluxError, and may then be called again."""
+        samples = self._run.samples(self.sent, self.sent + self._batch)
         if not len(samples):
             return False
+        if self._run.start is None:
+            raise InfluxError(
+                "refused", "The run has lost its start, so its samples have no times."
+            )
         if not self._has_header:
-            self._write(header_lines(self._run), "the run's config and design")
+            for line in header_lines(self._run):
+                self._write([line], "the run's config and design")
             self._has_header = True
         last = self.sent + len(samples) - 1
-        self._write(sample_lines(self._run, samples), f"points among samples {self.sent} to {last}")
+        try:
+            what = f"points among samples {self.sent} to {last}"
+            self._write(sample_lines(self._run, samples), what)
+        except InfluxError as error:
+            if error.http_status != 413 or len(samples) == 1:
+                raise
+            self._batch = len(samples) // 2  # too large, and none of it was stored
+            return True
         self.sent = last + 1
+        self._batch = min(self._batch + 1, _BATCH)  # the limit may have been a passing fault
         return True
 
     def save_progress(self) -> None:
@@ -48,7 +62,8 @@ class Sender:
 
     def _write(self, lines: list[str], what: str) -> None:
         try:
-            self._bucket.write(lines)
+            if lines:
+                self._bucket.write(lines)
         except InfluxError as error:
             if error.kind != "rejected":
                 raise

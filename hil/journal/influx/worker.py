@@ -3,6 +3,7 @@
 It shares nothing with the loop but the journal's files, so it cannot delay a tick.
 """
 
+import math
 import os
 import signal
 import sys
@@ -27,7 +28,9 @@ class Worker:
         self._sender = Sender(run, bucket, min(run.sent(), run.count()), self._note_rejection)
         self._wait = 0.0  # after the last failure; 0 while all is well
         self._grace = _LAST_WAIT
-        self._rejected = -_REPEAT
+        self._rejected = -math.inf  # when a rejection was last journalled
+        self._rejections = 0
+        self._told: str | None = None  # the problem that the journal says is standing
 
     def work(self) -> None:
         while True:
@@ -38,6 +41,8 @@ class Worker:
                 if not self._wait_out(error, is_last_round):
                     return
                 continue
+            except OSError:  # the journal cannot be read just now, and the runner says why
+                pass
             if is_last_round:
                 return
             self._ended.wait(_POLL)
@@ -45,36 +50,39 @@ class Worker:
     def _send_all(self) -> None:
         """Catch up with the journal as it is now; a quick run would never let us get ahead."""
         count = self._run.count()
-        while self._sender.sent < count and self._sender.send_batch():
-            self._sender.save_progress()
-            if self._wait:
+        while (sent := self._sender.sent) < count:
+            rejections = self._rejections
+            if not self._sender.send_batch():
+                return
+            if self._sender.sent > sent:
+                self._sender.save_progress()
                 self._wait = 0.0
-                self._log("InfluxDB takes samples again.", "recovered")
+                if self._told and self._rejections == rejections:
+                    self._log("InfluxDB takes samples again.", "recovered")
 
     def _wait_out(self, error: InfluxError, is_last_round: bool) -> bool:
-        """Whether to try again."""
-        if error.kind == "refused":
-            self._log(f"{error} Nothing more is sent until `hil sync` or a resume.", error.kind)
-            return False
+        """Whether to try again. While the run goes on no error is final, whatever it claims."""
         if not self._wait:
             self._log(f"{error} The samples wait in the journal.", error.kind)
-        self._wait = max(min(2 * self._wait, _LONGEST_WAIT), _POLL, min(error.retry_after, 3600))
+        self._wait = max(min(2 * self._wait, _LONGEST_WAIT), _POLL, error.retry_after)
         if not is_last_round:
             self._ended.wait(self._wait)
             return True
         pause = max(error.retry_after, _POLL)
         self._grace -= pause
-        if error.http_status is None or self._grace < 0:  # only a busy server is worth the wait
+        if not error.is_busy or self._grace < 0:
             return False
         time.sleep(pause)
         return True
 
     def _note_rejection(self, message: str) -> None:
+        self._rejections += 1
         if time.monotonic() > self._rejected + _REPEAT:
             self._rejected = time.monotonic()
             self._log(f"{message} They are not sent again, except by `hil sync`.", "rejected")
 
     def _log(self, message: str, problem: str) -> None:
+        self._told = None if problem == "recovered" else problem
         with suppress(OSError):
             append_event(
                 self._run.path, Event(time.time(), "influxdb", message, {"problem": problem})

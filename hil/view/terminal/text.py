@@ -43,6 +43,8 @@ def wrapped(text: str, stream: TextIO, indent: int = 0) -> str:
     return "\n".join(lines).replace(_GLUE, " ")
 
 
-def warn_of_damage(run: "RunInfo") -> None:
+def warn_of_damage(run: "RunInfo") -> bool:
+    """Whether there is any."""
     if damage := run.damage():
         say(" ".join(["Warning: the run is damaged.", *damage]), err=True)
+    return bool(damage)
