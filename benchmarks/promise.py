@@ -8,7 +8,7 @@ import sys
 
 import hil
 from hil.data.weather import fit_weather
-from hil.design.verification import recorded_weather
+from hil.data.weeks import chosen_windows
 from tests.cases import CORNERS, case
 from tests.needs import MEASURED
 from tests.rooms import room
@@ -55,7 +55,7 @@ def weather():
     winter = (12, 1, 2)
     for name in ("723170TYA.CSV", "smhi-opendata_Lund.csv"):
         config = case("slow-room")
-        weeks = recorded_weather(config, MEASURED / name, winter)
+        weeks = chosen_windows(config, MEASURED / name, winter)
         print(f"{name}: {len(weeks['outdoor'])} weeks")
         show("  the file's own spectrum", config, weather=weeks, baselines=True)
         spectrum = fit_weather(MEASURED / name, sample_time=600, months=winter).spectrum

@@ -14,7 +14,7 @@ _HOMES = {
     "Design": "hil.design.design",
     "load_design": "hil.design.design",
     "design_experiment": "hil.design.methods",
-    "verify_design": "hil.design.verification",
+    "verify_design": "hil.design.success_rates",
     "Run": "hil.journal",
     "open_run": "hil.journal",
     "RunEnded": "hil.run.api",

@@ -18,6 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from hil.model import Filter
+
 Values = Any  # a number in the loop, or an array with an entry for each simulated experiment
 
 # Shares of the comfort band's width, below its top. The heater is cut a little inside the band,
@@ -89,11 +91,15 @@ class Feedback:
         margin = _MARGIN * (high - low) if math.isfinite(high - low) else 0.0
         return low + margin, high - margin
 
+    @property
+    def filter(self) -> Filter:
+        """C, from s − y to u while the heater obeys."""
+        smoothed = Filter([self.gain * self.smoothing], [1, self.smoothing - 1])
+        return smoothed * Filter([1, self.reset - 1], [1, -1])
+
     def response(self, frequencies: np.ndarray) -> np.ndarray:
-        """C, from s − y to u while the heater obeys, at frequencies in radians a sample."""
-        shift = np.exp(-1j * frequencies)
-        smoothed = self.smoothing / (1 - (1 - self.smoothing) * shift)
-        return self.gain * smoothed * (1 + self.reset * shift / (1 - shift))
+        """C at frequencies in radians a sample."""
+        return self.filter.response(frequencies)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {

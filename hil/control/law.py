@@ -14,24 +14,36 @@ from hil.model.statespace import StateSpace
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """How far the set point is from the operating point, in kelvin: Σ gainᵢ vᵢ + excitation."""
+    """The set point's deviation, in kelvin: Σ gainᵢ vᵢ + excitation + heating (K v + r).
+
+    With the model's H as the gains and its G as `heating`, that is the room's predicted course.
+    """
 
     gains: Mapping[str, StateSpace] = field(default_factory=dict)  # for some of the disturbances
     excitation: Excitation = field(default_factory=Excitation)
+    heating: StateSpace | None = None
 
-    def signal(self, weather: Mapping[str, np.ndarray], reference: np.ndarray) -> np.ndarray:
-        """For whole records, along the last axis, where `reference` is the excitation's."""
-        return sum(gain.apply(weather[name]) for name, gain in self.gains.items()) + reference
+    def signal(
+        self, weather: Mapping[str, np.ndarray], reference: np.ndarray, forward: np.ndarray
+    ) -> np.ndarray:
+        """Along the last axis, where `reference` is the excitation's and `forward` is K v + r."""
+        moves = sum(gain.apply(weather[name]) for name, gain in self.gains.items()) + reference
+        return moves if self.heating is None else moves + self.heating.apply(forward)
 
     def scaled(self, factor: float) -> "Moves":
-        return Moves(_scaled(self.gains, factor), self.excitation.scaled(factor))
+        return Moves(_scaled(self.gains, factor), self.excitation.scaled(factor), self.heating)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"gains": _stored(self.gains), "excitation": self.excitation.to_dict()}
+        return {
+            "gains": _stored(self.gains),
+            "excitation": self.excitation.to_dict(),
+            "heating": None if self.heating is None else self.heating.to_dict(),
+        }
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Moves":
-        return cls(_loaded(stored["gains"]), Excitation.from_dict(stored["excitation"]))
+        heating = None if stored["heating"] is None else StateSpace.from_dict(stored["heating"])
+        return cls(_loaded(stored["gains"]), Excitation.from_dict(stored["excitation"]), heating)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +69,17 @@ class ControlLaw:
 
     @property
     def setpoint_limits(self) -> tuple[float, float]:
-        """The moves are clipped to these. The operating point itself is always allowed."""
-        low, high = self.feedback.setpoint_limits if self.feedback else (0.0, 0.0)
-        return min(low, 0.0), max(high, 0.0)
+        """The moves are clipped to these. They reach at least halfway to each edge of the band."""
+        if self.feedback is None:
+            return 0.0, 0.0
+        (low, high), (bottom, top) = self.feedback.setpoint_limits, self.feedback.band
+        return min(low, bottom / 2), max(high, top / 2)
 
     def setpoints(self, weather: Mapping[str, np.ndarray], samples: int, seed: int) -> np.ndarray:
         """The set point at each sample of a run with this seed, whose weather has no gaps."""
         reference = self.moves.excitation.signal(samples, _moves_seed(seed))
-        return self.moves.signal(weather, reference).clip(*self.setpoint_limits)
+        forward = self.signal(weather, self.excitation.signal(samples, seed))
+        return self.moves.signal(weather, reference, forward).clip(*self.setpoint_limits)
 
     def scaled(self, factor: float) -> "ControlLaw":
         """K, r and the moves times `factor`, under the same feedback."""
@@ -111,6 +126,7 @@ class LawController:
         self._moves = law.moves.excitation.signal(samples, _moves_seed(seed))
         self._on = law.is_on(np.arange(samples))
         self._forward, self._moving = _FilterSum(law.gains), _FilterSum(law.moves.gains)
+        self._heating = _FilterSum({"input": law.moves.heating} if law.moves.heating else {})
         self._held = dict.fromkeys(law.gains, 0.0)
         self._state = FeedbackState()
         self._sample = 0
@@ -125,7 +141,8 @@ class LawController:
         command = self._forward.step(self._held) * self._on[sample] + self._reference[sample]
         if law.feedback:
             low, high = law.setpoint_limits
-            setpoint = min(max(self._moving.step(self._held) + self._moves[sample], low), high)
+            moves = self._moving.step(self._held) + self._heating.step({"input": command})
+            setpoint = min(max(moves + self._moves[sample], low), high)
             room, before = readings["room"] - levels["room"], applied - levels["input"]
             command = law.feedback.step(self._state, setpoint, room, command, before)
         return levels["input"] + float(command)
@@ -138,10 +155,10 @@ class _FilterSum:
         self._gains = gains
         self._states = {name: np.zeros(gain.order) for name, gain in gains.items()}
 
-    def step(self, weather: Mapping[str, float]) -> float:
+    def step(self, signals: Mapping[str, float]) -> float:
         total = 0.0
         for name, gain in self._gains.items():
-            value, state = weather[name], self._states[name]
+            value, state = signals[name], self._states[name]
             total += gain.c @ state + gain.d * value
             self._states[name] = gain.a @ state + gain.b * value
         return total

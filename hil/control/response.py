@@ -46,8 +46,8 @@ def simulate_law(
     wanted = law.signal(weather, law.excitation.draw(samples, count, random))
     setpoint = np.zeros((count, samples))
     if law.feedback:
-        moves = law.moves.signal(weather, law.moves.excitation.draw(samples, count, random))
-        setpoint = moves.clip(*law.setpoint_limits)
+        reference = law.moves.excitation.draw(samples, count, random)
+        setpoint = law.moves.signal(weather, reference, wanted).clip(*law.setpoint_limits)
         wanted = _close_loop(law.feedback, plant.input, wanted, setpoint, unheated + noise, limits)
     applied = wanted.clip(*limits)
     room = unheated + plant.input.apply(applied)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,10 +27,12 @@ def tune_feedback(
     model: Model,
     input_limits: tuple[float, float] = _UNLIMITED,
     room_limits: tuple[float, float] = _UNLIMITED,
+    others: Sequence[Model] = (),
 ) -> Feedback:
     """The PI with the most integral action that is stable and calm in each of the rooms.
 
     The limits are the heater's range and the comfort band, measured as the signals will be.
+    `others` are further rooms to be calm in, such as the edges of an uncertain prior.
     gain · reset is maximised, because a step in the heat lost leaves an error whose sum is
     the step over that product.
     """
@@ -43,7 +46,8 @@ def tune_feedback(
     most = min(_LOOP_GAIN / abs(gain.static_gain), _JITTER * np.ptp(input_limits) / jitter)
 
     grid = np.geomspace(1e-3 / (slowest + len(gain.num)), math.pi, 250)
-    rooms = _rooms(gain, lag, grid)
+    listed = [other.plant.input.response(grid) for other in others]
+    rooms = np.vstack([_rooms(gain, lag, grid), *listed])
     resets = np.geomspace(min(1 / (_INTEGRAL_LAGS * lag), 1), 1 / (30 * slowest), 30)
     best = Feedback(0.0, 0.0, smoothing)
     for size in math.copysign(most, gain.static_gain) * 0.85 ** np.arange(60):

@@ -1,8 +1,12 @@
 """Opening an experiment file, together with the data files that it names."""
 
 from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
 
 from hil.config import Config, parse_config
+from hil.config.experiment import WeatherTable
 from hil.config.load import read_tables
 from hil.errors import InputError
 
@@ -11,6 +15,51 @@ def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
     """Read an experiment file. `prior` names a saved fit that replaces the file's model."""
     tables = read_tables(Path(path), prior)
     try:
-        return parse_config(tables)
+        return parse_config(with_recorded_weather(tables, Path(path).parent))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The tables, with each spectrum and mean that they leave out fitted to [weather]'s record.
+
+    The record's path is taken from `folder`. Tables of the wrong shape are passed on as they are,
+    for `parse_config` to say what is wrong.
+    """
+    try:
+        record = WeatherTable.model_validate(tables.get("weather"))
+        disturbances = {name: {**table} for name, table in tables["disturbances"].items()}
+        levels, sample_time = {**tables.get("operating_point", {})}, tables["sample_time"]
+    except (ValidationError, KeyError, TypeError, AttributeError):
+        return tables
+    from hil.data.weather import fit_weather  # scipy is slow to load
+
+    file = (folder / record.file).resolve()
+    if not file.is_file():
+        raise InputError(
+            f"weather.file: there is no file {file}. A path starts from the experiment file's "
+            "folder."
+        )
+    for name, table in disturbances.items():
+        if "spectrum" in table and name in levels:
+            continue
+        try:
+            fitted = fit_weather(
+                file,
+                name=name,
+                column=record.columns.get(name),
+                sample_time=sample_time,
+                months=record.months or None,
+            )
+        except InputError as error:
+            raise InputError(f"[weather]: {in_file_terms(error, name)}") from None
+        table.setdefault("spectrum", fitted.to_dict()["spectrum"])
+        levels.setdefault(name, fitted.mean)
+    weather = tables["weather"] | {"file": str(file)}
+    return tables | {"weather": weather, "disturbances": disturbances, "operating_point": levels}
+
+
+def in_file_terms(error: InputError, name: str = "NAME") -> str:
+    """A reader's message, with the keys of [weather] in place of the command line's options."""
+    columns = f'columns = {{ {name} = "COLUMN" }} under [weather]'
+    return str(error).replace("--column", columns).replace("--months", "weather.months")

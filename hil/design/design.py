@@ -20,7 +20,7 @@ VERSION = 2  # added feedback. A design without it is still saved as 1, which an
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The law u = K v + r, what it was designed for, and what to expect of it.
+    """The law, what it was designed for, and what to expect of it.
 
     The powers are mean squares of the deviations, before any limit is applied.
     """
@@ -36,11 +36,17 @@ class Design:
     discomfort_share: float = 0.0  # of the samples, outside the comfort band
     warnings: tuple[str, ...] = ()
 
+    @property
+    def baseline_power(self) -> float:
+        """What a fair baseline gets: the input's power, or under feedback the room's."""
+        return self.output_power if self.law.feedback else self.input_power
+
     def input_signal(self, weather: Mapping[str, ArrayLike], seed: int = 0) -> np.ndarray:
         """K v + r for a whole record, as the loop computes it in a run with this seed.
 
         `weather` has an array for each disturbance. It and the result are deviations from the
-        operating point, before any limit. A NaN keeps the value before it.
+        operating point, before any limit and without what feedback adds. A NaN keeps the value
+        before it.
         """
         if set(weather) != set(self.law.gains):
             raise InputError(f"Give one array for each of: {', '.join(self.law.gains)}.")
@@ -64,11 +70,24 @@ class Design:
             "output_power": self.output_power,
             "K": {name: _as_polynomials(gain, samples) for name, gain in self.law.gains.items()},
             "r": excitation,
+            "feedback": self._feedback_summary(),
             "identifiable": self.identifiable,
             "expected_success": self.expected_success,
             "clipped_share": self.clipped_share,
             "discomfort_share": self.discomfort_share,
             "warnings": list(self.warnings),
+        }
+
+    def _feedback_summary(self) -> dict[str, Any] | None:
+        if (feedback := self.law.feedback) is None:
+            return None
+        limits, step = self.law.setpoint_limits, self.config.sample_time
+        return {
+            "gain": feedback.gain,
+            "integral_time": step / feedback.reset if feedback.reset else None,
+            "smoothing": feedback.smoothing,
+            "setpoint_limits": list(limits) if np.isfinite(limits).all() else None,
+            "moves": self.law.moves.to_dict(),
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -99,9 +118,31 @@ class Design:
 def load_design(path: str | Path) -> Design:
     stored = read_document(Path(path), "design", VERSION)
     try:
-        return Design.from_dict(stored)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        design = Design.from_dict(stored)
+        _require_sound(design)
+        return design
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with `hil design`.") from None
+
+
+def _require_sound(design: Design) -> None:
+    """Refuse what no method writes, and what would drive a heater to its limits or to NaN."""
+    law, moves = design.law, design.law.moves
+    filters = {f"K.{name}": gain for name, gain in law.gains.items()}
+    filters |= {f"the set point's filter of {name}": gain for name, gain in moves.gains.items()}
+    optional = {"r": law.excitation.noise, "the set point's noise": moves.excitation.noise}
+    optional["the set point's filter of the input"] = moves.heating
+    for name, system in (filters | {k: v for k, v in optional.items() if v}).items():
+        if not all(np.isfinite(part).all() for part in (system.a, system.b, system.c)):
+            raise ValueError(f"{name} lacks a number")
+        if np.abs(system.poles).max(initial=0) >= 1:
+            raise ValueError(f"{name} is unstable")
+    if moves.gains.keys() - law.gains.keys():
+        raise ValueError("the set point does not match the disturbances")
+    if min(law.block, law.excitation.hold, moves.excitation.hold) < 1:
+        raise ValueError("a block or a level lasts under one sample")
+    if min(design.input_power, design.output_power) < 0:
+        raise ValueError("a power is negative")
 
 
 def _as_polynomials(system: StateSpace, samples: int) -> dict[str, Any]:

@@ -1,54 +1,82 @@
 """How long an experiment, or how loose a goal, the limits allow."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from hil.config import Config
+from hil.config import Config, parse_config
 from hil.design.finite import MAX_FINITE_SAMPLES
 from hil.design.search import Search
-from hil.design.sensitivity import Sensitivity
+from hil.design.task import Task
+from hil.errors import InputError
 
-_PATHS = 400
+_PATHS = 400  # of weather: a fifth of a design's, since a dozen searches are needed
 _MARGIN = 1.25  # on the cost, so that the advice survives the design's own Monte Carlo
+_PRECISION = 1.03  # of a threshold, which is as much as those paths can tell
+_LOOSEST = 1e4  # times the goal: a room that moves a hundred times as much as was asked
+_LEAST_SAMPLES = 20  # fewer hardly outnumber the parameters and the initial state
 
 
-def least_samples(config: Config, scenarios: Sequence[Sensitivity], tightness: float) -> int | None:
-    """By the estimated risk alone, to 3%."""
+def least_samples(task: Task, tightness: float) -> int | None:
+    """The shortest experiment that the estimated risk allows, with the cost times `tightness`."""
 
     def works(samples: float) -> bool:
-        return _is_possible(config.with_goal(samples=math.ceil(samples)), scenarios, tightness)
+        try:
+            longer = task.with_goal(samples=math.ceil(samples))
+        except InputError:  # the record has no stretch that long
+            return False
+        return _is_possible(longer, tightness)
 
-    least = _threshold(works, config.goal.samples, 20, MAX_FINITE_SAMPLES)
+    least = _threshold(works, task.config.goal.samples, _LEAST_SAMPLES, MAX_FINITE_SAMPLES)
     return None if least is None else math.ceil(least)
 
 
-def advice(config: Config, scenarios: Sequence[Sensitivity], tightness: float) -> str:
+def advice(task: Task, tightness: float) -> str:
     """Why the goal cannot be met, and what would do."""
-    goal, tightness = config.goal, tightness * _MARGIN
-
-    def works(variance: float) -> bool:
-        return _is_possible(config.with_goal(max_variance=variance), scenarios, tightness)
-
+    config, tightness = task.config, tightness * _MARGIN
     limited = math.isfinite(config.input_limits[0]) or config.design.comfort is not None
-    cause = f"No experiment of {goal.samples} samples meets the goal" + (
+    cause = f"No experiment of {config.goal.samples} samples meets the goal" + (
         " within the heater's range and the comfort band." if limited else "."
     )
-    cures = []
-    variance = _threshold(works, goal.max_variance, goal.max_variance, 1e4 * goal.max_variance)
-    # If no goal is loose enough the limits are the cause, and a long search is spared.
-    if variance and (samples := least_samples(config, scenarios, tightness)):
-        cures.append(f"about {max(samples, math.ceil(1.05 * goal.samples))} samples")
-    if variance:
-        cures.append(f"a max_variance of about {1.02 * variance:.3g}")
-        return f"{cause} It takes {', or '.join(cures)}."
+    if cures := _cures(task, tightness):
+        return f"{cause} It takes {cures}."
+    if config.design.comfort and not task.feedback and config.prior.plant.input.delay:
+        held = Task.of(_with_feedback(config))
+        cause += " The weather alone takes the room out of the band."
+        if _is_possible(held, tightness):
+            return f"{cause} It takes feedback = true under [design], and no other length or goal."
+        if cures := _cures(held, tightness):
+            return f"{cause} It takes feedback = true under [design], and then {cures}."
     return (
-        f"{cause} No looser goal helps: the input must be stronger, or the weather alone takes "
-        "the room out of the band. Widen the limits, or raise design.max_outside or goal.samples."
+        f"{cause} No looser goal helps, because the input may not be strong enough to show what "
+        "the heater does. Widen the limits, or raise design.max_outside or goal.samples."
     )
 
 
-def _is_possible(config: Config, scenarios: Sequence[Sensitivity], tightness: float) -> bool:
-    search = Search(config, scenarios, _PATHS)
+def _cures(task: Task, tightness: float) -> str | None:
+    """A length and a goal, each of which would do. None if no goal is loose enough."""
+    goal = task.config.goal
+
+    def works(variance: float) -> bool:
+        return _is_possible(task.with_goal(max_variance=variance), tightness)
+
+    # If the loosest goal fails the limits are the cause, and a long search is spared.
+    loosest = _LOOSEST * goal.max_variance
+    if not works(loosest):
+        return None
+    variance = _threshold(works, goal.max_variance, goal.max_variance, loosest) or loosest
+    looser = f"a max_variance of about {1.02 * variance:.3g}"  # never rounded down
+    if (samples := least_samples(task, tightness)) is None:
+        return looser
+    return f"about {max(samples, math.ceil(1.05 * goal.samples))} samples, or {looser}"
+
+
+def _with_feedback(config: Config) -> Config:
+    tables = config.to_tables()
+    return parse_config(tables | {"design": tables["design"] | {"feedback": True}})
+
+
+def _is_possible(task: Task, tightness: float) -> bool:
+    search = Search(task, _PATHS)
     search.tightness *= tightness
     return search.is_possible()
 
@@ -62,7 +90,7 @@ def _threshold(
         if high >= most:
             return None
         low, high = high, min(3 * high, most)
-    while high > 1.03 * low:
+    while high > _PRECISION * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if works(middle) else (middle, high)
     return high

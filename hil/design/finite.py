@@ -1,74 +1,113 @@
 """The finite-length design: minimise on the estimated risk, and correct it by real fits."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hil.config import Config
 from hil.control.law import ControlLaw
-from hil.design.monte_carlo import Bench, Progress
+from hil.design.monte_carlo import Bench, Progress, announce
 from hil.design.search import Search
-from hil.design.sensitivity import Sensitivity
+from hil.design.task import Task
 
 MAX_FINITE_SAMPLES = 100_000
-_ROUNDS = 7
+_ROUNDS = 7  # of search and check. Two or three are usual, so a law that needs more is a fluke
 _CHECKED = 3  # scenarios tried in a round: those with least to spare
 _WASTEFUL = 0.8  # a cost this far under the goal earns a second try with less power
+_CORRECTIONS = (0.5, 3.0)  # the least tightness, and its largest rise in a round: a check can err
 _SEED = 2**31  # apart from any that a user would give `hil verify`
+_FAILURES = 100  # expected in a full check, which then has their rate to a tenth
+_MOST_EXPERIMENTS = 10_000  # in a full check, which caps the time at a confidence over 99%
+# A short check spends this many experiments · parameters², as a fit's time grows with that square.
+# It is about what the full check of a first-order room takes.
+_SHORT_WORK = 18_000
+_SHORT_FAILURES = 6  # the fewest that it may expect
+_SHORT_MARGIN = 1.3  # on the cost: it halves the failures, which a short check can then confirm
+_NEAR = 1.25  # a short check tries only the scenarios within this factor of the hardest
 
 
 class NoLaw(Exception):
-    """Nothing within the limits was found for these scenarios, with the cost times `tightness`."""
+    """Nothing within the limits was found for the task's rooms, with the cost times `tightness`."""
 
-    def __init__(self, scenarios: list[Sensitivity], tightness: float) -> None:
-        self.scenarios, self.tightness = scenarios, tightness
+    def __init__(self, task: Task, tightness: float) -> None:
+        self.task, self.tightness = task, tightness
 
 
-def finite_law(
-    config: Config, scenarios: Sequence[Sensitivity], progress: Progress | None
-) -> tuple[ControlLaw, float]:
+@dataclass(frozen=True)
+class _Check:
+    """How a law is tried. A short check buys its time with a margin on the power."""
+
+    experiments: int  # for each scenario in a full check, and for all together in a short one
+    short: bool
+
+    @classmethod
+    def of(cls, config: Config) -> "_Check":
+        """Short for a fit as the prior, whose scenarios are many, and unlikely, and slow to fit."""
+        prior, miss = config.prior, 1 - config.goal.confidence
+        full = min(round(_FAILURES / miss), _MOST_EXPERIMENTS)
+        if prior.covariance is None:
+            return cls(full, False)
+        affordable = max(_SHORT_WORK / len(prior.free) ** 2, _SHORT_FAILURES / miss)
+        return cls(min(round(affordable), full), True)
+
+    def choose(self, slack: np.ndarray) -> np.ndarray:
+        """The scenarios to try, from the factor by which each is easier than it need be."""
+        hardest = np.argsort(slack)[:_CHECKED]
+        return hardest[slack[hardest] <= _NEAR * slack.min()] if self.short else hardest
+
+
+def finite_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, float]:
     """A law that met the goal's confidence in simulated experiments, and their worst success rate.
 
     The risk assumes a fit that is linear in the noise, and an input that is never clipped. The
     simulated experiments assume neither, and what they show becomes a factor on the cost.
     """
-    goal = config.goal
-    search = Search(config, scenarios)
+    config, check, search = task.config, _Check.of(task.config), Search(task)
+    margin = _SHORT_MARGIN if check.short else 1.0
+    search.tightness *= margin
     x, kept = None, None
     for attempt in range(_ROUNDS):
         if (x := search.cheapest(x)) is None:
             break
-        law, spare = search.space.law(x), search.spare(x)
-        checked = np.argsort(spare / search.tightness)[:_CHECKED]
-        costs = [_costs(Bench(config, law, scenarios[index].model), progress) for index in checked]
+        law, spare = task.realised(search.space.law(x)), search.spare(x)
+        checked = check.choose(spare / search.tightness)
+        benches = [Bench(config, law, task.rooms[index].model, task.weeks) for index in checked]
+        groups = [benches] if check.short else [[bench] for bench in benches]
+        announce(progress, len(groups) * check.experiments)
+        costs = [_costs(group, check, progress) for group in groups]
         success = min(float(np.mean(each <= 1)) for each in costs)
         excess = np.array([np.quantile(each, 1 - search.allowed) for each in costs])
-        if success >= goal.confidence:
+        if success >= config.goal.confidence:
             kept = law, success
-            if attempt or excess.max() > _WASTEFUL:
+            if attempt or check.short or excess.max() > _WASTEFUL:
                 break
-        needed = np.maximum(spare[checked] * excess.clip(max=3), 0.5)
+        least, largest = _CORRECTIONS
+        needed = np.maximum(spare[checked] * (margin * excess).clip(max=largest), least)
         # A scenario that was not tried is taken to be as hard as the hardest that was.
         search.tightness[:] = needed.max()
         search.tightness[checked] = needed
     if kept is None:
-        raise NoLaw([scenarios[index] for index in search.watched], float(search.tightness.max()))
+        binding = replace(task, rooms=[task.rooms[index] for index in search.watched])
+        raise NoLaw(binding, float(search.tightness.max()))
     return kept
 
 
-def _costs(bench: Bench, progress: Progress | None) -> np.ndarray:
-    """Costs over the goal's, from enough experiments to expect 100 failures.
+def _costs(benches: list[Bench], check: _Check, progress: Progress | None) -> np.ndarray:
+    """Costs over the goal's, with the check's experiments shared among the benches.
 
-    A success rate that falls short by less than two standard errors may be bad luck. More
-    experiments then settle it, which is cheaper than a week at a power that was not needed.
+    A success rate that falls short by less than two standard errors may be bad luck. In a full
+    check, up to four times the experiments then settle it, which is cheaper than a week at a power
+    that was not needed.
     """
-    goal = bench.config.goal
-    miss = 1 - goal.confidence
-    step = min(round(50 / miss), 5000)
-    costs = np.empty(0)
-    for stop in range(2 * step, 9 * step, step):
-        more = bench.run(range(len(costs), stop), _SEED, progress=progress).cost
-        costs = np.append(costs, more / goal.max_variance)
-        if not 0 < goal.confidence - np.mean(costs <= 1) < 2 * np.sqrt(miss * (1 - miss) / stop):
-            break
-    return costs
+    goal, share = benches[0].config.goal, check.experiments // len(benches)
+    miss, costs = 1 - goal.confidence, np.empty(0)
+    count = share
+    while True:
+        for bench in benches:
+            numbers = range(len(costs), len(costs) + count)
+            costs = np.append(costs, bench.run(numbers, _SEED, progress=progress).cost)
+        shortfall = goal.confidence - np.mean(costs <= goal.max_variance)
+        in_doubt = 0 < shortfall < 2 * np.sqrt(miss * (1 - miss) / len(costs))
+        if check.short or not in_doubt or len(costs) >= 4 * share:
+            return costs / goal.max_variance
+        announce(progress, count := share // 2)

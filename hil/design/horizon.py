@@ -1,4 +1,4 @@
-"""What a law does in an experiment of finite length, in weather that began long before it."""
+"""What a law does to the heater and the room in an experiment of finite length."""
 
 from dataclasses import dataclass
 
@@ -7,38 +7,15 @@ from scipy.special import ndtr
 
 from hil.config import Config
 from hil.control.law import ControlLaw
-from hil.design.basis import Basis, span
-from hil.model import Filter, Spectrum
+from hil.control.response import Response
+from hil.data.weeks import Weeks
+from hil.design.experiments import simulate_experiments
+from hil.design.process import Process, variance
 from hil.model.quadrature import frequency_grid
 
-
-class Process:
-    """A stationary v = M s over `samples` steps, and its effect H v.
-
-    Each is a sum of independent parts, which are the rows of `signal` and `effect`: the response to
-    each state at the start, and last the response to one innovation, which recurs at every step.
-    """
-
-    def __init__(self, spectrum: Spectrum, path: Filter, samples: int) -> None:
-        self._shape = Filter(spectrum.shape.num * np.sqrt(spectrum.variance), spectrum.shape.den)
-        self._path = path
-        basis = Basis(np.concatenate([span(self._shape), span(path)]))
-        shape = self._shape.response(basis.grid)
-        signal, effect = basis.coordinates(np.array([shape, shape * path.response(basis.grid)]))
-        impulse = self._shape.apply(np.eye(1, samples))
-        self.signal = np.vstack([basis.free_response(signal, samples), impulse])
-        self.effect = np.vstack([basis.free_response(effect, samples), path.apply(impulse)])
-
-    def draw(self, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """v and H v in `count` experiments, a row each."""
-        fresh = self._shape.apply(random.standard_normal((count, self.signal.shape[1])))
-        start = random.standard_normal((count, len(self.signal) - 1))
-        return fresh + start @ self.signal[:-1], self._path.apply(fresh) + start @ self.effect[:-1]
-
-
-def variance(parts: np.ndarray) -> np.ndarray:
-    """At each step, the variance of a signal whose rows are those of a `Process`, filtered."""
-    return (parts[:-1] ** 2).sum(axis=0) + np.cumsum(parts[-1] ** 2)
+_EXPERIMENTS = 1000  # of a simulated forecast, which then has its powers to about 2%
+_MOST_VALUES = 2_000_000  # of one signal in all of them, which bounds the time and the memory
+_MOST_SAMPLES = 20_000  # a longer experiment is judged by its beginning
 
 
 def share_outside(mean: np.ndarray, spread: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
@@ -48,7 +25,10 @@ def share_outside(mean: np.ndarray, spread: np.ndarray, limits: tuple[float, flo
 
 @dataclass(frozen=True)
 class Forecast:
-    """Exact expectations over the weather and r, averaged over the experiment."""
+    """Expectations over the weather and r, averaged over the experiment.
+
+    The powers are mean squares of deviations: of u before clipping, and of the true room.
+    """
 
     input_power: float
     output_power: float
@@ -56,7 +36,31 @@ class Forecast:
     discomfort_share: float
 
 
-def forecast(law: ControlLaw, config: Config) -> Forecast:
+def forecast(law: ControlLaw, config: Config, weeks: Weeks | None = None) -> Forecast:
+    """On the prior. It is simulated if there is feedback or recorded weather, and else exact."""
+    if law.feedback is None and weeks is None:
+        return _exact(law, config)
+    samples = min(config.goal.samples, _MOST_SAMPLES)
+    config, numbers = config.with_goal(samples=samples), range(_EXPERIMENTS)
+    runs = simulate_experiments(
+        config,
+        law,
+        config.prior,
+        weeks,
+        numbers[: _MOST_VALUES // samples],
+        np.random.default_rng(0),
+    )
+    return Forecast(*map(float, measures(runs, config).mean(axis=1)))
+
+
+def measures(runs: Response, config: Config) -> np.ndarray:
+    """The fields of `Forecast` in each experiment, of shape (field, experiment)."""
+    outside = runs.room != runs.room.clip(*config.room_limits)
+    return np.mean([runs.wanted**2, runs.room**2, runs.applied != runs.wanted, outside], axis=2)
+
+
+def _exact(law: ControlLaw, config: Config) -> Forecast:
+    """u and the room are normal at each sample, with a mean from r's fixed part."""
     plant, samples = config.prior.plant, config.goal.samples
     command = law.excitation.fixed_part(samples)
     room = plant.input.apply(command)

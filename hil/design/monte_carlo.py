@@ -9,17 +9,26 @@ from threadpoolctl import threadpool_limits
 
 from hil.config import Config
 from hil.control.law import ControlLaw
-from hil.design.horizon import Process
+from hil.control.response import Response
+from hil.data.weeks import Weeks
+from hil.design.experiments import simulate_experiments
+from hil.design.horizon import measures
 from hil.design.scenarios import moved
 from hil.design.sensitivity import Sensitivity
 from hil.fit.search import refine
-from hil.model import Filter, Model, Spectrum
+from hil.model import Model
 from hil.model.feedforward import excess_variance, feedforward
 from hil.record import Record
 
 Progress = Callable[[int], object]  # told how many more experiments are done
-_BATCH = 50
+_BATCH = 50  # experiments to a task: enough to hide its overhead, few enough to share out evenly
 _START_ERROR = 0.3  # a fit starts this far from the prior, so that it never starts at the truth
+
+
+def announce(progress: Progress | None, experiments: int) -> None:
+    """Say that this many more are about to start, to a `progress` that has an `expect` method."""
+    if expect := getattr(progress, "expect", None):
+        expect(experiments)
 
 
 @dataclass(frozen=True)
@@ -28,18 +37,19 @@ class Trials:
 
     cost: np.ndarray  # the weather-driven variance that the fitted filter leaves above the least
     input_power: np.ndarray  # before clipping
+    output_power: np.ndarray
     clipped_share: np.ndarray
     discomfort_share: np.ndarray
 
 
 @dataclass(frozen=True)
 class Bench:
-    """A law on a true room. `recorded` replaces the random weather: (window, sample) deviations."""
+    """A law on a true room. `recorded` replaces the random weather."""
 
     config: Config
     law: ControlLaw
     truth: Model
-    recorded: Mapping[str, np.ndarray] | None = None
+    recorded: Weeks | None = None
 
     def run(
         self, numbers: range, seed: int, jobs: int = -1, progress: Progress | None = None
@@ -47,8 +57,8 @@ class Bench:
         """The experiments with these numbers."""
         reach = Sensitivity(self.config.prior, self.config.weather).reach
         tasks = (
-            delayed(self._batch)(first, min(_BATCH, numbers.stop - first), seed, reach)
-            for first in numbers[::_BATCH]
+            delayed(self._batch)(numbers[first : first + _BATCH], seed, reach)
+            for first in range(0, len(numbers), _BATCH)
         )
         batches = []
         for batch in Parallel(jobs, return_as="generator")(tasks):
@@ -59,42 +69,29 @@ class Bench:
 
     def simulate(
         self, first: int, count: int, random: np.random.Generator
-    ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+    ) -> tuple[Mapping[str, np.ndarray], np.ndarray, np.ndarray]:
         """The weather, the command wanted, and the room without noise, a row an experiment."""
-        plant, samples = self.truth.plant, self.config.goal.samples
-        weather, room = {}, np.zeros((count, samples))
-        for name, path in plant.paths.items():
-            if self.recorded is None:
-                process = Process(self.config.weather[name], path, samples)
-                weather[name], effect = process.draw(count, random)
-            else:
-                windows = self.recorded[name]
-                weather[name] = windows[np.arange(first, first + count) % len(windows)]
-                effect = path.apply(weather[name])
-            room += effect
-        wanted = self.law.signal(weather, self.law.excitation.draw(samples, count, random))
-        return weather, wanted, room + plant.input.apply(wanted.clip(*self.config.input_limits))
+        runs = self.respond(range(first, first + count), random)
+        return runs.weather, runs.wanted, runs.room
 
-    def _batch(self, first: int, count: int, seed: int, reach: np.ndarray) -> np.ndarray:
-        config, plant, prior = self.config, self.truth.plant, self.config.prior
-        spectra = config.weather
-        # Separate streams give every law the same weather and noise, for a fair comparison.
-        outdoors, sensor, starts = np.random.default_rng([seed, first]).spawn(3)
-        with threadpool_limits(1):
-            weather, wanted, room = self.simulate(first, count, outdoors)
-            applied = wanted.clip(*config.input_limits)
-            noise = Spectrum(plant.noise, self.truth.noise_variance)
-            measured = room + Process(noise, Filter([0]), room.shape[1]).draw(count, sensor)[0]
-            measured += sensor.standard_normal((count, 1))  # an offset that the fit does not know
-            score = excess_variance(plant, spectra)
-            costs = []
-            for row in range(count):
-                own = {name: values[row] for name, values in weather.items()}
-                record = Record(config.sample_time, applied[row], measured[row], own)
-                error = _START_ERROR * reach * starts.uniform(-1, 1, len(reach))
-                fitted = refine(moved(prior, error), record).plant
-                costs.append(score(feedforward(fitted, spectra)))
-        outside = room != room.clip(*config.room_limits)
-        return np.array(
-            [costs, *(each.mean(axis=1) for each in (wanted**2, applied != wanted, outside))]
+    def respond(self, numbers: range, random: np.random.Generator) -> Response:
+        return simulate_experiments(
+            self.config, self.law, self.truth, self.recorded, numbers, random
         )
+
+    def _batch(self, numbers: range, seed: int, reach: np.ndarray) -> np.ndarray:
+        """The fields of `Trials`, of shape (field, experiment)."""
+        config, spectra = self.config, self.config.weather
+        world, fitting = np.random.default_rng([seed, numbers.start]).spawn(2)
+        with threadpool_limits(1):
+            runs = self.respond(numbers, world)
+            score = excess_variance(self.truth.plant, spectra)
+            costs = []
+            for row in range(len(numbers)):
+                weather = {name: values[row] for name, values in runs.weather.items()}
+                measured = runs.measured[row] + fitting.standard_normal()  # an unknown offset
+                record = Record(config.sample_time, runs.applied[row], measured, weather)
+                error = _START_ERROR * reach * fitting.uniform(-1, 1, len(reach))
+                fitted = refine(moved(config.prior, error), record).plant
+                costs.append(score(feedforward(fitted, spectra)))
+        return np.vstack([costs, measures(runs, config)])

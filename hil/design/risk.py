@@ -6,8 +6,9 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 from scipy.special import chdtrc
 
+from hil.data.weeks import Weeks
 from hil.design.basis import Basis, span, union
-from hil.design.horizon import Process
+from hil.design.process import Process
 from hil.design.sensitivity import Sensitivity
 from hil.design.space import innovations
 from hil.model import Filter
@@ -22,13 +23,24 @@ _PIECE = 100  # steps filtered at a time, which bounds the memory
 class Risk:
     """For laws u = Σ xᵢ (filterᵢ of an innovation) + Σ xⱼ waveⱼ, on sampled weather paths.
 
-    On each path the information is exact, with the offset and the initial state projected out. It
+    On each path the information is J = Σₖ ψₖ ψₖᵀ, with the offset and the initial state projected
+    out. The fit's error is δ ~ N(0, J⁻¹), and the experiment fails if δᵀ cost δ > max_variance. J
     is quadratic in x, so the paths are reduced once to their inner products.
+
+    `bases` holds each disturbance's filters, and `waves` is (wave, sample). The paths are the
+    first of `weeks` if those are given, and are else drawn from the spectra.
     """
 
     def __init__(
-        self, at: Sensitivity, bases: Sequence[Basis], waves: np.ndarray, paths: int
+        self,
+        at: Sensitivity,
+        bases: Sequence[Basis],
+        waves: np.ndarray,
+        paths: int,
+        weeks: Weeks | None = None,
     ) -> None:
+        if weeks is not None:
+            paths = min(paths, *map(len, weeks.values()))
         self._at, samples = at, waves.shape[1]
         nuisance = _nuisance(at, samples)
         through = Basis(at.gradient_span(0))
@@ -39,15 +51,18 @@ class Risk:
 
         random = np.random.default_rng(_SEED)
         streams, fixed, steered = [], [], []
-        for channel, (basis, spectrum) in enumerate(
-            zip(bases, at.weather.values(), strict=True), 1
+        for channel, (basis, (name, spectrum)) in enumerate(
+            zip(bases, at.weather.items(), strict=True), 1
         ):
             wide = Basis(union([np.append(basis.poles, through.poles), at.gradient_span(channel)]))
             fixed.append(wide.coordinates(at.gradients(channel, wide.grid)))
             steered.append(
                 wide.coordinates(at.gradients(0, wide.grid)[:, None] * basis.response(wide.grid))
             )
-            weather, _ = Process(spectrum, Filter([0]), samples).draw(paths, random)
+            if weeks is None:
+                weather, _ = Process(spectrum, Filter([0]), samples).draw(paths, random)
+            else:
+                weather = weeks[name][:paths]
             streams.append(wide.stream(innovations(spectrum, weather), _PIECE))
         # The gradient's coordinates in the streams are fixed + x · steered.
         self._fixed = np.hstack(fixed)

@@ -1,16 +1,17 @@
 """The cheapest law whose estimated risk and limits are acceptable, by SLSQP."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq
 
-from hil.config import Config
+from hil.control.law import ControlLaw
 from hil.design.risk import Risk
-from hil.design.sensitivity import Sensitivity
+from hil.design.slsqp import slsqp
 from hil.design.space import LawSpace
+from hil.design.task import Task
 
 Share = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -18,6 +19,9 @@ _AIM = 0.83  # of the failures that the goal allows, which leaves room for sampl
 _STRONGEST = 100.0  # the largest input that is tried, over the size that cancels the weather
 _INPUT_WEIGHT = 1e-3  # least output alone would allow any input that the room is too slow to follow
 _SLACK = 5e-3  # how far a constraint may be missed, as a ratio
+# The sampled weather paths are fewer where scenarios · parameters · disturbances, or the samples,
+# would make them slow, but never so few that the unlucky ones among them are under a dozen.
+_PATH_WORK, _PATH_VALUES, _LEAST_PATHS = 24_000, 20_000_000, 300
 
 
 class Search:
@@ -27,13 +31,13 @@ class Search:
     solution fails on it.
     """
 
-    def __init__(
-        self, config: Config, scenarios: Sequence[Sensitivity], most_paths: int = 2000
-    ) -> None:
+    def __init__(self, task: Task, most_paths: int = 2000) -> None:
+        config, scenarios, weeks = task.config, task.rooms, task.weeks
         work = len(scenarios) * scenarios[0].size * len(config.weather)
-        paths = max(min(most_paths, 24_000 // work, 20_000_000 // config.goal.samples), 300)
-        self.space = space = LawSpace(scenarios[0], config.goal.samples)
-        self.risks = [Risk(each, space.bases, space.waves, paths) for each in scenarios]
+        paths = min(most_paths, _PATH_WORK // work, _PATH_VALUES // config.goal.samples)
+        paths = max(paths, _LEAST_PATHS)
+        self.space = space = LawSpace(scenarios[0], config.goal.samples, weeks, bool(task.feedback))
+        self.risks = [Risk(each, space.bases, space.waves, paths, weeks) for each in scenarios]
         self.tightness = np.ones(len(scenarios))
         self.watched = [0]
         self.allowed = _AIM * (1 - config.goal.confidence)
@@ -44,15 +48,7 @@ class Search:
         if self._least_output:
             weight = _INPUT_WEIGHT * space.room.power[-1, -1] / self._scale**2
             self._objective = space.room.power + weight * space.input.power
-        self._limits: list[tuple[Share, float]] = [
-            (partial(moments.outside, limits=limits), config.design.max_outside)
-            for moments, limits in (
-                (space.input, config.input_limits),
-                (space.room, config.room_limits),
-            )
-            if math.isfinite(limits[0])
-        ]
-        self._limits.append((self._strength, 0.5))
+        self._limits = [*_limits(task, space), (self._strength, 0.5)]
         sizes, axes = np.linalg.eigh(self._objective[:-1, :-1])
         self._axes = axes / np.sqrt(sizes.clip(1e-6 * sizes[-1]))  # x = axes @ y makes it a sphere
 
@@ -154,7 +150,7 @@ class Search:
             values, gradients = self._margins(axes @ y)
             return values, gradients @ axes
 
-        return axes @ _slsqp(objective, margins, np.linalg.solve(axes, start), 1e-5)
+        return axes @ slsqp(objective, margins, np.linalg.solve(axes, start), 1e-5)
 
     def _relieve(self, start: np.ndarray) -> np.ndarray:
         """Raise the worst margin, which is the last variable, until it is a little above 0."""
@@ -168,26 +164,23 @@ class Search:
             return values - y[-1], np.column_stack([gradients @ axes, -np.ones(len(values))])
 
         first = np.append(np.linalg.solve(axes, start), self._margins(start)[0].min())
-        return axes @ _slsqp(objective, margins, first, 1e-4)[:-1]
+        return axes @ slsqp(objective, margins, first, 1e-4)[:-1]
 
 
-def _slsqp(
-    objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
-    margins: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
-    start: np.ndarray,
-    tolerance: float,
-) -> np.ndarray:
-    """SLSQP asks for the constraints and their gradients apart, so the last pair is kept."""
-    last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+def _limits(task: Task, space: LawSpace) -> Iterator[tuple[Share, float]]:
+    """The share of samples beyond the heater's range and beyond the band, and the most allowed.
 
-    def part(index: int, y: np.ndarray) -> np.ndarray:
-        if (key := y.tobytes()) not in last:
-            last.clear()
-            last[key] = margins(y)
-        return last[key][index]
-
-    constraint = {"type": "ineq", "fun": partial(part, 0), "jac": partial(part, 1)}
-    options = {"maxiter": 120, "ftol": tolerance}
-    return minimize(
-        objective, start, jac=True, method="SLSQP", constraints=constraint, options=options
-    ).x
+    Under feedback the room follows the set point, whose limits are narrower. The heater may then
+    also be clipped as often as holding the room still takes, which no law can spare it.
+    """
+    config = task.config
+    heater, room, allowed = config.input_limits, config.room_limits, config.design.max_outside
+    if math.isfinite(heater[0]):
+        forced = space.input.outside(space.cancelling(), heater)[0] if task.feedback else 0.0
+        yield (
+            partial(space.input.outside, limits=heater),
+            allowed + (1 - allowed) * min(forced, 0.9),
+        )
+    if math.isfinite(room[0]):
+        limits = ControlLaw({}, feedback=task.feedback).setpoint_limits if task.feedback else room
+        yield partial(space.room.outside, limits=limits), allowed

@@ -1,6 +1,7 @@
 """How the predictor and the feed-forward filter's cost change with a model's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from hil.model.network import Network
 from hil.model.quadrature import frequency_grid, gram
 
 _STEP = 1e-4  # of the finite differences, relative to the filters' responses
+
+
+@dataclass(frozen=True)
+class Steering:
+    """What feedback makes of the designed signal w and the weather: u = A w + Σ Bᵢ vᵢ."""
+
+    responses: Callable[[np.ndarray], np.ndarray]  # at these frequencies: A, then each B, in rows
+    poles: np.ndarray  # of A
 
 
 class Sensitivity:
@@ -25,10 +34,12 @@ class Sensitivity:
     reach: for each free parameter, the change that alters some filter by 100% at some frequency.
     identifiable: whether some experiment can tell the parameters of G and H apart.
     input_scale: the size of an input whose effect equals the weather's.
+    steering: if set, channel 0 is the signal that feedback turns into u.
     """
 
     def __init__(self, model: Model, weather: Mapping[str, Spectrum]) -> None:
         self.model, self.weather, plant = model, weather, model.plant
+        self.steering: Steering | None = None
         self._filters = _filters(plant)
         self._slopes = [_coefficient_slopes(model, name) for name in model.free]
         self._axes = np.eye(len(model.free))
@@ -74,14 +85,16 @@ class Sensitivity:
         )
 
     def gradients(self, channel: int, frequencies: np.ndarray) -> np.ndarray:
-        """From the channel to the predictor's gradient over the noise's size, a row a parameter."""
+        """From the channel to the predictor's gradient ψ, of shape (parameter, frequency).
+
+        ψ = (∂G u + Σ ∂H v)/(σ C/D), so that a sample's information is E[ψ ψᵀ].
+        """
+        slope = self._slope(channel, frequencies)
+        if self.steering:
+            heated = self._slope(0, frequencies) * self.steering.responses(frequencies)[channel]
+            slope = heated + slope if channel else heated
         noise = self.model.plant.noise.response(frequencies) * np.sqrt(self.model.noise_variance)
-        return (
-            self._axes
-            @ self._slope(channel, frequencies)
-            * self.source(channel, frequencies)
-            / noise
-        )
+        return self._axes @ slope * self.source(channel, frequencies) / noise
 
     def source(self, channel: int, frequencies: np.ndarray) -> np.ndarray:
         """From the channel to u or v. Each s is scaled to unit variance."""
@@ -99,6 +112,8 @@ class Sensitivity:
         poles = [span(self.model.plant.noise.inverse() * Filter(np.ones_like(own.num), own.den))]
         if any(slopes[channel][1].any() for slopes in self._slopes):
             poles.append(span(Filter([1], own.den)))
+        if self.steering and channel == 0:
+            poles.append(self.steering.poles)
         return np.concatenate([*poles, self.source_span(channel)])
 
     def _slope(self, index: int, frequencies: np.ndarray) -> np.ndarray:

@@ -1,57 +1,41 @@
 """The laws that the finite design chooses among: linear in a vector x of weights."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.linalg import block_diag
 
 from hil.control.excitation import Excitation, Sinusoid
 from hil.control.law import ControlLaw
+from hil.data.weeks import Weeks
 from hil.design.basis import Basis, span
-from hil.design.horizon import Process, share_outside
+from hil.design.moments import Moments, moments
+from hil.design.process import Process
 from hil.design.realise import gain_from_innovation
 from hil.design.sensitivity import Sensitivity
 from hil.model import Spectrum
 
 _POLE_RATIO = 4.0  # between the time constants of neighbouring poles of K
+# r has each of the slowest cosines, which a room hears best, and a thinning series of faster ones.
 _SLOW_WAVES, _FAST_WAVES = 12, 16
-_INSTANTS = 300  # the samples at which the limits are watched
-
-
-@dataclass(frozen=True)
-class Moments:
-    """A signal's moments, as forms in z = [x; 1]."""
-
-    power: np.ndarray  # zᵀ power z is the mean square over the experiment
-    mean: np.ndarray  # at each watched instant
-    variance: np.ndarray
-
-    def outside(self, x: np.ndarray, limits: tuple[float, float]) -> tuple[float, np.ndarray]:
-        """The expected share of samples outside the limits, and its gradient."""
-        z = np.append(x, 1)
-        mean, pull = self.mean @ z, self.variance @ z
-        spread = np.sqrt((pull @ z).clip(0) + (1e-3 * (limits[1] - limits[0])) ** 2)
-        gradient = np.zeros(len(z))
-        for side, limit in zip((-1, 1), limits, strict=True):
-            score = side * (mean - limit) / spread
-            density = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) / spread / len(mean)
-            gradient += side * density @ self.mean - (density * score / spread) @ pull
-        return float(share_outside(mean, spread, limits).mean()), gradient[:-1]
+_WEEK_VALUES = 200_000  # samples of recorded weather in the moments, which bounds the memory
 
 
 class LawSpace:
     """x holds, for each disturbance, K's weights on orthonormal filters of its innovation, and then
     r's weights on cosines. Both reach from the model's fastest time scale to the run's length.
+
+    `input` and `room` are the moments on the prior, in `weeks` if those are given. A room that is
+    `held` by feedback starts at the operating point.
     """
 
-    def __init__(self, nominal: Sensitivity, samples: int) -> None:
+    def __init__(
+        self, nominal: Sensitivity, samples: int, weeks: Weeks | None = None, held: bool = False
+    ) -> None:
         self.samples, self._nominal = samples, nominal
         self.bases = [Basis(_gain_poles(nominal, name, samples)) for name in nominal.weather]
         slow = np.arange(1, min(_SLOW_WAVES, samples // 2) + 1)
         fast = np.geomspace(slow[-1], 0.9 * samples, _FAST_WAVES + 1).round()
         self.frequencies = np.pi * np.unique(np.concatenate([slow, fast])) / samples
         self.waves = np.cos(np.outer(self.frequencies, np.arange(samples) + 0.5))
-        self.input, self.room = self._moments()
+        self.input, self.room = self._random(held) if weeks is None else self._recorded(weeks)
 
     def split(self, x: np.ndarray) -> list[np.ndarray]:
         """The weights of each K, and last those of r."""
@@ -84,16 +68,32 @@ class LawSpace:
         )
         return ControlLaw(gains, Excitation(tuple(waves)))
 
-    def _moments(self) -> tuple[Moments, Moments]:
-        plant, samples = self._nominal.model.plant, self.samples
-        commands, rooms = [], []  # for each disturbance: (part, step, weight), the last weight 1
+    def _random(self, held: bool) -> tuple[Moments, Moments]:
+        plant, parts = self._nominal.model.plant, []
         for (name, spectrum), basis in zip(self._nominal.weather.items(), self.bases, strict=True):
-            process = Process(spectrum, plant.paths[name], samples)
-            parts = basis.apply(innovations(spectrum, process.signal))
-            heated = plant.input.apply(parts.transpose(0, 2, 1)).transpose(0, 2, 1)
-            commands.append(np.dstack([parts, np.zeros_like(process.effect)]))
-            rooms.append(np.dstack([heated, process.effect]))
-        return _moments(commands, self.waves), _moments(rooms, plant.input.apply(self.waves))
+            process = Process(spectrum, plant.paths[name], self.samples)
+            effect = plant.paths[name].apply(process.signal) if held else process.effect
+            parts.append((basis.apply(innovations(spectrum, process.signal)), effect))
+        return self._both(parts)
+
+    def _recorded(self, weeks: Weeks) -> tuple[Moments, Moments]:
+        """Each week is one part, with all its disturbances, and no innovation recurs."""
+        plant, filtered, effect = self._nominal.model.plant, [], 0.0
+        for (name, spectrum), basis in zip(self._nominal.weather.items(), self.bases, strict=True):
+            rows = weeks[name][: max(_WEEK_VALUES // self.samples, 1)]
+            rows = np.vstack([rows / np.sqrt(len(rows)), np.zeros(self.samples)])
+            filtered.append(basis.apply(innovations(spectrum, rows)))
+            effect = effect + plant.paths[name].apply(rows)
+        return self._both([(np.dstack(filtered), np.asarray(effect))])
+
+    def _both(self, parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[Moments, Moments]:
+        """From each independent source's filters (part, sample, weight) and H v (part, sample)."""
+        gain, commands, rooms = self._nominal.model.plant.input, [], []
+        for filtered, effect in parts:
+            heated = gain.apply(filtered.transpose(0, 2, 1)).transpose(0, 2, 1)
+            commands.append(np.dstack([filtered, np.zeros_like(effect)]))
+            rooms.append(np.dstack([heated, effect]))
+        return moments(commands, self.waves), moments(rooms, gain.apply(self.waves))
 
 
 def innovations(spectrum: Spectrum, weather: np.ndarray) -> np.ndarray:
@@ -111,24 +111,3 @@ def _gain_poles(nominal: Sensitivity, name: str, samples: int) -> np.ndarray:
     have = -1 / np.log(own[(own.imag == 0) & (own.real > 0)].real)
     gaps = [tau for tau in wanted if np.all(np.abs(np.log(tau / have)) > np.log(_POLE_RATIO) / 4)]
     return np.concatenate([own, np.exp(-1 / np.array(gaps))])
-
-
-def _moments(random: list[np.ndarray], waves: np.ndarray) -> Moments:
-    samples = waves.shape[1]
-    golden = np.arange(_INSTANTS) * 0.6180339887 % 1  # uneven, so that no wave hides between them
-    instants = np.unique(((np.arange(_INSTANTS) + golden) * samples / _INSTANTS).astype(int))
-    power = block_diag(*(np.zeros((p.shape[2] - 1,) * 2) for p in random), waves @ waves.T, 0)
-    size, first = len(power), 0
-    mean, variance = np.zeros((len(instants), size)), np.zeros((len(instants), size, size))
-    mean[:, -1 - len(waves) : -1] = waves[:, instants].T
-    for parts in random:
-        own = np.array([*range(first, first + parts.shape[2] - 1), size - 1])
-        first += parts.shape[2] - 1
-        starts, impulse = parts[:-1], parts[-1]
-        recurrences = np.arange(samples, 0, -1)
-        power[own[:, None], own] += np.tensordot(starts, starts, axes=((0, 1), (0, 1)))
-        power[own[:, None], own] += impulse.T * recurrences @ impulse
-        gathered = np.cumsum([p.T @ p for p in np.split(impulse, instants + 1)[:-1]], axis=0)
-        watched = starts[:, instants]
-        variance[:, own[:, None], own] += gathered + np.einsum("kti,ktj->tij", watched, watched)
-    return Moments(power / samples, mean, variance)

@@ -24,17 +24,19 @@ def command(
     """Find the cheapest input, u = K v + r, that meets the goal."""
     from hil.data.experiment_file import load_config
     from hil.design.methods import design_experiment
-    from hil.files import require_other
+    from hil.files import document_kind, require_outputs
     from hil.view.terminal.design import design_lines
     from hil.view.terminal.progress import counting
 
     experiment = load_config(config, prior=prior)
-    require_other(out, config, prior)
+    outputs = [(out, document_kind("design"))]
     if plot:
-        from hil.view.plots.canvas import image_format, save_figure
+        from hil.view.plots.canvas import PLOT, image_format, save_figure
         from hil.view.plots.design import design_figure
 
         image_format(plot)
+        outputs.append((plot, PLOT))
+    require_outputs(*outputs)
     with counting("Designing; simulated experiments") as advance:
         design = design_experiment(experiment, shortest=shortest, progress=advance)
     summary = design.summary()

@@ -1,14 +1,9 @@
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from hil.cli.file_options import whole_numbers
-
-if TYPE_CHECKING:
-    from hil.config import Config
-    from hil.design.verification import Verification
 
 
 @click.command("verify")
@@ -37,23 +32,24 @@ def command(
     SOURCE is a saved design, or an experiment file to design first.
     """
     from hil.data.experiment_file import load_config
+    from hil.data.weeks import chosen_windows, missing_record
     from hil.design.design import load_design
     from hil.design.methods import design_experiment
-    from hil.design.scenarios import scenarios
-    from hil.design.verification import recorded_weather, verify_design
+    from hil.design.success_rates import verify_design
     from hil.files import read_text
     from hil.view.terminal.progress import counting
+    from hil.view.terminal.success_rates import success_lines
 
     design = load_design(source) if read_text(source).lstrip().startswith("{") else None
     config = design.config if design else load_config(source)
-    recorded = recorded_weather(config, weather, months)
+    recorded = chosen_windows(config, weather, months)
     if design is None:
         with counting("Designing; simulated experiments") as advance:
             design = design_experiment(config, progress=advance)
-    for warning in design.warnings:
+    missing = missing_record(config) if recorded is None else None
+    for warning in filter(None, (*design.warnings, missing)):
         click.echo(f"Warning: {warning}", err=True)
-    cases = (len(scenarios(config.prior)) if corners else 1) + 2 * baselines
-    with counting("Simulating and fitting", cases * experiments) as advance:
+    with counting("Simulating and fitting") as advance:
         result = verify_design(
             design,
             experiments=experiments,
@@ -64,21 +60,5 @@ def command(
             jobs=jobs,
             progress=advance,
         )
-    click.echo(json.dumps(result.summary(), indent=1) if as_json else _table(result, config))
-
-
-def _table(result: "Verification", config: "Config") -> str:
-    lines = [
-        f"{config.name}: {result.experiments} simulated experiments a row.",
-        f"The goal is a variance of at most {config.goal.max_variance:g}, "
-        f"{config.goal.confidence:.1%} of the time.",
-        "",
-        "input       success  95% interval       power  clipped  discomfort  true room",
-    ]
-    lines += [
-        f"{row.input:<11}{row.success_rate:>8.1%}  {row.interval[0]:>5.1%}-{row.interval[1]:<6.1%}"
-        f"{row.input_power:>12.4g}{row.clipped_share:>9.1%}{row.discomfort_share:>12.1%}"
-        f"  {row.room}"
-        for row in result.outcomes
-    ]
-    return "\n".join(lines)
+    lines = success_lines(result, design)
+    click.echo(json.dumps(result.summary(), indent=1) if as_json else "\n".join(lines))

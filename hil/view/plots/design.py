@@ -1,14 +1,17 @@
-"""A design at a glance: K beside H, the spectrum of r, and one simulated experiment."""
+"""A design at a glance: what the room and the heater will do, then K beside H, and r."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hil.data.weeks import weather_weeks
 from hil.design.design import Design
-from hil.design.monte_carlo import Bench
+from hil.design.experiments import simulate_experiments
+from hil.units import difference_unit
 from hil.view.plots.canvas import (
     INPUT,
     LIMIT,
+    MODEL,
     ROOM,
     WEATHER,
     finish,
@@ -16,14 +19,17 @@ from hil.view.plots.canvas import (
     new_figure,
     time_unit,
 )
+from hil.view.terminal.design import room_level
+
+_EXPERIMENTS, _VALUES = 200, 1_000_000  # behind the shaded range, and a cap on their samples
 
 
 def design_figure(design: Design) -> Figure:
-    figure = new_figure(10, 6.4)
-    (gains, spectrum), (command, room) = figure.subplots(2, 2)
-    _gains(gains, design)
-    _spectrum(spectrum, design)
-    _preview(command, room, design)
+    figure = new_figure(10, 8.6)
+    panels = figure.subplot_mosaic([["room", "room"], ["input", "input"], ["gains", "spectrum"]])
+    _preview(panels["input"], panels["room"], design)
+    _gains(panels["gains"], design)
+    _spectrum(panels["spectrum"], design)
     return figure
 
 
@@ -42,6 +48,9 @@ def _gains(axes: Axes, design: Design) -> None:
 
 def _spectrum(axes: Axes, design: Design) -> None:
     config, excitation = design.config, design.law.excitation
+    name, unit = "r", config.unit("input")
+    if (moves := design.law.moves.excitation).sinusoids or moves.pattern or moves.noise:
+        excitation, name, unit = moves, "the set point", difference_unit(config.unit("room"))
     grid, factor, label = frequency_axis(config.goal.samples, config.sample_time)
     lines = np.array([[w.frequency, w.amplitude**2 / 2] for w in excitation.sinusoids]).reshape(
         -1, 2
@@ -61,24 +70,43 @@ def _spectrum(axes: Axes, design: Design) -> None:
     elif not len(lines):
         axes.text(0.5, 0.5, "r = 0", ha="center", transform=axes.transAxes)
     axes.set_ylim(bottom=0)
-    finish(axes, "Spectrum of r", label, f"power ({config.unit('input')})²")
+    finish(axes, f"Spectrum of {name}", label, f"power ({unit})²")
 
 
 def _preview(command_axes: Axes, room_axes: Axes, design: Design) -> None:
-    config = design.config
-    _, wanted, room = Bench(config, design.law, config.prior).simulate(
-        0, 1, np.random.default_rng(0)
-    )
-    name, seconds = time_unit(config.goal.samples * config.sample_time)
-    times = np.arange(config.goal.samples) * config.sample_time / seconds
-    for axes, signal, values, limits, colour in (
-        (command_axes, "input", wanted[0].clip(*config.input_limits), config.input_limits, INPUT),
-        (room_axes, "room", room[0], config.room_limits, ROOM),
+    """One experiment on the prior, over the range that most of the others stay in."""
+    config, law = design.config, design.law
+    samples = config.goal.samples
+    numbers = range(max(min(_EXPERIMENTS, _VALUES // samples), 1))
+    weeks, random = weather_weeks(config), np.random.default_rng(0)
+    runs = simulate_experiments(config, law, config.prior, weeks, numbers, random)
+    name, seconds = time_unit(samples * config.sample_time)
+    times = np.arange(samples) * config.sample_time / seconds
+    heater, room = float(config.operating_point.get("input", 0)), room_level(config)
+    if law.feedback:
+        room_axes.plot(times, room + runs.setpoint[0], "--", color=MODEL, lw=0.8, label="set point")
+    for axes, signal, title, centre, values, limits, limit_name, colour in (
+        (room_axes, "room", "room", room, runs.room, config.room_limits, "comfort band", ROOM),
+        (
+            command_axes,
+            "input",
+            "heater",
+            heater,
+            runs.applied,
+            config.input_limits,
+            "range",
+            INPUT,
+        ),
     ):
-        centre = float(config.operating_point.get(signal, 0))
-        axes.plot(times, centre + values, color=colour, lw=1)
+        axes.plot(times, centre + values[0], color=colour, lw=1, label="one simulated experiment")
+        if len(numbers) >= 20:
+            low, high = centre + np.quantile(values, [0.05, 0.95], axis=0)
+            axes.fill_between(times, low, high, color=colour, alpha=0.15, lw=0, label="9 in 10")
         if np.isfinite(limits).all():
-            axes.hlines(centre + np.array(limits), 0, times[-1], LIMIT, ":", label="limits")
-        kind = signal if signal in config.operating_point else f"{signal}, deviation"
-        title = f"The {signal} in one simulated experiment"
-        finish(axes, title, f"time ({name})", f"{kind} ({config.unit(signal)})")
+            axes.hlines(centre + np.array(limits), 0, times[-1], LIMIT, ":", label=limit_name)
+        kind = signal if centre else f"{signal}, deviation"
+        axes.margins(x=0)
+        finish(
+            axes, f"What the {title} will do", f"time ({name})", f"{kind} ({config.unit(signal)})"
+        )
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8, frameon=False)

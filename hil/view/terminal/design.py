@@ -1,11 +1,16 @@
 """A design in a few lines."""
 
+from pathlib import Path
+
 import numpy as np
 
+from hil.config import Config
 from hil.control.excitation import Excitation
 from hil.design.design import Design
 from hil.durations import format_duration
 from hil.model.statespace import StateSpace
+from hil.notation import chance
+from hil.units import difference_unit
 
 
 def design_lines(design: Design) -> list[str]:
@@ -14,23 +19,57 @@ def design_lines(design: Design) -> list[str]:
     rows = {
         "length": f"{goal.samples} samples of {format_duration(config.sample_time)}, {length}",
         "input power": _power(design.input_power, config.unit("input")),
-        "output power": _power(design.output_power, config.unit("room")),
+        "output power": _power(design.output_power, difference_unit(config.unit("room"))),
         **{f"K.{name}": _filter(gain) for name, gain in design.law.gains.items()},
         "r": _excitation(design.law.excitation, config.sample_time),
     }
+    equation = "u = K v + r"
+    if design.law.feedback:
+        rows |= _feedback_rows(design)
+        equation += " + feedback"
+    if config.weather_record:
+        rows["weather"] = f"recorded in {Path(config.weather_record.file).name}"
     if design.expected_success is not None:
         rows["success"] = (
-            f"{design.expected_success:.1%} of simulated experiments; the goal is "
-            f"{goal.confidence:.1%}"
+            f"{chance(design.expected_success)} of simulated experiments; the goal is "
+            f"{chance(goal.confidence)}"
         )
     if np.isfinite(config.input_limits[0]):
         rows["clipped"] = f"{design.clipped_share:.1%} of the samples, at the heater's limits"
     if config.design.comfort:
         rows["discomfort"] = f"{design.discomfort_share:.1%} of the samples, outside the band"
     return [
-        f"Design for {config.name} ({design.method}): u = K v + r",
+        f"Design for {config.name} ({design.method}): {equation}",
         *(f"  {label:<13} {text}" for label, text in rows.items()),
     ]
+
+
+def _feedback_rows(design: Design) -> dict[str, str]:
+    config, law = design.config, design.law
+    assert law.feedback
+    unit, centre = config.unit("room"), room_level(config)
+    settings = f"a PI of {law.feedback.gain:.3g} {config.unit('input')}/{difference_unit(unit)}"
+    if law.feedback.reset:
+        integral_time = format_duration(config.sample_time / law.feedback.reset)
+        settings += f", with an integral time of {integral_time}"
+    if np.isfinite(cut := law.feedback.thresholds[0]):
+        settings += f"; the heater is off above {centre + cut:.4g} {unit}"
+    if law.moves.heating:
+        moves = "follows the course that the model predicts"
+    elif (own := _excitation(law.moves.excitation, config.sample_time)) != "0":
+        moves = f"moves by {own}"
+    else:
+        moves = "moves with the weather" if law.moves.gains else "stays at the operating point"
+    if np.isfinite(limits := centre + np.array(law.setpoint_limits)).all():
+        moves += f", within {limits[0]:.4g} to {limits[1]:.4g} {unit}"
+    return {"feedback": settings, "set point": moves}
+
+
+def room_level(config: Config) -> float:
+    """What the room's deviations are measured from, or 0 if the file does not say."""
+    if config.design.comfort is None:
+        return float(config.operating_point.get("room", 0))
+    return config.design.comfort[0] - config.room_limits[0]
 
 
 def _power(power: float, unit: str) -> str:

@@ -120,7 +120,7 @@ def test_a_room_above_the_band_has_its_heater_off_whatever_k_asks(gain):
 def test_the_loop_and_the_simulation_give_the_same_commands():
     plant, random = network().plant, np.random.default_rng(3)
     lagged = StateSpace.from_filter(Filter([0, 0.02], [1, -0.9]))
-    moves = Moves({"outdoor": lagged}, Excitation((Sinusoid(0.05, 1.5),)))
+    moves = Moves({"outdoor": lagged}, Excitation((Sinusoid(0.05, 1.5),)), lagged.scaled(0.01))
     law = ControlLaw({"outdoor": static(-40)}, Excitation(pattern=(-90, 90), hold=7))
     law = ControlLaw.from_dict(replace(law, feedback=PI, moves=moves).to_dict())
     outdoor, noise = np.cumsum(random.normal(0, 3, 400)), random.normal(0, 0.2, (1, 400))

@@ -3,7 +3,8 @@ import pytest
 from scipy.stats import binomtest
 
 import hil
-from hil.design.verification import binomial_interval, recorded_weather
+from hil.data.weeks import chosen_windows
+from hil.design.success_rates import binomial_interval
 from hil.errors import InputError
 from tests.cases import CORNERS, case
 from tests.needs import measured
@@ -65,7 +66,7 @@ def test_recorded_weather_replaces_the_random_one():
 
 
 def test_winter_weeks_come_from_a_weather_file():
-    weeks = recorded_weather(case("slow-room"), measured("723170TYA.CSV"), [1])["outdoor"]
+    weeks = chosen_windows(case("slow-room"), measured("723170TYA.CSV"), [1])["outdoor"]
     assert weeks.shape[1] == 1008
     assert -5 < weeks.mean() < 6
 

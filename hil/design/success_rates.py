@@ -1,17 +1,20 @@
-"""How often a design keeps its promise, beside the inputs that people use without one."""
+"""`hil verify`: how often a design succeeds in simulation, beside the inputs used without one.
 
-from collections.abc import Mapping, Sequence
+The trial of a fitted filter on the room itself, `hil validate`, is `hil.analysis.onoff`.
+"""
+
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
 from hil.config import Config
+from hil.data.weeks import Weeks, as_weeks, weather_weeks
 from hil.design.baselines import baseline_law
 from hil.design.design import Design
-from hil.design.monte_carlo import Bench, Progress
+from hil.design.monte_carlo import Bench, Progress, announce
 from hil.design.scenarios import describe, scenarios
 from hil.errors import InputError
 
@@ -29,15 +32,17 @@ class Outcome:
     input_power: float
     clipped_share: float
     discomfort_share: float
+    output_power: float
 
 
 @dataclass(frozen=True)
-class Verification:
+class SuccessRates:
     """`outcomes` starts with the design on the simulated room."""
 
     experiments: int
     seed: int
     outcomes: tuple[Outcome, ...]
+    recorded_weeks: int = 0  # that were replayed in turn; 0 for random weather
 
     @property
     def success_rate(self) -> float:
@@ -59,25 +64,28 @@ def verify_design(
     weather: Mapping[str, np.ndarray] | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Verification:
+) -> SuccessRates:
     """Simulate, fit, build the filter and score it on the true room, `experiments` times.
 
     The true room is the prior as [simulation] changes it; `corners` adds those of an uncertain
     prior. `weather` replays records, an array (window, sample) for each disturbance, in turn and
-    less their common mean. `jobs` is the number of cores, all by default.
+    less their common mean; without it, the weeks of [weather] are replayed if the file has any.
+    `jobs` is the number of cores, all by default.
     """
     if not 1 <= experiments <= MAX_EXPERIMENTS or seed < 0:
         raise InputError(f"Ask for 1 to {MAX_EXPERIMENTS} experiments, and a seed of 0 or more.")
     config, truth = design.config, design.config.simulated_model
-    recorded = None if weather is None else _deviations(weather, design)
+    recorded = weather_weeks(config) if weather is None else _given_weeks(weather, config)
     cases = [(design.method, design.law, truth)]
     if corners:
         cases += [(design.method, design.law, room) for room in scenarios(config.prior)[1:]]
     if baselines:
+        power, feedback = design.baseline_power, design.law.feedback
         cases += [
-            (kind, baseline_law(kind, design.input_power, config), truth)
+            (kind, baseline_law(kind, power, config, feedback, recorded), truth)
             for kind in ("white", "prbs")
         ]
+    announce(progress, len(cases) * experiments)
     outcomes = []
     for name, law, room in cases:
         bench = Bench(config, law, room, recorded)
@@ -92,33 +100,15 @@ def verify_design(
                 float(trials.input_power.mean()),
                 float(trials.clipped_share.mean()),
                 float(trials.discomfort_share.mean()),
+                float(trials.output_power.mean()),
             )
         )
-    return Verification(experiments, seed, tuple(outcomes))
-
-
-def recorded_weather(
-    config: Config, path: Path | None, months: Sequence[int] | None
-) -> dict[str, np.ndarray] | None:
-    """The stretches to replay. What is not given comes from [simulation]."""
-    source = path or config.simulation.weather
-    if source is None:
-        if months:
-            raise InputError("Months choose from recorded weather. Name its file with --weather.")
-        return None
-    from hil.data.weather import recorded_windows
-
-    return recorded_windows(
-        source,
-        names=list(config.weather),
-        samples=config.goal.samples,
-        sample_time=config.sample_time,
-        columns=config.simulation.columns,
-        months=months or config.simulation.months or None,
-    )
+    weeks = min(map(len, recorded.values())) if recorded else 0
+    return SuccessRates(experiments, seed, tuple(outcomes), weeks)
 
 
 def binomial_interval(successes: int, count: int) -> tuple[float, float]:
+    """The rates at which so many successes or more, and so few or fewer, have a chance of 2.5%."""
     failures = count - successes
     return (
         float(betaincinv(successes, failures + 1, 0.025)) if successes else 0.0,
@@ -126,13 +116,10 @@ def binomial_interval(successes: int, count: int) -> tuple[float, float]:
     )
 
 
-def _deviations(weather: Mapping[str, np.ndarray], design: Design) -> dict[str, np.ndarray]:
-    samples, deviations = design.config.goal.samples, {}
-    for name in design.config.weather:
-        windows = np.atleast_2d(np.asarray(weather.get(name, []), dtype=float))[:, :samples]
-        if windows.shape[1] < samples or not np.isfinite(windows).all():
+def _given_weeks(weather: Mapping[str, np.ndarray], config: Config) -> Weeks:
+    samples, windows = config.goal.samples, {}
+    for name in config.weather:
+        windows[name] = np.atleast_2d(np.asarray(weather.get(name, []), dtype=float))[:, :samples]
+        if windows[name].shape[1] < samples or not np.isfinite(windows[name]).all():
             raise InputError(f"Give '{name}' as rows of {samples} samples, without gaps.")
-        # Spread out, so that a few experiments do not all fall in the record's first weeks.
-        order = np.random.default_rng(0).permutation(len(windows))
-        deviations[name] = windows[order] - windows.mean()
-    return deviations
+    return as_weeks(windows, {})
