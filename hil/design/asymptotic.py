@@ -97,7 +97,13 @@ def _required_information(config: Config, scenarios: list[Sensitivity]) -> list[
     """κ γ V″/(2N) for each scenario. It raises if no input can give that."""
     goal = config.goal
     kappa = config.design.kappa or chdtri(len(config.prior.free), 1 - goal.confidence)
-    required = [each.cost * kappa / (goal.samples * goal.max_variance) for each in scenarios]
+    if (floor := max(each.floor for each in scenarios)) >= goal.max_variance:
+        raise InfeasibleError(
+            f"A filter that a heater can follow leaves a variance of {floor:.3g} even with an "
+            f"exact model. Set max_variance well above that, such as {4 * floor:.2g}."
+        )
+    budgets = [goal.samples * each.budget(goal.max_variance) for each in scenarios]
+    required = [each.cost * kappa / budget for each, budget in zip(scenarios, budgets, strict=True)]
     _require_feasible(config, scenarios, required)
     return required
 

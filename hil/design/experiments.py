@@ -24,13 +24,13 @@ def simulate_experiments(
     it starts at the operating point, where a thermostat would have held it.
     """
     plant, shape = truth.plant, (len(numbers), config.goal.samples)
-    # Separate streams give every law the same weather and noise, for a fair comparison.
-    outdoors, sensor, dither = random.spawn(3)
+    # The law draws last, so every law gets the same weather and noise, for a fair comparison.
+    (sensor,) = random.spawn(1)
     weather, unheated = {}, np.zeros(shape)
     for name, path in plant.paths.items():
         if weeks is None:
             process = Process(config.weather[name], path, shape[1])
-            weather[name], effect = process.draw(shape[0], outdoors)
+            weather[name], effect = process.draw(shape[0], random)
         else:
             weather[name] = weeks[name][np.array(numbers) % len(weeks[name]), : shape[1]]
         unheated += effect if weeks is None and not law.feedback else path.apply(weather[name])
@@ -42,4 +42,4 @@ def simulate_experiments(
         spectrum = Spectrum(plant.noise, truth.noise_variance)
         noise = Process(spectrum, Filter([0]), shape[1]).draw(shape[0], sensor)[0]
     limits = config.input_limits
-    return simulate_law(law, plant, weather, dither, limits=limits, noise=noise, unheated=unheated)
+    return simulate_law(law, plant, weather, random, limits=limits, noise=noise, unheated=unheated)

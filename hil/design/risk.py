@@ -92,7 +92,8 @@ class Risk:
             mix @ half + (mix @ cross).transpose(0, 2, 1) + amplitudes @ waves + self._floor
         )
 
-        cost = tightness * (self._at.cost / limit + _GAIN_WEIGHT * self._at.gain_error)
+        at = self._at
+        cost = tightness * (at.cost / at.budget(limit) + _GAIN_WEIGHT * at.gain_error)
         failure, slope = _failure(np.linalg.inv(information), cost)
         by_mix = np.tensordot(slope, half, axes=((0, 2), (0, 2)))
         by_weights = np.tensordot(self._steered, by_mix, axes=((0, 2), (0, 1)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.design.basis import span
 from hil.model import Filter, Model, Plant, Spectrum
-from hil.model.feedforward import feedforward
+from hil.model.feedforward import effort_floor, feedforward
 from hil.model.network import Network
 from hil.model.quadrature import frequency_grid, gram
 
@@ -34,6 +34,7 @@ class Sensitivity:
     reach: for each free parameter, the change that alters some filter by 100% at some frequency.
     identifiable: whether some experiment can tell the parameters of G and H apart.
     input_scale: the size of an input whose effect equals the weather's.
+    floor: the variance above the least that the filter leaves even if the fit is exact.
     steering: if set, channel 0 is the signal that feedback turns into u.
     """
 
@@ -44,6 +45,7 @@ class Sensitivity:
         self._slopes = [_coefficient_slopes(model, name) for name in model.free]
         self._axes = np.eye(len(model.free))
         self.best = feedforward(plant, weather)
+        self.floor = effort_floor(plant, weather)
         shapes = [spectrum.shape for spectrum in weather.values()]
         grid, weights = frequency_grid(
             [*self._filters, plant.noise.inverse(), *shapes, *self.best.values()]
@@ -83,6 +85,13 @@ class Sensitivity:
             ],
             axis=0,
         )
+
+    def budget(self, max_variance: float) -> float:
+        """(√max_variance − √floor)²: what is left for the fit's error, however the two add up.
+
+        It is never quite 0, so that a goal below the floor is merely out of reach.
+        """
+        return max_variance * max(1 - (self.floor / max_variance) ** 0.5, 1e-6) ** 2
 
     def gradients(self, channel: int, frequencies: np.ndarray) -> np.ndarray:
         """From the channel to the predictor's gradient ψ, of shape (parameter, frequency).

@@ -27,6 +27,7 @@ def command(
     from hil.files import document_kind, require_outputs
     from hil.view.terminal.design import design_lines
     from hil.view.terminal.progress import counting
+    from hil.view.terminal.text import say
 
     experiment = load_config(config, prior=prior)
     outputs = [(out, document_kind("design"))]
@@ -42,11 +43,11 @@ def command(
     summary = design.summary()
     click.echo(json.dumps(summary, indent=1) if as_json else "\n".join(design_lines(design)))
     for warning in design.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        say(f"Warning: {warning}", err=True)
     if as_json and (error := max(gain["error"] for gain in summary["K"].values())) > 1e-3:
-        click.echo(f"Warning: num and den miss K by {error:.1%}. state_space is exact.", err=True)
+        say(f"Warning: num and den miss K by {error:.1%}. state_space is exact.", err=True)
     if design.config.goal.samples != experiment.goal.samples:
-        click.echo(f"To run it, set samples = {design.config.goal.samples} under [goal].", err=True)
+        say(f"To run it, set samples = {design.config.goal.samples} under [goal].", err=True)
     if out:
         design.save(out)
         click.echo(f"Saved {out}", err=True)

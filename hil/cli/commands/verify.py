@@ -39,6 +39,7 @@ def command(
     from hil.files import read_text
     from hil.view.terminal.progress import counting
     from hil.view.terminal.success_rates import success_lines
+    from hil.view.terminal.text import say
 
     design = load_design(source) if read_text(source).lstrip().startswith("{") else None
     config = design.config if design else load_config(source)
@@ -48,7 +49,7 @@ def command(
             design = design_experiment(config, progress=advance)
     missing = missing_record(config) if recorded is None else None
     for warning in filter(None, (*design.warnings, missing)):
-        click.echo(f"Warning: {warning}", err=True)
+        say(f"Warning: {warning}", err=True)
     with counting("Simulating and fitting") as advance:
         result = verify_design(
             design,

@@ -12,6 +12,10 @@ from tests.cases import case
 WEATHER = np.random.default_rng(0).standard_normal(300)
 
 
+def lag(pole):
+    return {"a": [[pole]], "b": [1], "c": [1], "d": 0}
+
+
 @pytest.fixture(scope="module")
 def design():
     return hil.design_experiment(case("fir"))
@@ -45,8 +49,13 @@ def test_a_saved_design_gives_the_same_input(design, tmp_path):
         (lambda stored: stored.update(version=3), "Upgrade hil"),
         (lambda stored: stored.update(format="hil-fit"), "not a design file"),
         (lambda stored: stored.pop("law"), "damaged"),
-        (lambda stored: stored["law"]["gains"]["outdoor"].update(d=float("nan")), "not a design"),
+        (lambda stored: stored["law"]["gains"]["outdoor"].update(d=float("nan")), "damaged"),
         (lambda stored: stored["law"]["gains"].clear(), "damaged"),
+        (lambda stored: stored["law"]["gains"].update(outdoor=None), "damaged"),
+        (lambda stored: stored["law"]["gains"].update(outdoor=lag(None)), "K.outdoor lacks a"),
+        (lambda stored: stored["law"]["gains"].update(outdoor=lag(1.5)), "K.outdoor is unstable"),
+        (lambda stored: stored["law"]["excitation"].update(noise=lag(-1)), "r is unstable"),
+        (lambda stored: stored["law"].update(block=0), "under one sample"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(design, tmp_path, damage, message):
