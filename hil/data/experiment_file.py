@@ -9,6 +9,7 @@ from hil.config import Config, parse_config
 from hil.config.experiment import WeatherTable
 from hil.config.load import read_tables
 from hil.errors import InputError
+from hil.units import convert
 
 
 def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
@@ -30,6 +31,7 @@ def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any
         record = WeatherTable.model_validate(tables.get("weather"))
         disturbances = {name: {**table} for name, table in tables["disturbances"].items()}
         levels, sample_time = {**tables.get("operating_point", {})}, tables["sample_time"]
+        units = {name: str(unit) for name, unit in tables.get("units", {}).items()}
     except (ValidationError, KeyError, TypeError, AttributeError):
         return tables
     from hil.data.weather import fit_weather  # scipy is slow to load
@@ -41,7 +43,7 @@ def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any
             "folder."
         )
     for name, table in disturbances.items():
-        if "spectrum" in table and name in levels:
+        if "spectrum" in table and name in levels and name not in units:
             continue
         try:
             fitted = fit_weather(
@@ -53,6 +55,12 @@ def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any
             )
         except InputError as error:
             raise InputError(f"[weather]: {in_file_terms(error, name)}") from None
+        if convert(1.0, fitted.unit, units.get(name, fitted.unit)) not in (None, 1.0):
+            raise InputError(
+                f"[weather] gives '{name}' in {fitted.unit}, and units.{name} is {units[name]}. "
+                f"Write the experiment in {fitted.unit}, or give a record in {units[name]} whose "
+                "heading names no unit."
+            )
         table.setdefault("spectrum", fitted.to_dict()["spectrum"])
         levels.setdefault(name, fitted.mean)
     weather = tables["weather"] | {"file": str(file)}

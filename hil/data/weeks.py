@@ -1,6 +1,6 @@
 """The stretches of [weather]'s record that a design is made for. Each is called a week."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,11 @@ from hil.errors import InputError
 Weeks = Mapping[str, np.ndarray]  # for each disturbance, deviations of shape (week, sample)
 
 
-def weather_weeks(config: Config) -> Weeks | None:
+def weather_weeks(config: Config, warn: Callable[[str], None] | None = None) -> Weeks | None:
     """The record's stretches of `goal.samples`, as deviations from the operating point.
 
     None if the file names no record, or the record is not on this computer; `missing_record`
-    tells those apart.
+    tells those apart. `warn` is told what had to be assumed in reading it.
     """
     if (record := config.weather_record) is None or missing_record(config):
         return None
@@ -30,6 +30,7 @@ def weather_weeks(config: Config) -> Weeks | None:
             sample_time=config.sample_time,
             columns=record.columns,
             months=record.months or None,
+            warn=warn,
         )
     except InputError as error:
         raise InputError(f"[weather]: {in_file_terms(error)}") from None
@@ -41,20 +42,22 @@ def chosen_windows(
     path: Path | None,
     months: Sequence[int] | None,
     columns: Mapping[str, str] | None = None,
+    warn: Callable[[str], None] | None = None,
     **options: Any,
 ) -> dict[str, np.ndarray] | None:
     """The stretches that a command's options or [simulation] choose in place of [weather]'s.
 
-    They are in the file's own units. `options` are those of `recorded_windows`.
+    They are not yet deviations. `warn` and `options` are those of `recorded_windows`.
     """
     simulation, record = config.simulation, config.weather_record
     source, usual_columns, usual_months = simulation.weather, simulation.columns, simulation.months
-    if record and not (path or source) and (months or columns):
+    is_chosen = months or columns or any(options.values())
+    if record and is_chosen and not (path or source):
         source, usual_columns, usual_months = record.file, record.columns, record.months
     if (chosen := path or source) is None:
-        if months or columns:
+        if is_chosen:
             raise InputError(
-                "Months and columns choose from recorded weather. Name it with --weather."
+                "Those options are for recorded weather. Name its file with --weather."
             )
         return None
     return recorded_windows(
@@ -64,6 +67,7 @@ def chosen_windows(
         sample_time=config.sample_time,
         columns={**usual_columns, **(columns or {})},
         months=months or usual_months or None,
+        warn=warn,
         **options,
     )
 

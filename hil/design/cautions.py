@@ -29,6 +29,7 @@ def cautions(design: Design, task: Task) -> Iterator[str]:
         yield f"The room is outside the comfort band {design.discomfort_share:.0%} of the time."
     if task.feedback and config.design.comfort is None:
         yield "The feedback has no band to hold the room in. Add comfort = [low, high] to [design]."
+    yield from task.doubts
     if missing := missing_record(config):
         yield missing
     if task.weeks and (count := min(map(len, task.weeks.values()))) < _FEW_WEEKS:

@@ -24,6 +24,7 @@ class Task:
     rooms: Sequence[Sensitivity]  # the scenarios, the prior first, as seen through the feedback
     feedback: Feedback | None
     weeks: Weeks | None  # None stands for weather that is drawn from the spectra
+    doubts: Sequence[str] = ()  # about how their record was read
 
     @classmethod
     def of(cls, config: Config) -> "Task":
@@ -34,7 +35,8 @@ class Task:
             limits = config.input_limits, config.room_limits
             feedback = tune_feedback(models[0], *limits, others=models[1:])
             rooms[1:] = [following(room, feedback, models[0].plant) for room in rooms[1:]]
-        return cls(config, rooms, feedback, weather_weeks(config))
+        doubts: list[str] = []
+        return cls(config, rooms, feedback, weather_weeks(config, doubts.append), doubts)
 
     def with_goal(self, **changes: float) -> "Task":
         config = self.config.with_goal(**changes)

@@ -1,9 +1,10 @@
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
-from hil.cli.file_options import whole_numbers
+from hil.cli.file_options import pairs, reading_options, whole_numbers
 
 
 @click.command("verify")
@@ -14,6 +15,15 @@ from hil.cli.file_options import whole_numbers
 @click.option("--corners", is_flag=True, help="Try the edges of an uncertain prior too.")
 @click.option("--weather", type=click.Path(path_type=Path), help="Replay this file's weather.")
 @click.option("--months", metavar="LIST", callback=whole_numbers, help="Only these, as 12,1,2.")
+@click.option(
+    "--column",
+    "columns",
+    metavar="NAME=COL",
+    multiple=True,
+    callback=pairs,
+    help="The weather file's column for a disturbance.",
+)
+@reading_options
 @click.option("--jobs", type=click.IntRange(1, 256), help="Cores to use.  [default: all]")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(
@@ -24,8 +34,10 @@ def command(
     corners: bool,
     weather: Path | None,
     months: list[int] | None,
+    columns: dict[str, str] | None,
     jobs: int | None,
     as_json: bool,
+    **reading: Any,
 ) -> None:
     """Count how often a design meets its goal in simulated experiments.
 
@@ -43,12 +55,13 @@ def command(
 
     design = load_design(source) if read_text(source).lstrip().startswith("{") else None
     config = design.config if design else load_config(source)
-    recorded = chosen_windows(config, weather, months)
+    doubts: list[str] = []
+    recorded = chosen_windows(config, weather, months, columns, doubts.append, **reading)
     if design is None:
         with counting("Designing; simulated experiments") as advance:
             design = design_experiment(config, progress=advance)
     missing = missing_record(config) if recorded is None else None
-    for warning in filter(None, (*design.warnings, missing)):
+    for warning in dict.fromkeys(filter(None, (*design.warnings, *doubts, missing))):
         say(f"Warning: {warning}", err=True)
     with counting("Simulating and fitting") as advance:
         result = verify_design(
