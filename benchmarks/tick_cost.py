@@ -16,7 +16,9 @@ from types import SimpleNamespace
 from benchmarks.targets import report
 from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
-from hil.run.session import Session
+from hil.run.connection import Connection
+from hil.run.experiment import Experiment
+from hil.run.session import conduct
 from hil.run.signals import Signals
 from tests import runs
 
@@ -42,10 +44,9 @@ def our_cost(path):
         config = bench.config
         folder.create(path, folder.describe(config, runs.design(config), 0, False, TICKS))
         sensors = dict.fromkeys(config.sensors, sensor)
-        session = Session(config, sensors, heater, VirtualClock(), Signals())
-        session.conduct(
-            run := open_run(path), [], lambda _: times.append(time.perf_counter()), None
-        )
+        connection = Connection(config, sensors, heater, VirtualClock(), Signals())
+        run = open_run(path)
+        conduct(run, Experiment(run), connection, [], lambda _: times.append(time.perf_counter()))
     assert run.samples().status == ["ok"] * TICKS
     return (times[-1] - times[0]) / (TICKS - 1)
 

@@ -50,7 +50,7 @@ class BuildingPlant:
     def __init__(
         self, building: Building, weather: Mapping[str, Iterable[float]], seed: int
     ) -> None:
-        self._building, step = building, building.sample_time
+        self._building, self.hour, step = building, building.hour, building.sample_time
         self._lag = min(_RADIATOR_LAG, building.time_constant / 20)
         self._matrix = transition(building.time_constant, self._lag, step)
         wind, stray, self._random = np.random.default_rng([1, seed]).spawn(3)

@@ -4,7 +4,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hil.analysis.fitting import fit_model
-from hil.analysis.stopping_rule import looks_at
+from hil.analysis.looks import look_times
+from hil.analysis.stopping_rule import look_at
 from hil.config import parse_config
 from hil.design.monte_carlo import Bench
 from hil.model.feedforward import feedforward, weather_variance
@@ -55,3 +56,11 @@ def outcomes(design, cap, count, seed):
             is_right = last.confident and meets_goal(record.part(0, last.samples), design.config)
             rows.append((last.samples if last.confident else np.inf, is_right))
     return np.array(rows)
+
+
+def looks_at(record, config, cap):
+    """The looks of a run with this record, up to the first confident one."""
+    for samples in look_times(config.goal.samples, min(cap, len(record) + 1)):
+        yield (look := look_at(record.part(0, samples), config))
+        if look.confident:
+            return

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from hil.errors import InputError
 from hil.journal import RunInfo
+from hil.notation import Z95
 
 if TYPE_CHECKING:
     from hil.fit.result import Fit
 
-Z95 = 1.96  # standard errors on each side of a 95% interval
 _YOUNG = "The samples so far do not identify the model."
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from itertools import count, takewhile
 
+from hil.notation import chance
+
 _FIRST = 0.5  # of the plan; a shorter record's covariance is too rough to stop on
 _GROWTH = 2**0.25  # from one look to the next
 
@@ -31,8 +33,7 @@ class Look:
         return self.probability >= self.required
 
     def __str__(self) -> str:
-        chance = "over 99.9%" if self.probability > 0.999 else f"{self.probability:.2%}"
         return (
             f"with {self.samples} samples, the filter meets the goal with a probability of "
-            f"{chance}, and {self.required:.2%} is needed"
+            f"{chance(self.probability)}, and {chance(self.required)} is needed"
         )

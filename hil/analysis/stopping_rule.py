@@ -1,6 +1,5 @@
 """Whether a record is enough. A live run and the benchmark both ask here."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,11 +29,3 @@ def look_at(record: Record, config: Config) -> Look:
     if probability >= required:
         probability = fit_model(record, config=config, offset=True).probability or 0.0
     return Look(len(record), float(probability), required)
-
-
-def looks_at(record: Record, config: Config, cap: int) -> Iterator[Look]:
-    """The looks of a run with this record, up to the first confident one."""
-    for samples in look_times(config.goal.samples, min(cap, len(record) + 1)):
-        yield (look := look_at(record.part(0, samples), config))
-        if look.confident:
-            return

@@ -12,6 +12,10 @@ from pathlib import Path
 from hil.journal import Run
 
 _STALL = 12.0  # seconds without progress, which is longer than one request may take
+# On Windows, closing a console ends every process that is attached to it.
+_OWN_CONSOLE = sum(
+    getattr(subprocess, flag, 0) for flag in ("CREATE_NEW_PROCESS_GROUP", "CREATE_NO_WINDOW")
+)
 
 
 def start_child(module: str, folder: Path, output: int) -> subprocess.Popen[bytes]:
@@ -25,7 +29,7 @@ def start_child(module: str, folder: Path, output: int) -> subprocess.Popen[byte
         stderr=subprocess.DEVNULL,  # it may outlive us, and must not keep a caller's pipe open
         env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
         start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        creationflags=_OWN_CONSOLE,
     )
     threading.Thread(target=child.wait, daemon=True).start()
     return child

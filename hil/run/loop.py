@@ -1,164 +1,140 @@
-"""The real-time loop: read, compute u = K v + r, limit, send, record."""
+"""The loop, for any controller: settle or catch up, then read, step, send and record."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Protocol
 
-from hil.config import Config
+import numpy as np
+
 from hil.control.protocol import Controller
 from hil.errors import RigError
-from hil.journal import Status
+from hil.journal import Run, Status
 from hil.journal.samples import Row
 from hil.run.clock import mark
-from hil.run.rig import HEATER, Rig
-from hil.run.safety import SafetyRules
+from hil.run.connection import Connection
+from hil.run.rig import Rig
+from hil.run.settling import settle, settling_steps
+from hil.run.supervisor import Supervisor
 
-Readings = dict[str, float | None]
-_WALL_STEP = 0.5  # seconds; a smaller correction of the date is not worth an event
+StopRule = Callable[[int], str | None]
+_BATCH = 10_000  # samples replayed at a time
+_SET_UP = 30.0  # seconds that making a controller may take: a long r is drawn all at once
+
+
+class Task(Protocol):
+    """What a kind of run gives the loop. `levels` is the operating point."""
+
+    def settling(self, levels: Mapping[str, float], steps: int) -> Controller:
+        """For the steps before sample 0, which are not recorded. `levels` has no measured one."""
+
+    def controller(self, levels: Mapping[str, float], held: float | None) -> Controller:
+        """For sample 0 onwards. `held` is the input late in the settling period, if there was one.
+
+        A resumed run asks again with the same values, and steps the controller through its journal.
+        """
 
 
 class Loop:
-    """Sample k is due at `origin` + k sample times, whatever became of the samples before it."""
+    """Takes a run on from where its journal ends."""
 
-    def __init__(
-        self,
-        config: Config,
-        rig: Rig,
-        tripped: Status,
-        check_signals: Callable[[], None],
-        applied: float = math.nan,
-    ) -> None:
-        assert config.safety
-        self.origin = rig.clock.now()
-        self._rig, self._clock, self._check_signals = rig, rig.clock, check_signals
-        self._step = step = config.sample_time
-        self._weather = list(config.disturbances)
-        self._rules = SafetyRules(config.safety, step, rig.log, tripped)
-        # The safety checks divide each step evenly, so that none falls just before a sample.
-        period = min(config.safety.period, rig.keep_alive_period)
-        self._checks = math.ceil(step / period - 1e-9)
-        self._feed_after = period - step / self._checks
-        self._rest_until = dict.fromkeys(self._weather, -math.inf)
-        self._wall_step = self._clock.wall_step()
-        self._applied = applied  # the command of the sample before
-        self._ok_input = math.nan  # of the sample before, if that was a normal one
+    _controller: Controller
 
-    def hold(self, sample: int, command: float) -> Readings:
-        """A step of the settling period, which is not recorded."""
-        readings = self._read(sample)
-        if self._clock.now() < self._due(sample + 1):
-            self._send(sample, command)
-        self._rig.output.forget_before(self._due(sample))
-        return readings
+    def __init__(self, run: Run, task: Task, connection: Connection) -> None:
+        """Replays the journal, which may take seconds, so the heater is not taken over before."""
+        self._run, self._task, self._connection = run, task, connection
+        self._next, self._tripped = run.count(), Status.OK
+        self._applied = math.nan  # the command of the sample before
+        self._ok_input = math.nan  # the same, if that was a normal sample
+        if starts := [event for event in run.events() if event.kind == "start"]:
+            self._controller = task.controller(run.operating_point, starts[0].data.get("held"))
+            self._replay()
 
-    def sample(self, sample: int, controller: Controller) -> None:
-        rig, due = self._rig, self._due(sample)
-        self.wait_for(sample)
-        lateness = self._clock.now() - due
-        readings = self._read(sample)
-        values = {name: math.nan if value is None else value for name, value in readings.items()}
-        wanted = controller.step(values, self._applied)
+    def perform(self, rig: Rig, stop: StopRule | None) -> str:
+        """Returns why it has finished. The caller makes the heater safe."""
+        connection, limit, reason = self._connection, self._run.max_samples, None
+        grid = Supervisor(connection.config, rig, self._tripped, connection.signals.check)
+        if (start := self._run.start) is None:
+            self._start(grid, rig)
+        else:
+            grid.origin = start - rig.clock.epoch
+            self._skip_gap(grid, rig)
+        while self._next < limit and not reason:
+            self._sample(grid, rig)
+            reason = stop(self._next) if stop else None
+        if connection.plays_last_step:
+            grid.wait_for(self._next)
+        return reason or f"The run has reached its {limit} samples."
+
+    def _replay(self) -> None:
+        for first in range(0, self._next, _BATCH):
+            samples = self._run.samples(first, first + _BATCH)
+            signals = {"room": samples.room, **samples.disturbances}
+            for applied, *row in np.column_stack([samples.input, *signals.values()]).tolist():
+                self._controller.step(dict(zip(signals, row, strict=True)), self._applied)
+                self._applied = applied
+            for flags in samples.flags[np.isfinite(samples.room)][-1:]:
+                self._tripped = Status(int(flags))
+
+    def _start(self, grid: Supervisor, rig: Rig) -> None:
+        config = self._connection.config
+        levels, held = settle(config, self._task.settling, grid, rig)
+        rig.attend(_SET_UP)
+        self._controller = self._task.controller(levels, held)
+        if not settling_steps(config):
+            grid.origin = rig.clock.now()
+        about = ", ".join(f"{name} {value:g}" for name, value in levels.items())
+        rig.log(
+            "start",
+            f"The experiment starts, about {about}.",
+            start=rig.clock.epoch + grid.origin,
+            operating_point=levels,
+            clock=mark(rig.clock),
+            **({} if held is None else {"held": held}),
+        )
+
+    def _skip_gap(self, grid: Supervisor, rig: Rig) -> None:
+        """Record the samples that were due while there was no runner."""
+        first, unknown = self._next, dict.fromkeys(["room", *self._run.disturbances], math.nan)
+        while self._next < self._run.max_samples and grid.due(self._next) < rig.clock.now():
+            rig.attend()
+            self._controller.step(unknown, self._applied)
+            self._applied, nan = math.nan, math.nan
+            rig.journal.append(Row(Status.GAP, nan, nan, nan, nan, list(unknown.values())))
+            self._next += 1
+        if self._next > first:
+            message = f"Samples {first} to {self._next - 1} fell in the gap."
+            rig.log("warning", message, first=first, stop=self._next)
+
+    def _sample(self, grid: Supervisor, rig: Rig) -> None:
+        sample, due = self._next, grid.due(self._next)
+        grid.wait_for(sample)
+        lateness = rig.clock.now() - due
+        readings = grid.read(sample)
+        wanted = self._controller.step(readings, self._applied)
         if not math.isfinite(wanted):
             raise RigError(f"The design asks for {wanted} at sample {sample}. Design it again.")
-        if self._clock.now() < self._due(sample + 1):
-            applied = self._send(sample, wanted)
-            status = self._status(due, readings, applied)
-        else:  # the command belongs to a step that is over
-            applied, status = rig.output_at(due), Status.OVERRUN | self._rules.tripped
+        if grid.is_over(sample):
+            applied, status = rig.output_at(due), Status.OVERRUN | grid.tripped
+        else:
+            applied = grid.send(sample, wanted)
+            status = grid.tripped | _lacking(readings, applied)
+            if rig.clock.now() - due > rig.tolerance:
+                status |= Status.LATE
         rig.attend()  # the guardian may have acted during any of those calls
-        before = rig.output.mean(self._due(sample - 1), due)
-        if rig.takeover[0] < self._due(sample + 1) and self._due(sample - 1) < rig.takeover[1]:
+        before = rig.output.mean(grid.due(sample - 1), due)
+        if rig.takeover[0] < grid.due(sample + 1) and grid.due(sample - 1) < rig.takeover[1]:
             status |= Status.GUARDIAN
         if not (status or math.isnan(self._ok_input) or before == self._ok_input):
             status = Status.AFTER_FAULT
         self._ok_input = math.nan if status else applied
-        self._applied = applied
-        rig.journal.append(Row(status, lateness, wanted, applied, before, list(values.values())))
+        self._applied, self._next = applied, sample + 1
+        rig.journal.append(Row(status, lateness, wanted, applied, before, list(readings.values())))
         rig.output.forget_before(due)
 
-    def skip(self, controller: Controller) -> None:
-        """Record a sample that was due while there was no runner."""
-        self._rig.attend()
-        controller.step(dict.fromkeys(["room", *self._weather], math.nan), self._applied)
-        self._applied = math.nan
-        unknown = [math.nan] * (1 + len(self._weather))
-        self._rig.journal.append(Row(Status.GAP, math.nan, math.nan, math.nan, math.nan, unknown))
 
-    def wait_for(self, sample: int) -> None:
-        """Keep the rig safe through the step before this sample."""
-        due, interval = self._due(sample), self._step / self._checks
-        self._tend(due)
-        for remaining in range(self._checks - 1, 0, -1):
-            if self._clock.now() < (moment := due - remaining * interval):
-                self._sleep_until(moment)
-                self._read_room()
-                self._rig.restore()
-                self._tend(due)
-        self._sleep_until(due)
-
-    def _due(self, sample: int) -> float:
-        return self.origin + sample * self._step
-
-    def _sleep_until(self, deadline: float) -> None:
-        while True:
-            self._check_signals()
-            self._rig.attend()
-            if self._clock.now() >= deadline:
-                return
-            self._clock.sleep_toward(deadline)
-
-    def _tend(self, due: float) -> None:
-        rig, now = self._rig, self._clock.now()
-        if now < due + self._step:  # and not once for each sample that was missed
-            rig.keep_alive(self._feed_after)
-        fault = rig.faults.get(HEATER)
-        self._rules.give_up_on(now, str(fault) if fault else None, rig.journal.failure)
-        if abs(moved := self._clock.wall_step() - self._wall_step) > _WALL_STEP:
-            self._wall_step += moved
-            message = f"The date was moved by {moved:+.1f} s. The samples keep their grid."
-            rig.log("clock", message, clock=mark(self._clock))
-
-    def _read(self, sample: int) -> Readings:
-        """The room, then the weather. A reading that comes after its step has ended is dropped."""
-        readings: Readings = dict.fromkeys(["room", *self._weather])
-        end = self._due(sample + 1)
-        for name in readings:
-            if self._clock.now() < end:
-                value = self._read_room() if name == "room" else self._read_weather(name)
-                readings[name] = value if self._clock.now() < end else None
-        return readings
-
-    def _read_room(self) -> float | None:
-        asked = self._clock.now()
-        room = self._rig.read("room")
-        self._rules.observe(asked, self._clock.now(), room)
-        if self._rules.tripped:
-            self._rig.make_safe()
-        return room
-
-    def _read_weather(self, name: str) -> float | None:
-        """A dead sensor whose time-out outlasts a step is rested, or it would stall every one."""
-        asked, was_failing = self._clock.now(), name in self._rig.faults
-        if asked < self._rest_until[name]:
-            return None
-        value = self._rig.read(name)
-        took = self._clock.now() - asked
-        if value is None and was_failing and took > self._step:
-            self._rest_until[name] = asked + 3 * took
-        return value
-
-    def _send(self, sample: int, wanted: float) -> float:
-        limited = min(max(wanted, self._rig.settings.min), self._rig.settings.max)
-        command = None if self._rules.tripped else limited
-        return self._rig.apply(command, self._due(sample))
-
-    def _status(self, due: float, readings: Readings, applied: float) -> Status:
-        status = self._rules.tripped
-        if readings["room"] is None:
-            status |= Status.NO_ROOM
-        if any(readings[name] is None for name in self._weather):
-            status |= Status.NO_WEATHER
-        if math.isnan(applied):
-            status |= Status.HEATER_FAULT
-        if self._clock.now() - due > self._rig.tolerance:
-            status |= Status.LATE
-        return status
+def _lacking(readings: Mapping[str, float], applied: float) -> Status:
+    status = Status.HEATER_FAULT if math.isnan(applied) else Status.OK
+    for name, value in readings.items():
+        if math.isnan(value):
+            status |= Status.NO_ROOM if name == "room" else Status.NO_WEATHER
+    return status

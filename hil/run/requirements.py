@@ -1,14 +1,13 @@
-"""What a run needs of the file and the design. It is all checked before anything is touched."""
+"""What a run needs of the file and the computer. It is all checked before anything is touched."""
 
-import math
 import os
 
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
-from hil.design.design import Design
 from hil.durations import format_duration
 from hil.errors import InputError
-from hil.run.experiment import settling_steps
+from hil.journal import Run
+from hil.run.settling import settling_steps
 
 _LONGEST = 50 * 365 * 86400  # seconds; a dry run is dated in the past, and Unix time starts in 1970
 
@@ -63,30 +62,12 @@ def require_runnable(config: Config, samples: int) -> None:
         )
 
 
-def review_design(config: Config, design: Design, allow_unidentifiable: bool) -> list[str]:
-    """Refuse a design that does not belong to the file, and return the warnings about it."""
-    cure = "Design again from this file, or leave --design out."
-    theirs, ours = design.config.sample_time, config.sample_time
-    if not math.isclose(theirs, ours, rel_tol=1e-9):
+def require_sound_times(run: Run, now: float) -> None:
+    if run.start is None:
+        if run.count():
+            raise InputError(f"{run.path} has lost the event of its start. Restore events.jsonl.")
+    elif (early := run.start + (run.count() - 2) * run.sample_time - now) > 0:
         raise InputError(
-            f"The design is for a sample time of {theirs:g} s, and the file has {ours:g} s. {cure}"
+            f"This computer's date is {format_duration(early)} before the run's last sample, so "
+            "the gap cannot be measured. Set the date, or wait for the time service, and resume."
         )
-    if set(design.law.gains) != set(config.disturbances):
-        raise InputError(
-            f"The design is for the disturbances {', '.join(design.law.gains)}, and the file has "
-            f"{', '.join(config.disturbances)}. {cure}"
-        )
-    warnings = list(design.warnings)
-    if not design.identifiable:
-        problem = "The model cannot be fitted from an experiment with this design."
-        if not allow_unidentifiable:
-            raise InputError(
-                f'{problem} Use design.method = "finite", or give --force to run it all the same.'
-            )
-        warnings.append(problem)
-    if design.config.goal.samples != config.goal.samples:
-        warnings.append(
-            f"The design is for {design.config.goal.samples} samples, and the run takes the "
-            f"file's {config.goal.samples}, so the design's promise does not apply."
-        )
-    return warnings

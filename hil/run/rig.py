@@ -137,8 +137,8 @@ class Rig:
 
     def _failed(self, name: str, error: DeviceError) -> None:
         if name not in self.faults or self.faults[name].kind != error.kind:
-            message = f"heater: {error}" if name == HEATER else str(error)  # a sensor names itself
-            self.log("fault", message, device=name, fault=error.kind)
+            danger = "The heater may be on, and out of control: " if name == HEATER else ""
+            self.log("fault", f"{danger}{error}", device=name, fault=error.kind)
         self.faults[name] = error
 
     def _worked(self, name: str) -> None:

@@ -11,6 +11,11 @@ from hil.journal import Status
 _READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
 
 
+def max_silence(table: Safety, sample_time: float) -> float:
+    """The seconds without a reading of the room after which the heater is made safe."""
+    return _given_or(table.max_silence, 10 * sample_time, 2, 60)
+
+
 class SafetyRules:
     """`tripped` holds the rules that keep the heater at its safe value just now."""
 
@@ -18,16 +23,16 @@ class SafetyRules:
         self, table: Safety, sample_time: float, log: Callable[..., None], tripped: Status
     ) -> None:
         self._table, self._log = table, log
-        self._max_silence = _given_or(table.max_silence, 10 * sample_time, 2, 60)
+        self._max_silence = max_silence(table, sample_time)
         self._give_up_after = _given_or(table.give_up_after, 100 * sample_time, 60, 12 * 3600)
         self.tripped = tripped & (Status.OVER_TEMPERATURE | Status.ROOM_SILENT)
         self._silent_since = math.inf
-        self._good_readings = 0
+        self._good_readings, self._heater_fails = 0, False
         self._troubles: dict[str, float] = {}
 
-    def observe(self, asked: float, now: float, room: float | None) -> None:
+    def observe(self, asked: float, now: float, room: float | None, heater_fails: bool) -> None:
         """Take in a reading of the room, or a failure to get one, that was asked for then."""
-        limit = self._table.max_room
+        limit, self._heater_fails = self._table.max_room, heater_fails
         if room is None:
             self._silent_since, self._good_readings = min(self._silent_since, asked), 0
             if now - self._silent_since >= self._max_silence:
@@ -63,7 +68,11 @@ class SafetyRules:
     def _trip(self, rule: Status, cause: str) -> None:
         if rule not in self.tripped:
             self.tripped |= rule
-            self._log("trip", f"{cause} The heater goes to its safe value.", rule=rule.text)
+            if self._heater_fails:
+                message = f"The heater may be on, and cannot be switched off. {cause}"
+            else:
+                message = f"{cause} The heater is told to go to its safe value."
+            self._log("trip", message, rule=rule.text)
 
     def _clear(self, rule: Status, cause: str) -> None:
         if rule in self.tripped:

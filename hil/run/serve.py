@@ -11,9 +11,9 @@ from hil.config import Config
 from hil.config.write import to_toml
 from hil.errors import InputError, RigError
 from hil.files import read_text, write_file
-from hil.run.experiment import settling_steps
 from hil.run.plants import open_plant
 from hil.run.requirements import require_runnable
+from hil.run.settling import settling_steps
 from hil.run.simulation import simulated_rig
 from hil.run.stand_ins import pointing_at
 from simulators.faults import HEATER

@@ -1,7 +1,5 @@
 """The runner's side of `--until-confident`. The control thread only compares numbers here."""
 
-import json
-import subprocess
 import threading
 import time
 from bisect import bisect_right
@@ -15,12 +13,10 @@ from hil.config import Config
 from hil.durations import format_duration
 from hil.journal import Event, Run
 from hil.journal.events import Kind, append_event
-from hil.run.children import start_child
-from hil.run.experiment import StopRule
+from hil.run.loop import StopRule
+from hil.run.refits import RefitProcess, after
 
-WORKER = "hil.analysis.look_worker"
 _SLOW = 60.0  # seconds after which a look is reported as slow
-_HUNG = 3600.0  # and given up
 
 
 def cap_warning(config: Config, cap: int) -> str:
@@ -49,7 +45,7 @@ def stop_rule(
 
 
 class _Looker:
-    """A thread starts the worker, waits for its answers and journals them."""
+    """A thread asks for the looks, waits for their answers and journals them."""
 
     def __init__(self, run: Run, check_signals: Callable[[], None]) -> None:
         self._run, self._check_signals = run, check_signals
@@ -58,7 +54,7 @@ class _Looker:
         self._asked = self._latest.samples if self._latest else 0
         self._due: SimpleQueue[int | None] = SimpleQueue()
         self._answered, self._closed = threading.Event(), False
-        self._worker: subprocess.Popen[bytes] | None = None
+        self._refits = RefitProcess(run.path)
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
@@ -81,8 +77,7 @@ class _Looker:
     def close(self) -> None:
         self._closed = True
         self._due.put(None)
-        if worker := self._worker:
-            worker.kill()
+        self._refits.kill()
         self._thread.join(timeout=5)
 
     def _is_confident(self) -> bool:
@@ -93,14 +88,16 @@ class _Looker:
             if self._due.empty() and not self._is_confident():  # else a later look replaces it
                 self._take(samples)
             self._answered.set()
-        self._dismiss()
+        self._refits.dismiss()
 
     def _take(self, samples: int) -> None:
-        try:
-            answer = self._ask(samples)
-        except (OSError, ValueError):
-            self._dismiss()
-            answer = {"problem": "the process that refits has died or was hung"}
+        slow = (
+            f"The look at {samples} samples takes over {format_duration(_SLOW)}. The run goes on."
+        )
+        with after(_SLOW, lambda: self._log("warning", slow, samples)):
+            answer = self._refits.ask("look", samples) or {
+                "problem": "the process that refits has died or was hung"
+            }
         if "problem" in answer:
             message = f"The look at {samples} samples failed: {answer['problem']}. The run goes on."
             self._log("warning", message, samples)
@@ -110,27 +107,6 @@ class _Looker:
         self._log("look", message, **answer, confident=look.confident)
         self._latest = look
 
-    def _ask(self, samples: int) -> dict[str, Any]:
-        if self._worker is None or self._worker.returncode is not None:
-            self._dismiss()
-            self._worker = start_child(WORKER, self._run.path, subprocess.PIPE)
-        worker = self._worker
-        assert worker.stdin and worker.stdout
-        slow = (
-            f"The look at {samples} samples takes over {format_duration(_SLOW)}. The run goes on."
-        )
-        with _after(_SLOW, lambda: self._log("warning", slow, samples)), _after(_HUNG, worker.kill):
-            worker.stdin.write(b"%d\n" % samples)
-            return json.loads(worker.stdout.readline())
-
-    def _dismiss(self) -> None:
-        worker, self._worker = self._worker, None
-        if worker:
-            assert worker.stdin and worker.stdout
-            worker.kill()
-            worker.stdin.close()
-            worker.stdout.close()
-
     def _log(self, kind: Kind, message: str, samples: int, **data: Any) -> None:
         run, now = self._run, time.time()
         if run.simulated and run.start is not None:
@@ -138,14 +114,3 @@ class _Looker:
         if not self._closed:
             with suppress(OSError):  # the journal's own writer reports a full disk
                 append_event(run.path, Event(now, kind, message, {"samples": samples, **data}))
-
-
-@contextmanager
-def _after(seconds: float, action: Callable[[], object]) -> Iterator[None]:
-    timer = threading.Timer(seconds, action)
-    timer.daemon = True
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()

@@ -36,7 +36,6 @@ _NEEDING_HVAC = (  # types in those groups, by how their names begin
     "ZoneCoolTower",
 )
 _COOLING_MARGIN = 5.0  # K above the set point, where the other zones begin to be cooled
-_VERDICT = "Preceding condition"  # in the line that follows the real complaints
 _PATIENCE = 120.0  # seconds for the conversion
 
 
@@ -81,9 +80,9 @@ def _converted(path: Path, library: Path, scratch: Path) -> bytes:
     except subprocess.TimeoutExpired:
         raise PlantError(f"EnergyPlus could not read {path} within {_PATIENCE:g} s.") from None
     said = complaints(scratch, ended.stdout + ended.stderr) if ended.returncode else []
-    # It converts templates for HVAC, and then objects to them. They are taken out anyway.
-    said = [line for line in said if "HVACTemplate:*" not in line and _VERDICT not in line]
-    if said or not (result := copy.with_suffix(".epJSON")).exists():
+    # What it finds wrong with the parsed objects can wait until the HVAC has been taken out.
+    is_parsed = not any(line.startswith("Line:") for line in said)
+    if not (is_parsed and (result := copy.with_suffix(".epJSON")).exists()):
         raise PlantError(
             f"EnergyPlus cannot read {path}. If it is from an older version, bring it up to date "
             f"with IDFVersionUpdater.{quoted(said)}"

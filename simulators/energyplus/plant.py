@@ -26,6 +26,7 @@ class EnergyPlusPlant:
     """
 
     true: dict[str, float]
+    hour = 0.0  # of the day, at the start
 
     def __init__(self, scenario: Scenario, seed: int = 0) -> None:
         self._scenario, self._random = scenario, np.random.default_rng(seed)

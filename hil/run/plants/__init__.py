@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hil.config import Config
-from hil.durations import format_duration
 from hil.errors import InputError
+from hil.run.review import parameter_text
 from simulators.plant import Plant, PlantError
 
 
@@ -54,7 +54,7 @@ def describe_plant(config: Config, own: Plant | None) -> dict[str, str]:
         return {"kind": kind, "description": text}
     prior = config.prior.parameters
     changes = [
-        f"{name} is {_value(name, value)} and not {_value(name, prior[name])}"
+        f"{name} is {parameter_text(name, value)} and not {parameter_text(name, prior[name])}"
         for name, value in table.parameters.items()
         if value != prior[name]
     ]
@@ -64,7 +64,3 @@ def describe_plant(config: Config, own: Plant | None) -> dict[str, str]:
     if changes:
         text += f", except that by [simulation] {', '.join(changes)}"
     return {"kind": kind, "description": text}
-
-
-def _value(name: str, value: float) -> str:
-    return format_duration(value) if name.endswith("time_constant") else f"{value:g}"

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from hil import design_experiment, load_config
-from hil.analysis.fitting import fit_model
 from hil.analysis.looks import look_times, required_probability
-from hil.analysis.stopping_rule import look_at, looks_at
+from hil.analysis.stopping_rule import look_at
 from tests.needs import CONFIGS
-from tests.stops import believing, outcomes, records
+from tests.stops import believing, looks_at, outcomes, records
 
 HOUSE = load_config(CONFIGS / "paper-house.toml")
 
@@ -33,6 +33,7 @@ def test_each_look_must_be_surer_than_the_last(design):
     assert not any(look.confident for look in looks)
 
 
+@pytest.mark.statistical
 def test_most_runs_stop_before_the_cap_and_meet_the_goal(design):
     lengths, right = outcomes(design, 2000, 30, seed=1).T
     assert np.isfinite(lengths).sum() >= 25
@@ -48,12 +49,23 @@ def test_a_run_is_short_with_an_input_to_spare_and_not_confident_with_too_little
     assert np.isinf(outcomes(weak, 2000, 10, seed=2)[:, 0]).all()
 
 
-def test_a_confident_look_is_that_of_hil_fit_also_with_stray_and_lost_readings(design):
+def test_a_look_says_what_least_squares_says_also_with_stray_and_lost_readings(design):
+    """The first-order room's F is the gain −k2/k1, whose error has a normal law in a long record."""
     (record,) = records(design, 2828, 1, seed=3)
+    k1, k2, b = (HOUSE.prior.parameters[name] for name in ("k1", "k2", "b"))
+    lagged = [lfilter([0, 1], [1, b], x) for x in (record.input, record.disturbances["outdoor"])]
+    pole = lfilter([0, -1], [1, b], k1 * lagged[0] + k2 * lagged[1])
+    slopes = np.column_stack([*lagged, pole, np.ones(len(record))])
+    covariance = HOUSE.prior.noise_variance * np.linalg.inv(slopes.T @ slopes)[:2, :2]
+    spread = np.sqrt([-k2 / k1, 1] @ covariance @ [-k2 / k1, 1])  # of k2 + k1 F
+    shape, pulse = HOUSE.weather["outdoor"], np.eye(1, 500)[0]
+    effect = lfilter([0, 1], [1, b], lfilter(shape.shape.num, shape.shape.den, pulse))
     record.output[[100, 900]], record.input[400:450] = 85.0, np.nan
-    look = look_at(record, HOUSE)
-    assert look.confident
-    assert look.probability == fit_model(record, config=HOUSE).probability
+    for deviations, probability in ((1, 0.683), (2, 0.954), (4, 1.0)):
+        goal = (deviations * spread) ** 2 * shape.variance * effect @ effect
+        look = look_at(record, HOUSE.with_goal(max_variance=float(goal)))
+        assert look.probability == pytest.approx(probability, abs=0.04)
+        assert look.confident == (deviations == 4)
 
 
 def test_a_heater_that_does_nothing_or_a_dead_sensor_is_never_enough(design):

@@ -10,8 +10,10 @@ from drivers.devices import open_devices
 from drivers.heaters.tclab import TCLab
 from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
+from hil.run.connection import Connection
+from hil.run.experiment import Experiment
 from hil.run.plants import open_plant
-from hil.run.session import Session
+from hil.run.session import conduct
 from hil.run.signals import Signals
 from hil.run.simulation import simulated_rig
 from hil.run.stand_ins import pointing_at
@@ -40,8 +42,8 @@ def play(path, script, samples=10, step=600, stall=None, **changes):
         with open_devices(wired.sensors, wired.heater) as (sensors, heater):
             if stall:
                 sensors[stall[0]] = stalling(sensors[stall[0]], clock, *stall[1:])
-            session = Session(wired, sensors, heater, clock, Signals())
-            state = session.conduct(run := open_run(path), [], None, None)
+            connection = Connection(wired, sensors, heater, clock, Signals())
+            state = conduct(run := open_run(path), Experiment(run), connection, [])
     assert rig.heater_output == 0
     kinds = [event.kind for event in run.events()]
     return SimpleNamespace(run=run, samples=run.samples(), state=state, rig=rig, kinds=kinds)

@@ -4,18 +4,19 @@ from pathlib import Path
 import pytest
 
 from hil import design_experiment, load_config
-from hil.analysis.stopping_rule import looks_at
 from hil.journal import open_run
+from hil.run import refits
 from hil.run import stopping as live
 from hil.run.api import run_experiment
 from hil.run.stopping import recorded_looks
 from tests import runs
 from tests.needs import CONFIGS
+from tests.stops import looks_at
 
 HOPELESS = {"max_variance": 1e-9}
 DIES_ONCE = """
 import pathlib
-from hil.analysis.look_worker import main
+from hil.analysis.refit_worker import main
 if (died := pathlib.Path(__file__).with_name("died")).exists():
     main()
 died.touch()
@@ -30,7 +31,7 @@ def stand_in(monkeypatch, folder, source):
     """Have this program do the refits."""
     (folder / "stand_in.py").write_text(source)
     monkeypatch.syspath_prepend(folder)
-    monkeypatch.setattr(live, "WORKER", "stand_in")
+    monkeypatch.setattr(refits, "WORKER", "stand_in")
 
 
 def test_a_dry_run_stops_where_the_rule_does_on_its_record(tmp_path):
@@ -85,7 +86,7 @@ def workers(folder):
             words = (process / "cmdline").read_text().split("\0")
         except OSError:
             continue
-        if live.WORKER in words and str(folder) in words:
+        if refits.WORKER in words and str(folder) in words:
             found.append(process)
     return found
 

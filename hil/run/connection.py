@@ -1,0 +1,102 @@
+"""Reaching the devices of a run: the file's own, or simulated ones in front of a plant."""
+
+import datetime
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from drivers.devices import open_devices
+from drivers.protocols import DeviceError, Heater, Sensor
+from hil.config import Config
+from hil.errors import InputError, RigError
+from hil.run.clock import Clock, VirtualClock
+from hil.run.signals import Signals
+
+if TYPE_CHECKING:
+    from simulators.plant import Plant
+
+
+@dataclass(frozen=True)
+class Connection:
+    """`config` has every table that a live run needs, and names the devices that are in use."""
+
+    config: Config
+    sensors: Mapping[str, Sensor]
+    heater: Heater
+    clock: Clock
+    signals: Signals
+    plays_last_step: bool = False  # a plant is owed one `advance` for each sample
+
+    @property
+    def time(self) -> float:
+        """The Unix time, by the run's clock."""
+        return self.clock.epoch + self.clock.now()
+
+
+@contextmanager
+def connect(config: Config, clock: Clock, plays_last_step: bool = False) -> Iterator[Connection]:
+    assert config.heater
+    with Signals() as signals, open_devices(config.sensors, config.heater) as (sensors, heater):
+        yield Connection(config, sensors, heater, clock, signals, plays_last_step)
+
+
+@contextmanager
+def connect_simulated(
+    config: Config, own: "Plant | None", steps: int, seed: int
+) -> Iterator[Connection]:
+    """On a virtual clock, with the caller's own plant or else the file's."""
+    # A live runner does without the simulators.
+    from hil.run.plants import open_plant
+    from hil.run.simulation import dry_rig
+    from simulators.plant import PlantError
+
+    with open_plant(config, steps, seed) if own is None else nullcontext(own) as plant:
+        hour = getattr(plant, "hour", None) if own is None else None
+        clock = VirtualClock(_start_in_the_past(steps * config.sample_time, hour))
+        try:
+            with (
+                dry_rig(config, plant, steps, seed, clock) as stand_in,
+                connect(stand_in, clock, plays_last_step=True) as connection,
+            ):
+                yield connection
+        except PlantError as error:
+            raise InputError(str(error)) from error
+
+
+def _start_in_the_past(duration: float, hour: float | None) -> float:
+    """A dry run has ended by now. If its plant has a time of day, the local clock shows that."""
+    latest = math.floor(time.time() - duration)
+    if hour is None:
+        return latest
+    since_midnight = datetime.timedelta(minutes=round(60 * hour))
+    day = (datetime.datetime.fromtimestamp(latest) - since_midnight).date()
+    return (datetime.datetime.combine(day, datetime.time()) + since_midnight).timestamp()
+
+
+def try_devices(connection: Connection) -> str:
+    """Fail now, while the operator is here and no folder is made. Returns the heater's identity.
+
+    A heater that does not open gets no command, as the port may be another device's.
+    """
+    identity = _require("heater", connection.heater.open, tries=1)
+    _require(
+        "The heater may be on, because its first safe command failed", connection.heater.make_safe
+    )
+    for name, sensor in connection.sensors.items():
+        _require(name, sensor.read)
+    connection.signals.check()
+    return str(identity)
+
+
+def _require(subject: str, call: Callable[[], object], tries: int = 2) -> object:
+    try:
+        return call()
+    except DeviceError as error:
+        if tries > 1:
+            return _require(subject, call, tries - 1)
+        raise RigError(
+            f"{subject}: {error}\nNothing was started. `hil check` tests the rig."
+        ) from None
