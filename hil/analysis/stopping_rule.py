@@ -1,14 +1,10 @@
 """Whether a record is enough. A live run and the benchmark both ask here."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from hil.analysis.fitting import fit_model
 from hil.analysis.looks import Look, look_times, required_probability
 from hil.config import Config
 from hil.fit.covariance import estimate
-from hil.fit.outliers import stray_readings
+from hil.fit.outliers import without_strays
 from hil.fit.uncertainty import success_probability
 from hil.record import Record
 
@@ -22,9 +18,7 @@ def look_at(record: Record, config: Config) -> Look:
     goal = config.goal
     number = len(look_times(goal.samples, len(record))) + 1
     required = required_probability(goal.confidence, number)
-    output = record.output.copy()
-    output[stray_readings(record)] = np.nan
-    model = estimate(config.prior, replace(record, output=output))
+    model = estimate(config.prior, without_strays(record))
     probability = success_probability(model, config.weather, goal.max_variance)
     if probability >= required:
         probability = fit_model(record, config=config, offset=True).probability or 0.0

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> None:
     """Ask before a live run, if there is somebody to ask."""
     from hil.durations import format_duration
-    from hil.view.terminal.run import printable
+    from hil.view.terminal.text import say
 
     if not (sys.stdin and sys.stdin.isatty() and config.heater and config.safety):
         return
@@ -31,7 +31,7 @@ def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> No
         f"Above {config.safety.max_room:g} in the room it goes to {heater.safe:g}. Software does "
         "not replace a thermal cut-out.",
     ):
-        click.echo(printable(line), err=True)
+        say(line, err=True)
     click.confirm("Start?", abort=True, err=True)
 
 
@@ -48,22 +48,21 @@ def run_to_the_end(start: Callable[[], "Run"]) -> None:
     """Print the summary of a run, however it ends, and exit with its status."""
     from hil.run.api import RunEnded
     from hil.run.signals import ENDING
-    from hil.view.terminal.run import printable, summary
+    from hil.view.terminal.run import show_ending
+    from hil.view.terminal.text import say
 
     exit_on_signals()
-    ending = None
     try:
-        run = start()
+        run, status = start(), 0
     except RunEnded as error:
-        run, ending = error.run, error
-    status = ending.status if ending else 0
+        run, status = error.run, error.status
     if status > 128:  # one more Ctrl-C must not change that
         for number in ENDING:
             signal.signal(number, signal.SIG_IGN)
     try:
-        click.echo(summary(run))
-        if ending:
-            click.echo(printable(str(ending)), err=True)
+        show_ending(run)
+        if run.plant:
+            say(f"The simulated room was {run.plant}.", err=True)
     except OSError:  # the terminal has gone, and Python's own flush would fail too
         os._exit(status)
     sys.exit(status)

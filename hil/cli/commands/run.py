@@ -15,7 +15,9 @@ _PATH = click.Path(path_type=Path)
 @click.option("--design", metavar="FILE", type=_PATH, help="A saved design; else one is made.")
 @click.option("--dry-run", is_flag=True, help="Drive a simulated rig on a virtual clock.")
 @click.option("--seed", type=int, help="Of r and the simulator. [dry run: 0; live: random]")
-@click.option("--force", is_flag=True, help="Run a design for other units, or one that cannot be fitted.")
+@click.option(
+    "--force", is_flag=True, help="Run a design for other units, or one that cannot be fitted."
+)
 @click.option("--until-confident", is_flag=True, help="End when the record meets the goal.")
 @click.option("--max-samples", type=int, metavar="N", help="And at the latest. [twice the plan]")
 def command(

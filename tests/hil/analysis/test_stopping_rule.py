@@ -50,7 +50,7 @@ def test_a_run_is_short_with_an_input_to_spare_and_not_confident_with_too_little
 
 
 def test_a_look_says_what_least_squares_says_also_with_stray_and_lost_readings(design):
-    """The first-order room's F is the gain −k2/k1, whose error has a normal law in a long record."""
+    """A first-order room's F is the gain −k2/k1, whose error is normal in a long record."""
     (record,) = records(design, 2828, 1, seed=3)
     k1, k2, b = (HOUSE.prior.parameters[name] for name in ("k1", "k2", "b"))
     lagged = [lfilter([0, 1], [1, b], x) for x in (record.input, record.disturbances["outdoor"])]

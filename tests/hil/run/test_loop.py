@@ -186,3 +186,12 @@ def test_a_heater_that_restarts_while_the_runner_is_descheduled(tmp_path, monkey
     assert len(overrun) >= 2
     assert np.isnan(played.samples.input[overrun]).all()
     assert_known_inputs_are_true(played)
+
+
+def test_a_heater_that_cannot_be_reached_is_said_to_be_on_at_once_and_first(tmp_path):
+    script = {1000: fault("heater", "garbled", 400), 1100: room(35), 1500: room(None)}
+    played = play(tmp_path, script, samples=10, heater={"startup": 0.05, "timeout": 0.1})
+    first = {event.kind: event for event in reversed(played.run.events())}
+    assert first["fault"].time - 1e9 <= 1020
+    assert first["fault"].message.startswith("The heater may be on")
+    assert first["trip"].message.startswith("The heater may be on, and cannot be switched off.")

@@ -2,7 +2,9 @@
 
 import pytest
 
-from hil.errors import InputError
+from drivers.heaters.tclab import TCLab
+from drivers.protocols import DeviceError
+from hil.errors import InputError, RigError
 from hil.run.api import run_experiment
 from tests import runs
 
@@ -57,3 +59,13 @@ def test_a_run_never_overwrites_another(tmp_path):
         with pytest.raises(InputError, match="Choose another --out"):
             runs.dry_run(runs.config(), out, seed=1)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_run_whose_first_safe_command_fails_does_not_start(tmp_path, monkeypatch):
+    def refuse(heater):
+        raise DeviceError("timeout", "no reply")
+
+    monkeypatch.setattr(TCLab, "make_safe", refuse)
+    with pytest.raises(RigError, match=r"^The heater may be on.*no reply\nNothing was started"):
+        runs.dry_run(runs.config(), tmp_path / "run")
+    assert not list(tmp_path.iterdir())
