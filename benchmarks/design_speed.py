@@ -1,14 +1,26 @@
-"""How long `hil --help`, a design and a verification take."""
+"""How long `hil --help`, a design and a verification take.
 
+`python -m benchmarks.design_speed priors` runs only the designs that start from a fit.
+"""
+
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import hil
 from benchmarks.targets import report
 from hil.config.examples import example
+from hil.config.write import to_toml
+from hil.control.excitation import Excitation
+from hil.control.law import ControlLaw
+from hil.design.experiments import simulate_experiments
+from tests.needs import ROOT
+from tests.offices import office
 
 
 def seconds(work, repeats=1):
@@ -27,14 +39,59 @@ def command(*words, repeats=3):
     return seconds(lambda: subprocess.run(words, check=True, capture_output=True), repeats)
 
 
+def processor_time(*words):
+    """That of a whole command on one core, which other work on the machine hardly changes."""
+    before, environment = os.times(), os.environ | {"LOKY_MAX_CPU_COUNT": "1"}
+    words = [sys.executable, "-m", "hil", *map(str, words)]
+    subprocess.run(words, check=True, capture_output=True, env=environment)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def old_record(config):
+    """Four days of the file's room, with a night setback."""
+    law = ControlLaw({}, Excitation(pattern=(150.0, 150.0, -300.0), hold=48))
+    config, random = config.with_goal(samples=576), np.random.default_rng(0)
+    runs = simulate_experiments(config, law, config.prior, None, range(1), random)
+    weather = {name: values[0] for name, values in runs.weather.items()}
+    return hil.Record(config.sample_time, runs.applied[0], runs.measured[0], weather)
+
+
+def priors(folder):
+    """Designs from the walk's fit and from larger ones, over the slow room's."""
+    plain, sunny, fit = folder / "plain.toml", folder / "sunny.toml", folder / "fit.json"
+    plain.write_text(to_toml(office().to_tables()))
+    sunny.write_text(to_toml(office(sun=True).to_tables()))
+    columns = {"input": "Heater", "output": "Room", "disturbances": {"outdoor": "Outside"}}
+    walk = hil.read_record(ROOT / "docs" / "old-log.csv", **columns)
+    week = processor_time("design", example("slow-room"))
+    yield "finite design of the slow room, processor s", week, float("inf")
+    for label, file, record, model, options in (
+        ("the walk's rc2", plain, walk, "rc2", {}),
+        ("a Box-Jenkins model", plain, walk, "bj", {"orders": (2, 1, 1, 2)}),
+        ("rc3 with sun", sunny, old_record(office(sun=True)), "rc3", {"offset": False}),
+    ):
+        hil.fit_model(record, model, **options).save(fit)
+        yield (
+            f"the same from {label}, ratio",
+            processor_time("design", file, "--prior", fit) / week,
+            3,
+        )
+
+
 def main():
+    with tempfile.TemporaryDirectory() as name:
+        rows = [*priors(Path(name)), *([] if "priors" in sys.argv else commands())]
+    report([(label, round(value, 3), "<=", target) for label, value, target in rows])
+
+
+def commands():
     house, slow = hil.load_config(example("paper-house")), example("slow-room")
     with tempfile.TemporaryDirectory() as name:
         saved, longer = Path(name, "house.json"), Path(name, "longer.toml")
         hil.design_experiment(house).save(saved)
         longer.write_text(slow.read_text().replace("samples = 1008", "samples = 10080"))
         week = command("design", slow)
-        rows = [
+        return [
             ("hil --help, s", command("--help", repeats=9), 0.3),
             ("asymptotic design, s", seconds(lambda: hil.design_experiment(house), 9), 0.2),
             ("finite design of the slow room, s", week, 10),
@@ -42,7 +99,6 @@ def main():
             ("1,000 verified experiments, s", command("verify", saved, "--no-baselines"), 5),
             ("hil demo, s", command("demo", "--out", Path(name, "demo"), repeats=1), 30),
         ]
-    report([(label, round(value, 3), "<=", target) for label, value, target in rows])
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hil.config import Config
 from hil.fit.candidates import Numbers
+from hil.fit.closed_loop import unbiased
 from hil.fit.fitting import fit_record
 from hil.fit.result import Fit
 from hil.journal import RunInfo, open_run
@@ -41,4 +42,6 @@ def fit_model(
         offset=True if offset is None else offset,
         config=config or run.config,
     )
+    if run.design.law.feedback:
+        fit = unbiased(fit, model or (config or run.config).prior)
     return replace(fit, operating_point=run.operating_point)

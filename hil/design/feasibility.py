@@ -11,12 +11,13 @@ from hil.errors import InputError
 
 _PATHS = 400  # of weather: a fifth of a design's, since a dozen searches are needed
 _MARGIN = 1.25  # on the cost, so that the advice survives the design's own Monte Carlo
-_PRECISION = 1.03  # of a threshold, which is as much as those paths can tell
+_PRECISION = 1.03  # of the least length, which is as much as those paths can tell
+_ROUGH = 1.15  # the same in advice, which has its margin anyway
 _LOOSEST = 1e4  # times the goal: a room that moves a hundred times as much as was asked
 _LEAST_SAMPLES = 20  # fewer hardly outnumber the parameters and the initial state
 
 
-def least_samples(task: Task, tightness: float) -> int | None:
+def least_samples(task: Task, tightness: float, precision: float = _PRECISION) -> int | None:
     """The shortest experiment that the estimated risk allows, with the cost times `tightness`."""
 
     def works(samples: float) -> bool:
@@ -26,7 +27,8 @@ def least_samples(task: Task, tightness: float) -> int | None:
             return False
         return _is_possible(longer, tightness)
 
-    least = _threshold(works, task.config.goal.samples, _LEAST_SAMPLES, MAX_FINITE_SAMPLES)
+    guess = task.config.goal.samples
+    least = _threshold(works, guess, _LEAST_SAMPLES, MAX_FINITE_SAMPLES, precision)
     return None if least is None else math.ceil(least)
 
 
@@ -63,9 +65,9 @@ def _cures(task: Task, tightness: float) -> str | None:
     loosest = _LOOSEST * goal.max_variance
     if not works(loosest):
         return None
-    variance = _threshold(works, goal.max_variance, goal.max_variance, loosest) or loosest
+    variance = _threshold(works, goal.max_variance, goal.max_variance, loosest, _ROUGH) or loosest
     looser = f"a max_variance of about {1.02 * variance:.3g}"  # never rounded down
-    if (samples := least_samples(task, tightness)) is None:
+    if (samples := least_samples(task, tightness, _ROUGH)) is None:
         return looser
     return f"about {max(samples, math.ceil(1.05 * goal.samples))} samples, or {looser}"
 
@@ -82,7 +84,7 @@ def _is_possible(task: Task, tightness: float) -> bool:
 
 
 def _threshold(
-    works: Callable[[float], bool], guess: float, least: float, most: float
+    works: Callable[[float], bool], guess: float, least: float, most: float, precision: float
 ) -> float | None:
     """The least value that works, where every larger one does too."""
     low, high = least, guess
@@ -90,7 +92,7 @@ def _threshold(
         if high >= most:
             return None
         low, high = high, min(3 * high, most)
-    while high > _PRECISION * low:
+    while high > precision * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if works(middle) else (middle, high)
     return high

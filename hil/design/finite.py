@@ -24,6 +24,8 @@ _SHORT_WORK = 18_000
 _SHORT_FAILURES = 6  # the fewest that it may expect
 _SHORT_MARGIN = 1.3  # on the cost: it halves the failures, which a short check can then confirm
 _NEAR = 1.25  # a short check tries only the scenarios within this factor of the hardest
+# `nearest_law` may fail a fifth more often than the goal allows, and aims a little below that.
+_NEAREST, _NEAREST_AIM = 1.2, 1.16
 
 
 class NoLaw(Exception):
@@ -90,6 +92,25 @@ def finite_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, float
         binding = replace(task, rooms=[task.rooms[index] for index in search.watched])
         raise NoLaw(binding, float(search.tightness.max()))
     return kept
+
+
+def nearest_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, float] | None:
+    """A law that only just misses the confidence, and its success rate, if there is one.
+
+    The calmest weeks of a record show too little of H, whatever the heater does, and so put a
+    ceiling on the success rate. A ceiling just under the confidence is no reason to go without.
+    """
+    config, check, search = task.config, _Check.of(task.config), Search(task)
+    miss = 1 - config.goal.confidence
+    search.allowed = _NEAREST_AIM * miss
+    if (x := search.cheapest()) is None:
+        return None
+    law, hardest = task.realised(search.space.law(x)), task.rooms[search.spare(x).argmin()]
+    least = max(1 - _NEAREST * miss, 0.5)
+    bench = Bench(config.with_goal(confidence=least), law, hardest.model, task.weeks)
+    announce(progress, check.experiments)
+    success = float(np.mean(_costs([bench], check, progress) <= 1))
+    return (law, success) if success >= least else None
 
 
 def _costs(benches: list[Bench], check: _Check, progress: Progress | None) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from threadpoolctl import threadpool_limits
 
 from hil.config import Config
+from hil.control.law import ControlLaw
 from hil.design import finite
 from hil.design.baselines import BASELINES, baseline_law
 from hil.design.cautions import cautions
@@ -52,19 +53,30 @@ def _finite(task: Task, progress: Progress | None) -> Design:
     try:
         return _try_finite(task, progress)
     except finite.NoLaw as failure:
-        raise InfeasibleError(advice(failure.task, failure.tightness)) from None
+        if task.weeks is None or (nearest := finite.nearest_law(task, progress)) is None:
+            raise InfeasibleError(advice(failure.task, failure.tightness)) from None
+    design, confidence = _checked(task, *nearest), task.config.goal.confidence
+    warning = (
+        "This design is at the edge of what the recorded weather allows: it succeeded in "
+        f"{nearest[1]:.1%} of the simulated experiments, and the goal is {confidence:.1%}. The "
+        "calmest weeks show too little, whatever the heater does. A longer experiment, or "
+        "`hil run --until-confident`, is surer and takes less power."
+    )
+    return replace(design, warnings=(warning,))
 
 
 def _try_finite(task: Task, progress: Progress | None) -> Design:
-    config = task.config
-    if config.goal.samples > finite.MAX_FINITE_SAMPLES:
+    if task.config.goal.samples > finite.MAX_FINITE_SAMPLES:
         raise InputError(
             f"A finite design takes up to {finite.MAX_FINITE_SAMPLES} samples. Lengthen "
             'sample_time, or use method = "asymptotic", which suits so long an experiment.'
         )
-    law, success = finite.finite_law(task, progress)
-    expected = asdict(forecast(law, config, task.weeks))
-    return Design(config, "finite", law, expected_success=success, **expected)
+    return _checked(task, *finite.finite_law(task, progress))
+
+
+def _checked(task: Task, law: ControlLaw, success: float) -> Design:
+    expected = asdict(forecast(law, task.config, task.weeks))
+    return Design(task.config, "finite", law, expected_success=success, **expected)
 
 
 def _shortest(task: Task, progress: Progress | None) -> Design:
