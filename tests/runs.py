@@ -5,7 +5,7 @@ import io
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from hil.config import parse_config
 from hil.control.excitation import Excitation, Sinusoid
@@ -118,10 +118,10 @@ class Bench:
 
 
 @contextmanager
-def bench(folder, config, **options):
+def bench(folder, config, plant=None, **options):
     samples, options = config.goal.samples, {"follow_client": True} | options
     with (
-        open_plant(config, samples, 1) as plant,
+        nullcontext(plant) if plant else open_plant(config, samples, 1) as plant,
         simulated_rig(config, plant, samples, 1, **options) as rig,
     ):
         made = Bench(folder, rig, pointing_at(rig, config))

@@ -81,22 +81,22 @@ def try_devices(connection: Connection) -> str:
 
     A heater that does not open gets no command, as the port may be another device's.
     """
-    identity = _require("heater", connection.heater.open, tries=1)
+    identity = _require("heater: ", connection.heater.open, tries=1)
     _require(
-        "The heater may be on, because its first safe command failed", connection.heater.make_safe
+        "The heater may be on, because its first safe command failed: ", connection.heater.make_safe
     )
-    for name, sensor in connection.sensors.items():
-        _require(name, sensor.read)
+    for sensor in connection.sensors.values():
+        _require("", sensor.read)  # its error names it
     connection.signals.check()
     return str(identity)
 
 
-def _require(subject: str, call: Callable[[], object], tries: int = 2) -> object:
+def _require(opening: str, call: Callable[[], object], tries: int = 2) -> object:
     try:
         return call()
     except DeviceError as error:
         if tries > 1:
-            return _require(subject, call, tries - 1)
+            return _require(opening, call, tries - 1)
         raise RigError(
-            f"{subject}: {error}\nNothing was started. `hil check` tests the rig."
+            f"{opening}{error}\nNothing was started. `hil check` tests the rig."
         ) from None

@@ -1,17 +1,20 @@
 """The simulated rig in real time, for any client."""
 
 import os
+import re
 import socket
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from hil.config import Config
 from hil.config.write import to_toml
-from hil.errors import InputError, RigError
-from hil.files import read_text, write_file
-from hil.run.plants import open_plant
+from hil.errors import RigError
+from hil.files import FileKind, write_output
+from hil.run.plants import open_plant, plant_kind
 from hil.run.requirements import require_runnable
 from hil.run.settling import settling_steps
 from hil.run.simulation import simulated_rig
@@ -19,11 +22,18 @@ from hil.run.stand_ins import pointing_at
 from simulators.faults import HEATER
 
 _MARK = "# Written by `hil simulate`, and again each time that it starts."
+SIMULATED = FileKind.marked("a file that `hil simulate` wrote", rf"\A{re.escape(_MARK)}")
+_YEAR = 365 * 86400  # seconds that EnergyPlus is ready for; the other plants have no end
+
+
+class Served(NamedTuple):
+    config: Config  # the file as it must be to reach the devices
+    failure: Callable[[], Exception | None]  # why the plant has stopped, if it has
 
 
 @contextmanager
-def serving(config: Config, seed: int = 0) -> Iterator[Config]:
-    """Serve the file's devices, and give the file as it must be to reach them.
+def serving(config: Config, seed: int = 0) -> Iterator[Served]:
+    """Serve the file's devices.
 
     A device is served at the file's own address if that is a free port of 127.0.0.1, or a path
     outside /dev where nothing is. Otherwise it gets a fresh one.
@@ -33,10 +43,15 @@ def serving(config: Config, seed: int = 0) -> Iterator[Config]:
     if config.heater:
         addresses[HEATER] = config.heater.place
     steps = settling_steps(config) + config.goal.samples
+    room_steps = max(steps, int(_YEAR / config.sample_time))
+    room_steps = room_steps if plant_kind(config) == "energyplus" else steps
+    now = time.localtime()
     with ExitStack() as stack:
         rig = simulated_rig(
             config,
-            stack.enter_context(open_plant(config, steps, seed)),
+            stack.enter_context(
+                open_plant(config, room_steps, seed, now.tm_hour + now.tm_min / 60)
+            ),
             steps,
             seed,
             follow_client=True,
@@ -47,15 +62,13 @@ def serving(config: Config, seed: int = 0) -> Iterator[Config]:
             stack.enter_context(rig)
         except OSError as error:
             raise RigError(f"The simulator cannot open its ports: {error}") from None
-        yield pointing_at(rig, config)
+        yield Served(pointing_at(rig, config), lambda: rig.plant_failure)
 
 
 def save_experiment(config: Config, path: Path) -> None:
     """Write the experiment file, but never over one that a person wrote."""
-    if path.is_file() and path.stat().st_size and not read_text(path).startswith(_MARK):
-        raise InputError(f"{path} exists, and `hil simulate` did not write it. Choose another -o.")
     tables = config.to_tables() | {"name": f"{config.name[:180]} (simulated)"}
-    write_file(path, f"{_MARK}\n{to_toml(tables)}")
+    write_output(path, SIMULATED, f"{_MARK}\n{to_toml(tables)}")
 
 
 def _free_port(address: str) -> int | None:

@@ -45,7 +45,7 @@ def read_model(path: Path, library: Path, scratch: Path) -> Objects:
             text = _converted(path, library, scratch)
         else:
             text = path.read_bytes()
-        objects = json.loads(text.decode("utf-8-sig", "replace"))
+        objects = json.loads(text.decode("utf-8-sig", "replace")) or {}
     except OSError as error:
         raise PlantError(f"Cannot read the model {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:

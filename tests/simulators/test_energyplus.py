@@ -91,7 +91,8 @@ def test_stepping_gives_what_playing_does_and_a_level_acts_in_its_own_step():
             plant.advance(level)
         with pytest.raises(PlantError, match="144 samples, and they have passed"):
             plant.play(np.zeros(3 * DAY))
-    assert play(LIGHT, levels)["room"].tolist() == stepped
+    with EnergyPlusPlant(LIGHT) as plant:
+        assert plant.play(levels)["room"].tolist() == stepped
     assert np.diff(stepped).argmax() == 2 and stepped[3] - stepped[2] > 0.5
 
 
@@ -126,7 +127,7 @@ def test_an_epjson_is_read_like_a_shipped_room(tmp_path):
         ("a.idf", TWO_OFFICES, {"zone": "Hall"}, "no zone 'Hall'"),
         ("a.idf", TWO_OFFICES.replace("wall, brick", "wall, stone"), {}, "(?s)It says:.*STONE"),
         ("a.idf", TWO_OFFICES + "Radiator, one;", {}, '(?s)cannot read.*"Radiator" is not'),
-        ("a.idf", "", {}, "no Zone|cannot read"),
+        ("a.idf", "", {}, "no Zone"),
         ("a.epJSON", TWO_OFFICES, {}, "not epJSON"),
         ("a.epJSON", "[1]", {}, "not an EnergyPlus model"),
         ("a.idf", "", {"model": "light"}, "does not exist.*light-north, heavy-north"),

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from hil.cli.running import exit_on_signals
+from hil.errors import RigError
 
 
 @click.command()
@@ -20,16 +21,22 @@ from hil.cli.running import exit_on_signals
 def command(config: Path, output: Path | None, seed: int) -> None:
     """Serve the file's devices, simulated, in real time."""
     from hil.data.experiment_file import load_config
-    from hil.run.serve import save_experiment, serving
+    from hil.files import require_outputs
+    from hil.run.plants import describe_plant
+    from hil.run.serve import SIMULATED, save_experiment, serving
+    from hil.view.terminal.text import say
 
     output = output or Path(f"{config.stem}.simulated.toml")
+    require_outputs((output, SIMULATED))
     exit_on_signals()
-    with serving(load_config(config), seed) as served:
+    with serving(load_config(config), seed) as (served, failure):
         assert served.heater
         save_experiment(served, output)
         for name, each in [*served.sensors.items(), ("heater", served.heater)]:
             click.echo(f"{name}: {each.place} ({each.summary})")
+        say(f"The simulated room is {describe_plant(served, None)['description']}.")
         click.echo("Serving until Ctrl-C. In another terminal:")
         click.echo(f"  hil run {shlex.quote(str(output))} --out runs/simulated")
-        while True:
-            time.sleep(3600)
+        while not failure():
+            time.sleep(1)
+        raise RigError(str(failure()))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.config import Config
+from hil.data.weeks import missing_record
 from hil.errors import InputError
 from hil.run.review import parameter_text
 from simulators.plant import Plant, PlantError
@@ -63,4 +64,6 @@ def describe_plant(config: Config, own: Plant | None) -> dict[str, str]:
     text = "the built-in building with the prior's values" if kind == "building" else "the prior"
     if changes:
         text += f", except that by [simulation] {', '.join(changes)}"
+    if not table.weather and missing_record(config):
+        text += ", in random weather because the file in [weather] is not there"
     return {"kind": kind, "description": text}

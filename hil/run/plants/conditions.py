@@ -6,6 +6,7 @@ import numpy as np
 
 from hil.config import Config
 from hil.config.rig import MEASURE
+from hil.data.weeks import missing_record
 from hil.model import Filter
 
 _SENSOR_NOISE = 0.05  # K rms, of a real room's thermometer
@@ -16,7 +17,7 @@ def recorded_weather(config: Config, steps: int, seed: int) -> dict[str, np.ndar
     table, general = config.simulation, config.weather_record
     if table.weather:
         path, columns, months = table.weather, table.columns, table.months
-    elif general:
+    elif general and not missing_record(config):
         path, columns, months = general.file, general.columns, table.months or general.months
     else:
         return {}

@@ -71,7 +71,7 @@ def test_the_simulator_takes_no_address_that_is_anothers(tmp_path):
         busy = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
         for port in (tmp_path / "real", tmp_path / "unplugged", "/dev/ttyACM77"):
             sensors = runs.sensors() | {"room": runs.sensors(modbus=busy)["room"]}
-            with serving(runs.config(heater={"port": str(port)}, sensors=sensors)) as served:
+            with serving(runs.config(heater={"port": str(port)}, sensors=sensors)) as (served, _):
                 assert served.heater.port != str(port) and served.sensors["room"].modbus != busy
                 assert served.sensors["outdoor"].bus.place == "127.0.0.1"
     assert (tmp_path / "real").read_text() == "a device"
@@ -79,14 +79,14 @@ def test_the_simulator_takes_no_address_that_is_anothers(tmp_path):
 
 
 def test_a_file_without_devices_gets_a_whole_one_that_overwrites_nobodys(tmp_path):
-    with serving(runs.config(name='"ü"\n', **dict.fromkeys(runs.RIG))) as served:
+    with serving(runs.config(name='"ü"\n', **dict.fromkeys(runs.RIG))) as (served, _):
         save_experiment(served, tmp_path / "a.toml")
         save_experiment(served, tmp_path / "a.toml")
         again = load_config(tmp_path / "a.toml")
         assert again.model_dump() == served.model_dump() | {"name": '"ü"\n (simulated)'}
         assert [each.verdict for each in check_rig(again)[:2]] == ["ok", "ok"]
     (tmp_path / "mine.toml").write_text("name = 'mine'")
-    with pytest.raises(InputError, match="did not write it"):
+    with pytest.raises(InputError, match="not a file that `hil simulate` wrote"):
         save_experiment(served, tmp_path / "mine.toml")
 
 
