@@ -1,11 +1,13 @@
 """A small room record, and ways to save it, for the tests of the file reader."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
 from hil.data.record import read_record
 
+FILES = Path(__file__).parent / "hil" / "data" / "files"  # made up, in the shapes of real ones
 COUNT = 300
 STEP = 600
 START = datetime(2024, 1, 12, 20)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,7 @@ class Files:
         self._tables = [DataTable(path, options) for path in dict.fromkeys(map(Path, names))]
         self._catalogs = [Catalog(table) for table in self._tables]
         self._notes: list[str] = []
+        self._axes: dict[DataTable, TimeAxis] = {}
 
     def signals(self) -> dict[str, str]:
         """Each signal's name, with what the file says of it."""
@@ -57,11 +59,8 @@ class Files:
         """For each column, the terms of its sum: most often one."""
         wanted = [select(self._catalogs, column) for column in columns]
         chosen = [selection for terms in wanted for term in terms for selection in term]
-        times = self._time_columns([t for t in self._tables if any(s.table is t for s in chosen)])
-        axes = {
-            table: self._axis(table, time, [s.column for s in chosen if s.table is table])
-            for table, time in times.items()
-        }
+        tables = [table for table in self._tables if any(s.table is table for s in chosen)]
+        axes = {t: self._axis(t, [s.column for s in chosen if s.table is t]) for t in tables}
         series = {id(s): _series(s, axes[s.table]) for s in chosen}
         _check_one_epoch({s.table: series[id(s)].epoch for s in chosen})
         return [
@@ -74,19 +73,16 @@ class Files:
             for terms in wanted
         ]
 
-    def trial(self, column: str) -> list[Series] | None:
-        """A column that may not be used after all, so it leaves no notes. None if it holds text."""
-        for selection in select(self._catalogs, column)[0]:
-            if (
-                selection.rows is None
-                and selection.table.headings[selection.column].kind is not Kind.NUMBER
-            ):
-                return None
-        kept = [(notes, notes[:]) for notes in (self._notes, *(t.notes for t in self._tables))]
-        (terms,) = self.read([column])
-        for notes, before in kept:
-            notes[:] = before
-        return terms
+    def holds_signal(self, column: str) -> bool:
+        """Whether a column is neither text nor the time."""
+        return all(
+            s.rows is not None
+            or (
+                s.table.headings[s.column].kind is Kind.NUMBER
+                and s.column not in self._times[s.table]
+            )
+            for s in select(self._catalogs, column)[0]
+        )
 
     def span(self, first: float, last: float, epoch: Epoch) -> tuple[float, float]:
         """The part of `first` to `last` that the options ask for. Their end is left out."""
@@ -115,18 +111,20 @@ class Files:
             return float(stamp.wall[0] - stamp.offset[0])
         return float(to_utc(stamp.wall, find_zone(self.options.time_zone or "UTC"))[0])
 
-    def _time_columns(self, tables: list[DataTable]) -> dict[DataTable, list[int]]:
-        """`--time` holds for each file that has such a column."""
+    @cached_property
+    def _times(self) -> dict[DataTable, list[int]]:
+        """The time's columns. `--time` holds for each file that has such a column."""
         wanted = self.options.time
         named: dict[DataTable, list[int]] = {}
-        for table in tables:
+        for table in self._tables:
             with table.blamed():
                 named[table] = [] if wanted is None else named_time(table, wanted)
         if wanted is not None and not any(named.values()):
             raise InputError(f"There is no time column '{wanted}'. {self.listing()}")
         return {table: columns or inferred_time(table) for table, columns in named.items()}
 
-    def _axis(self, table: DataTable, time: list[int], signals: list[int]) -> TimeAxis:
+    def _axis(self, table: DataTable, signals: list[int]) -> TimeAxis:
+        time = self._times[table]
         with table.blamed():
             if both := set(time) & set(signals):
                 raise InputError(
@@ -134,9 +132,12 @@ class Files:
                     f"--time. The columns are {table.listing()}."
                 )
             cells = table.cells(signals + (time or [0]))
-            if time:
-                return read_axis(table, time, self._sample_time)
-            return counted_axis(table, np.any([c != "" for c in cells], axis=0), self._sample_time)
+            if not time:
+                filled = np.any([column != "" for column in cells], axis=0)
+                return counted_axis(table, filled, self._sample_time)
+            if table not in self._axes:
+                self._axes[table] = read_axis(table, time, self._sample_time)
+            return self._axes[table]
 
 
 def _series(selection: Selection, axis: TimeAxis) -> Series:

@@ -41,7 +41,7 @@ class DataTable:
                 head, self._source.separator, self.notes
             )
         self.first, self.headings = layout.first, layout.headings
-        self._head = head[self.first :]
+        self._head = [row for row in head[self.first :] if any(map(str.strip, row))]
         marks = ", with decimal commas" if self._marks == {","} else ""
         self.notes.insert(
             0, f"Read as {self._source.description}{marks}, from row {self.first + 1}."

@@ -27,6 +27,7 @@ _DATES = (
 )  # fmt: skip
 _CLOCKS = ("", "clock", "time", "hour minute", "hour minute second")
 _OTHER_ORDERS = {"dmy": ("month day", "year month"), "mdy": ("day month", "year month")}
+_HOURS = {"time", "hour"}
 _SPANS = {"time": 0.5, "minute": 30, "second": 30}  # an unnamed part must reach this high
 
 
@@ -56,7 +57,7 @@ def find_split(parts: Sequence[Part], including: int | None = None) -> list[int]
         if including in (None, *columns) and _says_enough(split):
             merit, steps = _merit(split)
             sure = merit.named == len(split) and "days" not in split
-            if merit.moves and (sure or _runs_evenly(merit, steps)):
+            if merit.moves and (sure or _runs_evenly(split, merit, steps)):
                 best = max(best or (merit, columns), (merit, columns), key=lambda each: each[0])
     return best[1] if best else []
 
@@ -99,28 +100,31 @@ def _splits(choices: Callable[[str, Part | None], list[Part]]) -> Iterator[Split
 
 
 def _says_enough(split: Split) -> bool:
-    """Two columns of small numbers can run like a clock by chance, so they need a name."""
+    """A few columns of small numbers can run like a clock by chance, so they need a name."""
     role, first = next(iter(split.items()))
-    return role == "date" or first.is_named(role) or (len(split) > 2 and role != "hour")
+    if role == "date" or first.is_named(role):
+        return True
+    return len(split) > 2 and ("month" in split or (role == "year" and _is_plain_year(split)))
 
 
 def _merit(split: Split) -> tuple[_Merit, np.ndarray]:
-    """With the steps that are not 0, turned so that most of them are positive."""
+    """With the steps from row to row, turned so that most of them are positive."""
     steps = np.zeros(0)
     for order in (next(iter(split.values())).table.options.date_order, "dmy"):
         try:
             wall = _stamps(split, order, []).wall
         except InputError:  # the first rows leave open what the rest may settle
             continue
-        steps = np.diff(wall[np.isfinite(wall)]).round()
+        steps = np.nan_to_num(np.diff(wall)).round()
         break
-    steps = steps[steps != 0] * (1 if np.sign(steps).sum() >= 0 else -1)
+    steps = steps * (1 if np.sign(steps).sum() >= 0 else -1)
+    moved = steps[steps != 0]
     named = sum(
         part.is_named(role) or (role == "year" and _is_plain_year(split))
         for role, part in split.items()
     )
-    regular = np.unique(steps, return_counts=True)[1].max(initial=0)
-    moves = len(steps) if named == len(split) else int(np.sign(steps).sum())
+    regular = np.unique(moved, return_counts=True)[1].max(initial=0)
+    moves = len(moved) if named == len(split) else int(np.sign(moved).sum())
     return _Merit(moves, named, int(regular), -len(split)), steps
 
 
@@ -130,10 +134,24 @@ def _is_plain_year(split: Split) -> bool:
     return year.within(1850, 2100) and abs(year.column - days.column) <= 2
 
 
-def _runs_evenly(merit: _Merit, steps: np.ndarray) -> bool:
-    """One step back is allowed, for the hour that the autumn repeats."""
-    even = merit.regular > len(steps) / 2 or merit.named > 1
-    return even and len(steps) >= 10 and (steps < 0).sum() <= 1
+def _runs_evenly(split: Split, merit: _Merit, steps: np.ndarray) -> bool:
+    """Whether it turns like a clock, in which a part starts again and the time goes on as usual.
+
+    One step back is allowed, for the hour that the autumn repeats.
+    """
+    moves = steps[steps != 0]
+    usual = np.median(moves)
+    if len(moves) < 10 or (moves < 0).sum() > 1 or (split.keys() & _HOURS and usual > DAY / 2):
+        return False
+    if merit.named < 2 and merit.regular <= (len(moves) if merit.named else len(steps)) / 2:
+        return False
+    if "date" in split and split["date"].is_named("date"):
+        return True
+    turns = [np.diff(part.values) for part in split.values() if part.kind is Kind.NUMBER]
+    carried = (np.min(turns, axis=0) < 0) & (np.max(turns, axis=0) > 0)
+    if "clock" in split:
+        carried = np.any(np.abs(turns) > 0, axis=0)
+    return bool((carried & (np.abs(steps / usual - 1) < 0.25)).any())
 
 
 def _stamps(split: Split, order: str | None, notes: list[str]) -> Stamps:

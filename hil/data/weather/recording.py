@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.data.cells import split_unit
 from hil.data.doubts import Doubt
 from hil.data.files import Files
 from hil.data.options import Column
@@ -23,7 +24,7 @@ _USUAL_NAMES = {  # without case or punctuation, the most telling first
         r"temperature2m.*|tt(tu|10)|ilmanlämpötila.*|tdry|atmp",
         r".*(outdoor|outside|ambient|external).*temp.*|.*temp.*(outdoor|outside).*",
         r"t(a|e|o|air|ext|out|amb)c?|te?mp(eratuu?r|erature)?(deg)?[cfk]?",
-        r"temperatu.*",
+        r"t|temperatu.*",
     ),
     "solar": (
         r"ghi(wm2)?|gh|globalhorizontal(?!illum).*|globalirradians.*|shortwaveradiation.*|"
@@ -80,10 +81,13 @@ def _in_watts(series: Series, notes: list[str]) -> Series:
 
 def _usual(files: Files, name: str) -> str:
     """The one column with the most telling name, among those that could be this weather."""
-    signals, unlike = files.signals(), []
+    signals = {
+        column: [plain(text) for text in (column, split_unit(column)[0], legend)]
+        for column, legend in files.signals().items()
+    }
+    unlike = []
     for pattern in (re.escape(plain(name)), *_USUAL_NAMES.get(name, ())):
-        named = [c for c, legend in signals.items() if re.fullmatch(pattern, plain(legend or c))]
-        named += [c for c in signals if c not in named and re.fullmatch(pattern, plain(c))]
+        named = [c for c, texts in signals.items() if any(re.fullmatch(pattern, t) for t in texts)]
         if len(named) > _TRIED:
             break
         found = [c for c in named if plain(c) == plain(name) or _could_be(files, c, name)]
@@ -97,10 +101,10 @@ def _usual(files: Files, name: str) -> str:
 
 
 def _could_be(files: Files, column: str, name: str) -> bool:
-    if (terms := files.trial(column)) is None:
+    if not files.holds_signal(column):
         return False
     units = {key: unit for key, unit in (files.options.units or {}).items() if key == name}
-    (series,) = prepared({name: terms}, units, [])[name]
+    (series,) = prepared({name: files.read([column])[0]}, units, [])[name]
     return _is_plausible(_in_watts(series, []), name)
 
 

@@ -148,10 +148,26 @@ def test_a_first_row_with_a_spoilt_time_is_reported(tmp_path):
     assert said(record, "no time are left out, from row 2")
 
 
-def test_a_last_row_cut_short_gives_no_reading(tmp_path):
+@pytest.mark.parametrize("lost", range(1, 15))
+def test_a_last_row_cut_short_gives_no_wrong_reading(tmp_path, lost):
+    lines = [f"{t},{o},{r},{p:.0f}" for t, p, r, o in zip(TIMES, POWER, ROOM, OUTDOOR, strict=True)]
     path = tmp_path / "log.csv"
-    path.write_text("\n".join([HEADER, *rows()])[:-9])  # ends inside the room's value
-    assert np.isnan(read(path).output[len(ROOM) - 1 :]).all()
+    assert lines[290].endswith(",-2.8,19.76,1500")
+    path.write_text("\n".join(["Time,Te,Ti,P", *lines[:291]])[:-lost])
+    record = read(path)
+    np.testing.assert_array_equal(record.input[:290], POWER[:290])
+    assert np.isnan(record.input[290:]).all()
+    assert record.output[290:].tolist() == ([ROOM[290]] if lost == 4 else [])
+    assert said(record, "cut short") == (lost != 4)  # "19.76," is a row with an empty cell
+
+
+@pytest.mark.parametrize("last", [0, 6, 7, 13])
+def test_a_whole_last_row_needs_no_line_end(tmp_path, last):
+    path = tmp_path / "log.csv"
+    for order in (1, -1):  # the outdoor temperature last, and then the time
+        lines = (",".join(line.split(",")[::order]) for line in [HEADER, *rows()[: 280 + last + 1]])
+        path.write_text("\n".join(lines))
+        np.testing.assert_array_equal(read(path).output, ROOM[: 280 + last + 1])
 
 
 @pytest.mark.parametrize("split", [False, True])

@@ -4,8 +4,10 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
+from hil.cli import main
 from hil.errors import InputError
 from tests.data_files import (
     COUNT,
@@ -21,6 +23,7 @@ from tests.data_files import (
     said,
     save,
 )
+from tests.runs import config, dry_run
 
 HEADER = "Time,P,Ti,Te"
 
@@ -97,6 +100,18 @@ def test_uneven_steps(tmp_path):
 
 
 def test_hil_export(tmp_path):
+    run = dry_run(config(60), tmp_path / "run", seed=1)
+    path = tmp_path / "run.csv"
+    path.write_text(CliRunner().invoke(main, ["export", str(run.path)]).stdout)
+    record, samples = read(path, "input", "room", "outdoor"), run.samples()
+    assert record.sample_time == 0.05
+    assert record.start == pytest.approx(samples.time[0], abs=0.025)
+    assert_allclose(record.input, samples.input, atol=1e-9)
+    assert_allclose(record.output, samples.room)
+    assert_allclose(record.disturbances["outdoor"], samples.disturbances["outdoor"])
+
+
+def test_short_steps_and_a_remark_beside_a_missing_reading(tmp_path):
     lines = ["sample,time,input,room,outdoor,status"]
     lines += [f"{k},{at(k / 1200)[:-5]}.{k * 50 % 1000:03}Z,{k % 5},{k},-5,ok" for k in range(200)]
     lines[8] = f"7,{at(0)[:-5]}.350Z,0,,-5,room sensor silent"

@@ -54,6 +54,15 @@ def test_date_styles(tmp_path, style):
         ("Date;Time", "%Y-%m-%d;%H%M", None),
         ("Date;Hour;Minute", "%Y-%m-%d;%H;%M", None),
         ("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M", None),
+        ("Year;Month;Day;Hour;Minute;Second", "%Y;%m;%d;%H;%M;%S", "Hour"),
+        ("Y;M;D;h;m", "%Y;%m;%d;%H;%M", None),
+        ("YY;MM;DD;HH;MM", "%y;%m;%d;%H;%M", None),
+        ("A;B;C;D;E", "%M;%H;%d;%m;%Y", "C+D+E+B+A"),
+        ("Year;Month;Day;Time", "%Y;%B;%d;%H:%M", None),
+        ("Year;DOY;HHMM", "%Y;%j;%H%M", None),
+        ("Station;YYYYMMDD;HH;MM", "53430;%Y%m%d;%H;%M", None),
+        ("Day;Clock;Half", "%m/%d/%Y;%I:%M;%p", "Day+Clock+Half"),
+        ("When", "%Y%m%d%H%M", None),
     ],
 )
 def test_time_in_several_columns(tmp_path, names, style, time):
@@ -123,6 +132,55 @@ def test_a_row_counter_needs_the_sample_time(tmp_path, name, time):
     assert_is_the_record(read(path, time=time, sample_time="10 min"), None)
     with pytest.raises(InputError, match="--sample-time"):
         read(path)
+
+
+@pytest.mark.parametrize("header", ["k;P;Ti;Te", "Place;P;Ti;Te"])
+def test_the_rows_step_is_not_the_sample_time(tmp_path, header):
+    path = save(tmp_path, [header, *rows(range(COUNT) if "k" in header else "a" * COUNT, ";")])
+    record = read(path, row_step="10 min", sample_time="30 min")
+    np.testing.assert_array_equal(record.output, ROOM[::3])
+    assert "10 min apart, as --row-step says" in record.warnings[0]
+    assert "30 min apart, which is the sample time" in read(path, sample_time="30 min").warnings[0]
+
+
+def test_the_file_s_own_time_outranks_the_rows_step(tmp_path):
+    record = read(log(tmp_path, TIMES), row_step="1 h")
+    assert_is_the_record(record)
+    assert "--row-step is not used" in record.warnings[0]
+
+
+def test_whole_numbers_are_not_taken_for_a_calendar(tmp_path):
+    rng = np.random.default_rng(1)
+    table = zip(rng.integers(1, 13, COUNT), rng.integers(1, 29, COUNT), range(COUNT), strict=True)
+    cells = [f"2000;{a};{b};{k // 5 % 24};1;{k // 40 + 1}" for a, b, k in table]
+    with pytest.raises(InputError, match="No column states the time"):
+        read(log(tmp_path, cells, "Limit;A;B;C;Run;Stage"))
+
+
+@pytest.mark.parametrize(
+    ("first", "year"), [("2023-12-31", 2001), ("2024-02-28", 2000), ("2023-02-28", 2001)]
+)
+@pytest.mark.parametrize(
+    ("names", "style"),
+    [("Date/Time", " %m/%d  %H:%M:%S"), ("MM;DD;HH;MI", "%m;%d;%H;%M"), ("When", "%d %b %H:%M")],
+)
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_dates_without_a_year(tmp_path, first, year, names, style, order):
+    start = datetime.fromisoformat(first)
+    lines = rows([f"{start + timedelta(seconds=int(s)):{style}}" for s in SECONDS], ";")
+    record = read(save(tmp_path, [f"{names};P;Ti;Te", *lines[::order]]))
+    assert_is_the_record(record, start.replace(year=year, tzinfo=UTC).timestamp())
+
+
+def test_the_first_days_of_a_january_without_a_year(tmp_path):
+    times = [f"{time - timedelta(days=11):%m/%d %H:%M}" for time in TIMES]
+    assert_is_the_record(read(log(tmp_path, times)), 978_379_200)  # 2001-01-01 20:00
+
+
+def test_minutes_that_end_the_hour_as_in_an_epw_file(tmp_path):
+    before = [time - timedelta(minutes=10) for time in TIMES]
+    cells = [f"{t:%Y;%m;%d};{t.hour + 1};{t.minute + 10}" for t in before]
+    assert_is_the_record(read(log(tmp_path, cells, "Year;Month;Day;Hour;Minute")))
 
 
 def test_day_and_month_that_could_be_either_ask(tmp_path):
