@@ -59,7 +59,7 @@ class PlantLog:
         for name, signal in self.signals.items():
             signal.append(readings[name])
 
-    def _read(self) -> Mapping[str, float]:
+    def _read(self) -> dict[str, float]:
         readings = self._call("read", self._plant.read)
         wanted = f"It must return a dict with a finite number for {', '.join(self.signals)}."
         if not hasattr(readings, "keys"):

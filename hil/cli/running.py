@@ -53,13 +53,16 @@ def run_to_the_end(start: Callable[[], "Run"]) -> None:
 
     exit_on_signals()
     try:
-        run, status = start(), 0
+        run, ending = start(), None
     except RunEnded as error:
-        run, status = error.run, error.status
+        run, ending = error.run, error
+    status = ending.status if ending else 0
     if status > 128:  # one more Ctrl-C must not change that
         for number in ENDING:
             signal.signal(number, signal.SIG_IGN)
     try:
+        if ending and run.state().reason != ending.reason:  # a full disk kept it out of the journal
+            say(str(ending), err=True)
         show_ending(run)
         if run.plant:
             say(f"The simulated room was {run.plant}.", err=True)

@@ -32,6 +32,7 @@ class RunEnded(HilError):
         reason, danger, cause = state.reason.partition(MAY_BE_ON)
         super().__init__(f"{danger}{cause} {reason}".strip() + cure)
         self.run, self.status = run, state.exit_status or 1
+        self.reason = state.reason
 
 
 def run_experiment(

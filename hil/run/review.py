@@ -85,8 +85,8 @@ def _other_units(theirs: Config, ours: Config) -> Iterator[tuple[str, str, str]]
 
 
 def _other_limits(theirs: Config, ours: Config) -> Iterator[tuple[str, str, str]]:
-    ranges = {
-        "heater limits": [c.heater and (c.heater.min, c.heater.max) for c in (theirs, ours)],
+    ranges: dict[str, list[tuple[float, float] | None]] = {
+        "heater limits": [(h.min, h.max) if h else None for h in (theirs.heater, ours.heater)],
         "comfort band": [theirs.design.comfort, ours.design.comfort],
     }
     for what, (designed, given) in ranges.items():

@@ -69,7 +69,8 @@ def _letters(name: str) -> str:
 
 def complaints(folder: Path, output: bytes) -> list[str]:
     """The serious errors of a run in this folder, or else the last line that it printed."""
-    path, found, is_serious = folder / "eplusout.err", [], False
+    path, is_serious = folder / "eplusout.err", False
+    found: list[str] = []
     for level, text in _REMARK.findall(path.read_text(errors="replace") if path.exists() else ""):
         if is_serious and level == "~~~":
             found[-1] += f" {text.strip()}"

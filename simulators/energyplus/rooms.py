@@ -44,7 +44,7 @@ def shipped_room(name: str) -> Objects:
     """The room is drawn with its window to the south, and turned round if it faces north."""
     weight, _, facing = name.partition("-")
     finish = {"roughness": "Rough", "solar_absorptance": 0.6}
-    return {
+    fabric: Objects = {
         "Building": {
             name: {
                 "north_axis": 180 if facing == "north" else 0,
@@ -73,7 +73,8 @@ def shipped_room(name: str) -> Objects:
                 "air_changes_per_hour": 0.5,
             }
         },
-    } | _box()
+    }
+    return fabric | _box()
 
 
 def _box() -> Objects:
