@@ -10,6 +10,8 @@ from hil.fit.fitting import fit_record
 from hil.fit.result import Fit
 from hil.journal import RunInfo, open_run
 from hil.model import Model
+from hil.model.building import KIND as BUILDING
+from hil.model.building import Building
 from hil.record import Record
 
 
@@ -24,23 +26,24 @@ def fit_model(
 ) -> Fit:
     """Fit a record, a run or a run's folder by the prediction-error method.
 
-    `model` is rc1, rc2, rc3, arx, armax, oe, bj, "auto" to compare them, or a structure of your
-    own. It defaults to that of `config`, which defaults to the run's, and else to "auto". `config`
-    also gives the goal and the weather. `orders` are na,nb (arx), na,nb,nc (armax), nb,nf (oe) or
-    nb,nc,nd,nf (bj); without them the data choose. `delays` are the heater's and each
-    disturbance's, 1 by default. One number stands for all. The room's level is estimated, except
-    by an RC network on a record, unless `offset` says otherwise.
+    `model` is building, rc1, rc2, rc3, arx, armax, oe, bj, "auto" to compare them, or a structure
+    of your own. It defaults to that of `config`, which defaults to the run's, and else to "auto".
+    `config` also gives the goal and the weather. `orders` are na,nb (arx), na,nb,nc (armax), nb,nf
+    (oe) or nb,nc,nd,nf (bj); without them the data choose. `delays` are the heater's and each
+    disturbance's, 1 by default. One number stands for all.
+
+    `offset` says whether the room's level is free. By default it is, with two exceptions. An RC
+    network on a record obeys the heat balance, and a building does unless the data refute it.
     """
     if isinstance(source, Record):
         return fit_record(source, model, orders=orders, delays=delays, offset=offset, config=config)
     run = source if isinstance(source, RunInfo) else open_run(os.fspath(source))
+    config = config or run.config
+    chosen = config.prior if model is None else model
+    if chosen != BUILDING and not isinstance(getattr(chosen, "structure", None), Building):
+        offset = True if offset is None else offset
     fit = fit_record(
-        run.record(),
-        model,
-        orders=orders,
-        delays=delays,
-        offset=True if offset is None else offset,
-        config=config or run.config,
+        run.record(), model, orders=orders, delays=delays, offset=offset, config=config
     )
     if run.design.law.feedback:
         fit = unbiased(fit, model or (config or run.config).prior)

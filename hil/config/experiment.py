@@ -13,12 +13,13 @@ from hil.errors import suggest
 from hil.model import Model, Spectrum
 
 MAX_SAMPLES = 1_000_000
+CONFIDENCE = 0.95
 
 
 class Goal(Table):
     samples: Annotated[int, Field(strict=True, ge=10, le=MAX_SAMPLES)]
     max_variance: Positive
-    confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = 0.95
+    confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = CONFIDENCE
 
 
 class DesignTable(Table):
@@ -101,6 +102,14 @@ class Config(RigTables, ModelTables):
             raise ValueError(
                 f"disturbances.{name}.spectrum is missing. `hil weather FILE` gives the line"
             )
+        for name, table in self.disturbances.items():
+            own = table.spectrum and table.spectrum.sample_time
+            if own and not math.isclose(own, self.sample_time, rel_tol=1e-6):
+                raise ValueError(
+                    f"disturbances.{name}.spectrum holds at a sample time of {own:g} s, and the "
+                    f"file has {self.sample_time:g} s. `hil weather FILE --sample-time "
+                    f"{self.sample_time:g}` gives the right line"
+                )
         for name in self.units.keys() - (signals := ["input", "room", *self.disturbances]):
             raise ValueError(f"unknown key 'units.{name}'. {suggest(name, signals)}")
         prior = self.prior

@@ -18,7 +18,7 @@ from hil.files.documents import reading
 from hil.model import Model
 from hil.units import scale_of
 
-FIT_VERSION = 1
+FIT_VERSION = 2  # added `building` and "excess"
 _MOST_PARTS = 64  # of a dotted key; tomllib's time and memory grow with their square
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}){{{_MOST_PARTS}}}")

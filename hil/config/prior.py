@@ -9,13 +9,15 @@ from hil.config.table import Duration, Number, Positive, Table
 from hil.durations import parse_duration
 from hil.errors import suggest
 from hil.model import Filter, Model, Spectrum
+from hil.model.building import SENSOR_NOISE, Building
 from hil.model.model import Structure
-from hil.model.network import STATES, TYPICAL, Network
+from hil.model.network import STATES, Network
 from hil.model.polynomial import Polynomials, Template
 
 MAX_COEFFICIENTS = 100
 MAX_PARAMETERS = 60
 MAX_DISTURBANCES = 8
+_TIMES = tuple(f"{part}time_constant" for part in ("", "radiator_", "air_", "unmeasured_"))
 _RESERVED = ("input", "room", "sample", "time", "status", "wanted", "run", "simulated")
 
 
@@ -42,8 +44,7 @@ def _read_times(values: Any) -> Any:
 
     if not isinstance(values, dict):
         return values
-    times = ("time_constant", "radiator_time_constant")
-    return {name: seconds(value) if name in times else value for name, value in values.items()}
+    return {name: seconds(value) if name in _TIMES else value for name, value in values.items()}
 
 
 Entries = Annotated[
@@ -75,6 +76,7 @@ class SpectrumTable(Table):
     num: Numbers = Field(default=[1.0])
     den: Numbers = Field(default=[1.0])
     variance: Positive
+    sample_time: Duration | None = None  # the only one at which it holds
 
     @model_validator(mode="after")
     def _is_invertible(self) -> Self:
@@ -95,11 +97,11 @@ class DisturbanceTable(Table):
 
 
 class ModelTable(Table):
-    structure: Literal["rc1", "rc2", "rc3"] | None = None
+    structure: Literal["building", "rc1", "rc2", "rc3"] | None = None
     parameters: Annotated[Values, Field(min_length=1, max_length=MAX_PARAMETERS)]
     input: FilterTable | None = None
     noise: FilterTable | None = None
-    noise_variance: Positive
+    noise_variance: Positive | None = None  # only a building may leave it out
     fixed: list[str] = Field(default=[])
     ranges: Annotated[dict[str, tuple[Number, Number]], BeforeValidator(_read_times)] = Field({})
     covariance: list[list[Number]] | None = None
@@ -118,12 +120,14 @@ class ModelTables(Table):
     def prior(self) -> Model:
         table, structure = self.model, self._structure()
         values = dict(table.parameters)
-        if isinstance(structure, Network):
-            values |= {n: TYPICAL[n] for n in structure.names if n in TYPICAL and n not in values}
+        variance = table.noise_variance or values.get("sensor_noise", SENSOR_NOISE) ** 2
+        if isinstance(structure, Building):
+            values.setdefault("sensor_noise", variance**0.5)
+        values |= {n: value for n, value in structure.typical(values).items() if n not in values}
         return Model(
             structure,
             values,
-            table.noise_variance,
+            variance,
             self.sample_time,
             tuple(table.fixed),
             table.ranges,
@@ -139,10 +143,14 @@ class ModelTables(Table):
                     f"model.structure = '{table.structure}' sets every filter itself. Remove "
                     "model.input, model.noise and each disturbance's path"
                 )
+            if table.structure == "building":
+                return Building(tuple(self.disturbances))
             noisy = (s for s in STATES[table.structure] if f"{s}_noise" in table.parameters)
             return Network(table.structure, tuple(self.disturbances), tuple(noisy))
         if table.input is None:
-            raise ValueError("model.input is missing. Add it, or model.structure for an RC network")
+            raise ValueError(
+                "model.input is missing. Add it, or model.structure for a physical model"
+            )
         for name in self.disturbances.keys() - paths.keys():
             raise ValueError(f"disturbances.{name}.path is missing. Add its num and den")
         noise = table.noise.template if table.noise else Template((1.0,))
@@ -152,9 +160,12 @@ class ModelTables(Table):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        given, used = self.model.parameters, self._structure().names
+        if self.model.noise_variance is None and self.model.structure != "building":
+            raise ValueError("'model.noise_variance' is missing. Add the room sensor's, in K²")
+        given, structure = self.model.parameters, self._structure()
+        used = structure.names
         for name in used:
-            if name not in given and (self.model.structure is None or name not in TYPICAL):
+            if name not in given and name not in structure.typical(given):
                 spare = [other for other in given if other not in used]
                 hint = f" ({', '.join(map(repr, spare))} is defined and not used)" if spare else ""
                 raise ValueError(

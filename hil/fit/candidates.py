@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from hil.durations import format_duration
 from hil.errors import InputError, suggest
 from hil.fit.blackbox import FAMILIES, black_boxes, fit_black_boxes
+from hil.fit.building import balance
+from hil.fit.building.estimation import could_be_a_building, fit_building
 from hil.fit.checks import has_room_for, require_movement
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
@@ -14,10 +16,12 @@ from hil.fit.search import disturbances_of
 from hil.fit.selection import Candidate
 from hil.fit.stretches import Stretches
 from hil.model import Model
+from hil.model.building import KIND as BUILDING
+from hil.model.building import Building
 from hil.model.network import STATES, Network
 from hil.record import Record
 
-NAMES = (*STATES, *FAMILIES, "auto")
+NAMES = (BUILDING, *STATES, *FAMILIES, "auto")
 Numbers = int | Sequence[int] | None
 _DELAYED = ("armax", "oe", "bj")  # of orders 1 and 2: a third lag would only mimic the dead time
 
@@ -36,6 +40,8 @@ class Fitter:
             raise InputError(
                 f"The model has the disturbance '{name}'. Add --disturbance {name}=COL."
             )
+        if isinstance(model.structure, Building):
+            return self._building(model)
         network = model.structure if isinstance(model.structure, Network) else None
         if not network and abs(record.sample_time / model.sample_time - 1) > 1e-6:
             step = format_duration(model.sample_time)
@@ -60,7 +66,26 @@ class Fitter:
             raise InputError(f"--orders and --delays need --model {' or '.join(FAMILIES)}.")
         if name in STATES:
             return list(self._networks([name]))
-        return [*self._networks(list(STATES)), *self._every_black_box()]
+        if name == BUILDING:
+            return self._building(None)
+        building = self._building(None, needed=False) if could_be_a_building(self.record) else []
+        return [*self._networks(list(STATES)), *building, *self._every_black_box()]
+
+    def _building(self, prior: Model | None, *, needed: bool = True) -> list[Candidate]:
+        structure = Building(disturbances_of(prior) if prior else tuple(self.record.disturbances))
+        samples = Stretches.of(self.record, structure.disturbances)
+        require_movement(replace(samples, rest=None))
+        if not has_room_for(samples, len(structure.names), balance.STATES):
+            return []
+        balanced = None if self.offset is None else not self.offset
+        if found := fit_building(self.record, structure, prior, balanced):
+            return [Candidate(BUILDING, found.model, self.record, True, found.bic)]
+        if needed:
+            raise InputError(
+                "The room does not rise with the input in this record, and a building takes the "
+                "input as heat. Check the columns, or use --model auto."
+            )
+        return []
 
     def _every_black_box(self) -> Iterator[Candidate]:
         """Each family without dead time, and then with each that the record suggests."""

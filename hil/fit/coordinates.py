@@ -43,6 +43,7 @@ class Coordinates(ABC):
 def coordinates_of(model: Model, samples: Stretches) -> Coordinates:
     if isinstance(model.structure, Network):
         return _NetworkCoordinates(model, model.structure, samples)
+    assert isinstance(model.structure, Polynomials), "a building has a search of its own"
     return _PolynomialCoordinates(model, model.structure)
 
 

@@ -8,6 +8,7 @@ from hil.durations import format_duration
 from hil.fit.uncertainty import standard_errors
 from hil.model import Model
 from hil.model.network import STATES, Network
+from hil.model.polynomial import Polynomials
 
 _RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
 VAGUE = 0.5  # at this relative standard error the 95% interval reaches 0
@@ -94,7 +95,7 @@ def flaw(model: Model, duration: float) -> str | None:
             "record, a simpler model or an RC network without an offset."
         )
     gain = static_gains(model)["input"]  # a network's is positive, so it may be vaguer
-    if gain.std >= gain.value if isinstance(model.structure, Network) else gain.vague:
+    if gain.std >= gain.value if not isinstance(model.structure, Polynomials) else gain.vague:
         return (
             "The data cannot identify this model: the heater's static gain cannot be told from 0. "
             "The heater must move more, or for longer, and apart from the weather; or fit a "
@@ -104,7 +105,7 @@ def flaw(model: Model, duration: float) -> str | None:
 
 
 def _times(model: Model) -> np.ndarray:
-    if isinstance(model.structure, Network):
+    if not isinstance(model.structure, Polynomials):
         return model.structure.time_constants(model.parameters)
     sizes = np.sort(np.abs(model.plant.poles))[::-1]
     return -model.sample_time / np.log(sizes.clip(1e-300, 1 - 1e-15))

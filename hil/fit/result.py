@@ -9,14 +9,18 @@ from typing import Any
 import numpy as np
 
 from hil.config import Config, parse_config, parse_model
+from hil.config.experiment import CONFIDENCE
 from hil.config.load import FIT_VERSION
 from hil.errors import InputError
 from hil.files import read_document, write_document
 from hil.fit import scores
+from hil.fit.claims import NO_CLAIM, Claims, claims_of
+from hil.fit.quantities import flaw
 from hil.fit.summary import summarise
-from hil.fit.uncertainty import plausible_plants
+from hil.fit.uncertainty import excess_draws, plausible_plants
 from hil.fit.weather import own_spectrum
 from hil.model import Filter, Model, Plant, Spectrum
+from hil.model.building import Building
 from hil.model.feedforward import feedforward
 from hil.record import Record
 
@@ -53,7 +57,7 @@ class Fit:
     @cached_property
     def filters(self) -> dict[str, Filter]:
         """For each disturbance, the feed-forward filter F of u = F v."""
-        if self.stored:
+        if self.stored and not isinstance(self.model.structure, Building):
             return {name: Filter(**each) for name, each in self.stored["filters"].items()}
         return feedforward(self.model.plant, self.weather)
 
@@ -61,6 +65,28 @@ class Fit:
     def probability(self) -> float | None:
         """That the filters meet the goal on the true room. None without a goal."""
         return self.summary()["success_probability"]
+
+    @property
+    def excess_bound(self) -> float:
+        """The variance above the best filter's that is not exceeded, at the goal's confidence.
+
+        It counts the structure's error, and is infinite where the data do not identify the model.
+        """
+        return self.claims.bound(self.config.goal.confidence if self.config else CONFIDENCE)
+
+    @cached_property
+    def claims(self) -> Claims:
+        if self.stored and "excess" in self.stored:
+            excess = np.array(self.stored["excess"], dtype=float)
+            return Claims(np.sort(np.where(np.isnan(excess), np.inf, excess)))
+        if self.stored:  # version 1 knew only the covariance
+            is_sound = self.stored["summary"]["identified"]
+            return Claims(np.sort(excess_draws(self.model, self.weather))) if is_sound else NO_CLAIM
+        record = self._record(None)
+        if flaw(self.model, len(record) * record.sample_time):
+            return NO_CLAIM
+        free = record.output - self.simulate()
+        return claims_of(self.model, self.weather, self.filters, record, self.residuals(), free)
 
     @property
     def warnings(self) -> list[str]:
@@ -103,6 +129,7 @@ class Fit:
             "config": self.config.to_tables() if self.config else None,
             "operating_point": self.operating_point,
             "summary": self.summary(),
+            "excess": [each if each < np.inf else None for each in self.claims.excess.tolist()],
         }
         write_document(Path(path), "fit", FIT_VERSION, content)
 
@@ -137,6 +164,8 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             raise ValueError("its filters are not those of its disturbances")
         if not all(np.isfinite(f.num).all() and f.is_stable for f in fit.filters.values()):
             raise ValueError("a filter is not stable")
+        if "excess" in stored and (fit.claims.excess.ndim != 1 or fit.claims.excess[0] < 0):
+            raise ValueError("its excess is not a list of variances")
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}). Make it again with `hil fit`.") from None
     return fit

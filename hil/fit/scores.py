@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from hil.errors import InputError
+from hil.fit.building.balance import STATES
+from hil.fit.building.estimation import fit_building
+from hil.fit.building.total_heat import with_total_heat
 from hil.fit.prediction import Prediction
 from hil.fit.search import disturbances_of, search
 from hil.fit.stretches import Stretches
 from hil.model import Model
+from hil.model.building import Building
 from hil.model.network import Network
-from hil.model.polynomial import Template
+from hil.model.polynomial import Polynomials, Template
 from hil.record import Record
 
 _HELD_OUT = 1 / 3  # the usual split: two thirds still fit nearly as well as the whole
@@ -20,13 +24,13 @@ _REFIT_STEPS = 30  # enough from a start at the whole record's optimum
 
 def simulate(model: Model, record: Record, offset: bool) -> np.ndarray:
     """The room without noise, from the best initial state. NaN where the inputs are unknown."""
-    found = _evaluate(_without_noise(model), record, offset)
+    found = _evaluate(model, record, offset, free=True)
     return found.samples.on_grid(found.simulated(), len(record))
 
 
 def level(model: Model, record: Record) -> float:
     """The constant that a free run adds to the room."""
-    return _evaluate(_without_noise(model), record, True).offset
+    return _evaluate(model, record, True, free=True).offset
 
 
 def residuals(model: Model, record: Record, offset: bool) -> np.ndarray:
@@ -60,23 +64,38 @@ def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | No
     samples = Stretches.of(record, disturbances_of(model), offset)
     cut = samples.index[samples.observed][int(samples.count * (1 - _HELD_OUT))]
     early, late = record.part(0, cut), record.part(cut, len(record))
-    found = search(model, Stretches.of(early, disturbances_of(model), offset), _REFIT_STEPS)
-    if found is None or found.freedom < _LEAST_FREEDOM:
+    if (refitted := _refitted(model, early, offset)) is None:
         return None
-    constant = level(found.model, early) if offset else 0.0
-    errors = residuals(found.model, replace(late, output=late.output - found.offset), False)
+    ahead = _evaluate(refitted, early, offset).offset
+    constant = level(refitted, early) if offset else 0.0
+    errors = residuals(refitted, replace(late, output=late.output - ahead), False)
     return {
         "samples": int(np.isfinite(errors).sum()),
         "one_step_fit": percent_fit(late.output, errors),
         "simulation_fit": simulation_fit(
-            found.model, replace(late, output=late.output - constant), False
+            refitted, replace(late, output=late.output - constant), False
         ),
     }
 
 
-def _evaluate(model: Model, record: Record, offset: bool) -> Prediction:
+def _refitted(model: Model, record: Record, offset: bool) -> Model | None:
+    samples = Stretches.of(record, disturbances_of(model), offset)
+    if isinstance(model.structure, Building):
+        if samples.spare(STATES) - len(model.free) < _LEAST_FREEDOM:
+            return None
+        building = fit_building(record, model.structure, model, starts=())
+        return building.model if building else None
+    found = search(model, samples, _REFIT_STEPS)
+    return None if found is None or found.freedom < _LEAST_FREEDOM else found.model
+
+
+def _evaluate(model: Model, record: Record, offset: bool, free: bool = False) -> Prediction:
+    """The predictor on the record, or with `free` the model without its noise."""
     for name in set(disturbances_of(model)) - set(record.disturbances):
         raise InputError(f"The model has the disturbance '{name}', and the record has not.")
+    if isinstance(model.structure, Building):
+        model, record = with_total_heat(model, record)
+    model = _without_noise(model) if free else model
     samples = Stretches.of(record, disturbances_of(model), offset)
     found = search(replace(model, fixed=tuple(model.parameters)), samples)
     if found is None:
@@ -87,4 +106,5 @@ def _evaluate(model: Model, record: Record, offset: bool) -> Prediction:
 def _without_noise(model: Model) -> Model:
     if isinstance(model.structure, Network):
         return replace(model, structure=replace(model.structure, noisy=()))
+    assert isinstance(model.structure, Polynomials)
     return replace(model, structure=replace(model.structure, noise=Template((1.0,))))

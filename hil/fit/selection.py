@@ -12,7 +12,7 @@ from hil.fit.prediction import Prediction
 from hil.fit.quantities import flaw, static_gains
 from hil.fit.residual_tests import residual_tests
 from hil.model import Model
-from hil.model.network import Network
+from hil.model.polynomial import Polynomials
 from hil.record import Record
 
 _DECISIVE = 10  # of the BIC: odds of 150 to 1, which Kass and Raftery call very strong
@@ -84,21 +84,23 @@ class Candidate:
 
 
 def choose(candidates: list[Candidate]) -> Candidate:
-    """The identified model with the least BIC; but an RC network unless the data refute it.
+    """The identified model with the least BIC; but a physical one unless the data refute it.
 
     A black box often predicts a little better while its static gains are far off.
     """
     if len(candidates) == 1:
         return candidates[0]
     best, *others = sorted(candidates, key=lambda each: (each.rank, each.score))
-    networks = (each for each in (best, *others) if isinstance(each.model.structure, Network))
+    networks = (
+        each for each in (best, *others) if not isinstance(each.model.structure, Polynomials)
+    )
     network = next((each for each in networks if each.sound), best)
     return best if best.bic < network.bic - _DECISIVE and _refutes(best, network) else network
 
 
 def _refutes(box: Candidate, network: Candidate) -> bool:
     """Whether a black box that predicts decisively better also outweighs the network's physics."""
-    assert isinstance(network.model.structure, Network)
+    assert not isinstance(network.model.structure, Polynomials)
     if not (outdoor := network.model.structure.outdoor):
         return _runs_as_well(box, network)  # no heat balance speaks for the network
     free, boxed = network.row["simulation_fit"], box.row["simulation_fit"]

@@ -1,15 +1,17 @@
 """Everything that a fit says, as plain data."""
 
+import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hil.config.experiment import CONFIDENCE
 from hil.fit import causes, quantities, scores
 from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
 from hil.fit.stretches import Stretches
-from hil.fit.uncertainty import success_probability
+from hil.model.building import Building
 from hil.model.effort import noise_gain
 from hil.model.feedforward import effort_floor
 from hil.model.network import Network
@@ -28,11 +30,8 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     model, samples = fit.model, Stretches.of(record, fit.model.plant.paths, fit.offset)
     flaw = quantities.flaw(model, len(record) * record.sample_time)
     gains, times = quantities.static_gains(model), quantities.time_constants(model)
-    errors = fit.residuals()
-    goal = fit.config.goal.max_variance if fit.config else None
-    chance = None
-    if goal is not None:
-        chance = 0.0 if flaw else success_probability(model, fit.weather, goal)
+    errors, claims, goal = fit.residuals(), fit.claims, fit.config.goal if fit.config else None
+    bound = claims.bound(confidence := goal.confidence if goal else CONFIDENCE)
     summary: dict[str, Any] = {
         "model": fit.name,
         "identified": flaw is None,
@@ -55,20 +54,25 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "residual_tests": residual_tests(errors, record),
         "feedforward": {name: each.to_dict() for name, each in fit.filters.items()},
         "noise_gain": {name: noise_gain(each) for name, each in fit.filters.items()},
-        "max_variance": goal,
-        "success_probability": chance,
+        "max_variance": goal.max_variance if goal else None,
+        "confidence": confidence,
+        "success_probability": claims.probability(goal.max_variance) if goal else None,
+        "excess_bound": bound if math.isfinite(bound) else None,
+        "room_rms": claims.swings(model.plant, fit.weather, fit.filters),
         "comparison": fit.comparison,
         "notes": [*record.notes, *_gap_notes(samples, record)],
     }
     found = None
     if flaw or _strays_when_free(summary):
         found = causes.cause(model, record, fit.offset)
-    elif not summary["residual_tests"]["independence"]["input"]["passed"] and not fit.comparison:
+    elif not (summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison):
         found = causes.missed_dead_time(model, record)
     if found:  # the other warnings would be its symptoms, with cures that do not help
         return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
     doubts = [flaw] if flaw else [*_doubts(fit, gains), *_restless(fit)]
-    return summary | {"warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(summary)]}
+    return summary | {
+        "warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(fit, summary)]
+    }
 
 
 def _plain(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
@@ -97,7 +101,9 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
     model, found = fit.model, []
     if gains["input"].value < 0:
         found.append("The input cools the room. Unless it is a cooler, check the columns.")
-    if isinstance(model.structure, Network):
+    if isinstance(model.structure, Building):  # what the data leave open has its usual value
+        vague = ["time_constant"] * quantities.parameters(model)["time_constant"].vague
+    elif isinstance(model.structure, Network):
         vague = [
             name
             for name, estimate in quantities.parameters(model).items()
@@ -116,7 +122,10 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
         for name, gain in gains.items()
         if gain.vague and gain.std
     ]
-    if min(abs(channel.den.sum()) for channel in model.plant.channels) < _TOO_FINE:
+    polynomials = model.plant.channels
+    if isinstance(model.structure, Building):  # its paths are kept in parts
+        polynomials = [model.plant.input, *fit.filters.values()]
+    if min(abs(each.den.sum()) for each in polynomials) < _TOO_FINE:
         found.append("The step is too short for so slow a model. Choose a longer --sample-time.")
     return found
 
@@ -146,13 +155,20 @@ def _strays_when_free(summary: dict[str, Any]) -> bool:
     return bool(summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE))
 
 
-def _misfits(summary: dict[str, Any]) -> list[str]:
+def _misfits(fit: "Fit", summary: dict[str, Any]) -> list[str]:
     tests, found = summary["residual_tests"], []
     if _strays_when_free(summary):
         found.append(
             "The model predicts a step ahead but does not follow the room when it runs free, so "
             "its gains may be further off than their standard errors say. Compare others with "
             "--model auto, or add the disturbance that is missing."
+        )
+    if isinstance(fit.model.structure, Building):  # its claims assume a misfit from the start
+        return found
+    if fit.claims.refuted:
+        found.append(
+            "The data refute this structure, so the filter's probability and bound count its "
+            "error too. A richer one may give a better filter: try --model auto."
         )
     if not tests["whiteness"]["passed"]:
         found.append(

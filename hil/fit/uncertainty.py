@@ -9,10 +9,11 @@ from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from hil.model import Filter, Model, Plant, Spectrum
+from hil.model.building import Building
 from hil.model.feedforward import feedforward
 from hil.model.quadrature import frequency_grid
 
-_DRAWS = 1024
+DRAWS = 1024  # of plausible rooms, which resolve a probability to 0.1%
 
 
 def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
@@ -22,6 +23,8 @@ def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.
 
 def plausible_plants(model: Model, count: int) -> list[Plant]:
     """Of `count` rooms drawn from the covariance, those that are stable. The noise is the fit's."""
+    if isinstance(model.structure, Building):
+        return _plausible_buildings(model, count)
     polynomials, stable = _draw(model, count)
     plants = []
     for row in np.flatnonzero(stable):
@@ -34,14 +37,22 @@ def plausible_plants(model: Model, count: int) -> list[Plant]:
 def success_probability(
     model: Model, weather: Mapping[str, Spectrum], max_variance: float
 ) -> float:
-    """The share of plausible rooms on which this model's feed-forward filters meet the goal.
+    """The share of plausible rooms on which the model's filters meet the goal, if the structure
+    is right. `hil.fit.claims` does not assume that."""
+    return float(np.mean(excess_draws(model, weather) <= max_variance))
 
-    A room that is not stable counts as a failure, and a model without a covariance scores 0.
+
+def excess_draws(model: Model, weather: Mapping[str, Spectrum]) -> np.ndarray:
+    """What the model's filters leave above the best ones, on each of `DRAWS` plausible rooms.
+
+    It is infinite on a room that is not stable, and for a model without a covariance.
     """
-    plant = model.plant
+    plant, drawn = model.plant, np.full(DRAWS, math.inf)
     if model.covariance is None or not plant.input.num.any():
-        return 0.0
-    polynomials, stable = _draw(model, _DRAWS)
+        return drawn
+    if isinstance(model.structure, Building):
+        return building_excess(model, weather, feedforward(plant, weather))
+    polynomials, stable = _draw(model, DRAWS)
     gain, *paths = ((num[stable], den[stable]) for num, den in polynomials)
     slowest = np.abs(plant.poles).max(initial=0)
     excess = np.zeros(np.count_nonzero(stable))
@@ -54,7 +65,48 @@ def success_probability(
         left *= shape.response(grid) * math.sqrt(weather[name].variance)
         excess += (left.real**2 + left.imag**2) @ weights
         excess -= _unavoidable(left, gain[0], plant.paths[name].delay, grid, weights)
-    return np.count_nonzero(excess <= max_variance) / _DRAWS
+    drawn[stable] = excess.clip(0)
+    return drawn
+
+
+def normal_draws(dimensions: int, count: int) -> np.ndarray:
+    """(count, dimensions) standard normal values, which are spread evenly and always the same."""
+    power = math.ceil(math.log2(max(count, 2)))
+    return ndtri(Sobol(dimensions, scramble=False).random_base2(power)[:count] + 0.5 ** (power + 1))
+
+
+def building_excess(
+    model: Model, weather: Mapping[str, Spectrum], used: Mapping[str, Filter]
+) -> np.ndarray:
+    """Σ E[((H + G F) v)²] for the filters `used`, on each of `DRAWS` plausible buildings.
+
+    H and G are taken as linear in the errors. On a building the best filter leaves nothing.
+    """
+    shapes = (each.shape for each in weather.values())
+    grid, weights = frequency_grid([*model.plant.channels, *used.values(), *shapes])
+    sizes = {name: np.sqrt(weights * weather[name].density(grid)) for name in used}
+    commands = {name: each.response(grid) for name, each in used.items()}
+
+    def left(room: Model) -> np.ndarray:
+        gain, paths = room.plant.input.response(grid), room.plant.paths
+        rest = [(paths[n].response(grid) + gain * commands[n]) * sizes[n] for n in used]
+        return np.concatenate([np.empty(0, complex), *rest]).view(float)
+
+    rows = np.vstack([left(model), _spread(model, left)])
+    errors = np.column_stack([np.ones(DRAWS), normal_draws(len(rows) - 1, DRAWS)])
+    return np.sum(errors @ (rows @ rows.T) * errors, axis=1)
+
+
+def _plausible_buildings(model: Model, count: int) -> list[Plant]:
+    """A positive parameter is drawn as its logarithm, and a share is kept under 1."""
+    values = np.array([model.parameters[name] for name in model.free])
+    low, high = np.array([model.structure.bounds(name) for name in model.free]).T
+    spread = _spread(model, lambda each: [each.parameters[name] for name in model.free])
+    moves = normal_draws(len(spread), count) @ spread
+    drawn = values + moves
+    drawn[:, low == 0] = values[low == 0] * np.exp(moves[:, low == 0] / values[low == 0])
+    rows = np.minimum(drawn, 0.99 * high).tolist()
+    return [model.with_values(dict(zip(model.free, row, strict=True))).plant for row in rows]
 
 
 def _unavoidable(
@@ -92,9 +144,7 @@ def _draw(model: Model, count: int) -> tuple[list[tuple[np.ndarray, np.ndarray]]
         return [part for channel in each.plant.channels for part in (channel.num, channel.den)]
 
     spread = _spread(model, lambda each: np.concatenate(polynomials(each)))
-    power = math.ceil(math.log2(max(count, 2)))
-    even = Sobol(len(spread), scramble=False).random_base2(power)[:count] + 0.5 ** (power + 1)
-    drawn = np.concatenate(polynomials(model)) + ndtri(even) @ spread
+    drawn = np.concatenate(polynomials(model)) + normal_draws(len(spread), count) @ spread
     parts = np.split(drawn, np.cumsum([len(part) for part in polynomials(model)])[:-1], axis=1)
     dens = {den.tobytes(): den for den in parts[1::2]}.values()
     stable = np.all([(np.abs(_roots(den)) < 1).all(axis=1) for den in dens], axis=0)
@@ -106,6 +156,8 @@ def _spread(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
     if model.covariance is None:
         raise ValueError("the model has no covariance")
     margin = min(abs(channel.den.sum()) for channel in model.plant.channels)
+    if isinstance(model.structure, Building):  # its unbounded parameters move no pole
+        margin = 1.0
     slopes = []
     for name in model.free:
         value, (low, high) = model.parameters[name], model.structure.bounds(name)

@@ -1,29 +1,19 @@
 """The feed-forward filter, the best causal and stable one, and what they leave of the weather."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy.linalg import convolution_matrix
 
+from hil.model.building import BuildingPlant
 from hil.model.effort import calmed
 from hil.model.filters import Filter, Spectrum, from_roots, padded
+from hil.model.lags import Cascade
 from hil.model.plant import Plant
 from hil.model.quadrature import frequency_grid
 
 _EDGE = 1e-7  # a zero of G this near the unit circle has no best inverse, and is moved inside
 _INSIDE = 0.999  # which lets its ringing fade within about 1,000 samples
-
-
-@runtime_checkable
-class Heated(Protocol):
-    """A plant whose weather acts as heat: H = G W, with each W of `heat` causal and stable.
-
-    It brings its own filter, F = −W, which is used as it stands. Each W must know its own `−`.
-    """
-
-    @property
-    def heat(self) -> Mapping[str, Any]: ...
 
 
 def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
@@ -32,9 +22,9 @@ def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filt
     Where G and H are of first order and the heater is not late, as in the paper, it is the exact
     one whatever its effort.
     """
+    if isinstance(plant, BuildingPlant):
+        return dict(plant.feedforward)
     filters = best_filters(plant, weather)
-    if isinstance(plant, Heated):
-        return filters
     for name, path in plant.paths.items():
         if filters[name].num.any() and not _as_in_the_paper(plant.input, path):
             filters[name] = calmed(filters[name], plant.input, path, weather[name].shape)
@@ -43,12 +33,24 @@ def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filt
 
 def best_filters(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
     """The F that minimises E[((H + G F) v)²] whatever its effort: −H/G where that is allowed."""
-    if isinstance(plant, Heated):
-        return {name: -each for name, each in plant.heat.items()}
+    if isinstance(plant, BuildingPlant):
+        undone = Filter([-1]) * plant.radiator.inverse()
+        return {name: Cascade(each, undone) for name, each in plant.heat.items()}
     return {
         name: _best_filter(plant.input, path, weather[name].shape)
         for name, path in plant.paths.items()
     }
+
+
+def heating_curve(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
+    """For each disturbance, the static gain k that minimises E[((H + G k) v)²]."""
+    gains = {}
+    for name, path in plant.paths.items():
+        grid, weights = frequency_grid([plant.input, path, weather[name].shape])
+        heard = plant.input.response(grid).conj() * weights * weather[name].density(grid)
+        power = (heard @ plant.input.response(grid)).real
+        gains[name] = Filter([-(heard @ path.response(grid)).real / power if power else 0.0])
+    return gains
 
 
 def weather_variance(

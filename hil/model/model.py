@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hil.model.building import Building
 from hil.model.network import Network
 from hil.model.plant import Plant
 from hil.model.polynomial import Polynomials
 
-Structure = Polynomials | Network
+Structure = Polynomials | Network | Building
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,10 +51,7 @@ class Network:
 
     @property
     def outdoor(self) -> str | None:
-        """The disturbance that is the outdoor temperature."""
-        if "outdoor" in self.disturbances:
-            return "outdoor"
-        return next((name for name in self.disturbances if name != "solar"), None)
+        return outdoor_of(self.disturbances)
 
     @property
     def names(self) -> list[str]:
@@ -68,6 +65,10 @@ class Network:
         if name.endswith(("_gain", "_aperture")):
             return -math.inf, math.inf
         return 0.0, 1.0 if name.endswith("_share") else math.inf
+
+    def typical(self, given: Mapping[str, float]) -> dict[str, float]:
+        """A value for each parameter that a prior may leave out."""
+        return {name: TYPICAL[name] for name in self.names if name in TYPICAL}
 
     def elements(self, values: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
         """Each state's heat capacity, and its resistance to the next state towards outdoors."""
@@ -164,6 +165,13 @@ class Network:
             "model": {"structure": self.kind},
             "disturbances": {name: {} for name in self.disturbances},
         }
+
+
+def outdoor_of(disturbances: tuple[str, ...]) -> str | None:
+    """The disturbance that is the outdoor temperature."""
+    if "outdoor" in disturbances:
+        return "outdoor"
+    return next((name for name in disturbances if name != "solar"), None)
 
 
 def gain_name(disturbance: str) -> str:

@@ -42,6 +42,9 @@ class Polynomials:
     def bounds(self, name: str) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def typical(self, given: Mapping[str, float]) -> dict[str, float]:
+        return {}
+
     def plant(self, values: Mapping[str, float], sample_time: float) -> Plant:
         paths = {name: path.filter(values) for name, path in self.paths.items()}
         return Plant(self.input.filter(values), paths, self.noise.filter(values))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hil.model.filters import Filter, distinct
+from hil.model.filters import Filter
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _STEPS = 3.0 ** np.arange(-1, 24)
@@ -20,7 +20,7 @@ def frequency_grid(
     """
     filters = list(filters)
     further = np.empty(0) if poles is None else poles
-    found = [Filter([1], den).poles for den in distinct(each.den for each in filters)]
+    found = [each.poles for each in {each.den.tobytes(): each for each in filters}.values()]
     nearest: dict[float, float] = {}  # at each angle, the least distance from the unit circle
     for pole in np.concatenate([*found, further]).tolist():
         distance, angle = max(abs(1 - abs(pole)), 1e-10), abs(cmath.phase(pole))

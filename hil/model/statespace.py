@@ -20,6 +20,8 @@ class StateSpace:
 
     @classmethod
     def from_filter(cls, source: Filter) -> "StateSpace":
+        if own := getattr(source, "state_space", None):  # a filter that is kept in parts
+            return own()
         length = max(len(source.num), len(source.den))
         num, den = padded(source.num, length), padded(source.den, length)
         a = np.eye(length - 1, k=1)

@@ -1,0 +1,1 @@
+"""Fitting the `building` structure, whose weights are a regression on the heat balance."""

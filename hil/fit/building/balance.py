@@ -1,0 +1,142 @@
+"""The heat balance as a linear regression, for given time constants and noise.
+
+Every heat is divided by the heat loss, so that it is in kelvin and Ĝ = Gᵣ/Gᵣ(1) has a gain of 1:
+
+    y − ȳ = Ĝ (ρ R u + Σᵢ Σⱼ wᵢⱼ Lⱼ vᵢ + c) + noise
+
+R is the radiator, Lⱼ are W's lags, ρ is 1/heat_loss, c is steady unmeasured heat, and the outdoor
+temperature is counted from the room's mean ȳ. The unknowns are [ρ, w₁₀ … w₁₃, w₂₀ …, c]. What is
+known of all rooms joins the readings as further rows.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hil.fit.initial_state import InitialState
+from hil.fit.stretches import Stretches, filled
+from hil.fit.whitening import Whitener
+from hil.model import Filter
+from hil.model.building import LAGS, TYPICAL_SHARE, Building, lag_times, radiator_lag, room_path
+from hil.model.lags import lag, pole_of
+from hil.record import Record
+
+TERMS = 1 + len(LAGS)  # the weights of one W
+STATES = 4  # that are unknown at the start: the radiator, air, mass and unmeasured heat
+DAY = 86400.0
+# The standard deviations of what is believed before the data:
+_SHARE = 0.2  # of each lag's share, which may so be anything from nothing to most of the heat
+_STEADY = 1.0  # kelvin, of c, where the balance holds: the sky takes about what a person gives
+_FREE = 1e3  # of what only the data decide, over its usual size
+_HELD = 1e-7  # of a parameter that the file fixes, over its usual size
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """`sizes` is the heat of each W's whole, in kelvin for a unit of its disturbance. The shares'
+    doubt is in proportion to it. `held` has the values of fixed parameters."""
+
+    sizes: np.ndarray
+    balanced: bool  # whether the heater alone makes up for the weather, on average
+    ratio: float  # the standard deviation of the outdoor ratio about 1
+    held: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    unknowns: np.ndarray
+    errors: np.ndarray  # one step ahead, in kelvin, a value for each sample
+    misfit: np.ndarray  # the errors over their standard deviation, then the beliefs'
+    regressors: np.ndarray  # (unknown, sample), whitened like the errors
+    beliefs: np.ndarray  # (row, unknown), each row over its standard deviation
+    inverse: np.ndarray  # of the information, (unknown, unknown)
+
+
+class Balance:
+    """A record, ready for the regression at any time constants."""
+
+    def __init__(self, structure: Building, record: Record, samples: Stretches) -> None:
+        self.structure, self.step = structure, record.sample_time
+        self.samples = samples = replace(samples, rest=None)  # a room in weather is never at rest
+        self.level = float(samples.output[samples.observed].mean())
+        self._weather = [
+            filled(np.asarray(record.disturbances[name], float))[: samples.index[-1] + 1]
+            - self.level * (name == structure.outdoor)
+            for name in structure.disturbances
+        ]
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """The standard deviation of the heater and of each disturbance, or 1 where it is 0."""
+        spreads = self.samples.inputs.std(axis=1)
+        return np.where(spreads > 1e-9 * np.abs(self.samples.inputs).max(axis=1), spreads, 1.0)
+
+    def solve(
+        self, values: Mapping[str, float], noise: Filter, deviation: float, belief: Belief
+    ) -> Solution:
+        """`values` has G's time constants. The noise is `noise` ε, where ε has this `deviation`."""
+        samples, gain = self.samples, room_path({**values, "heat_loss": 1.0}, self.step)
+        radiator, poles = radiator_lag(values, self.step), pole_of(lag_times(values), self.step)
+        lagged = [
+            settled(lag(pole), weather, self.step)[samples.index]
+            for weather in self._weather
+            for pole in poles
+        ]
+        heater = radiator.apply(samples.inputs[0])
+        heats = gain.apply(np.array([heater, *lagged, np.ones(len(samples))]))
+        whitener = Whitener(noise.num, noise.den, samples)
+        every_pole = np.convolve(noise.den, radiator.den)
+        state = InitialState([noise.num], [every_pole], [[0]], whitener, samples)
+        room = np.where(samples.observed, samples.output - self.level, 0)
+        white = state.remove(whitener.apply(np.vstack([heats, room])))[0]
+        white *= math.exp(whitener.log_determinant / (2 * samples.count))
+        rows, targets = self._beliefs(belief)
+        system = np.vstack([white[:-1].T / deviation, rows])
+        wanted = np.concatenate([white[-1] / deviation, targets])
+        scale = np.linalg.norm(system, axis=0)
+        triangle = np.asarray(np.linalg.qr(np.column_stack([system / scale, wanted]), mode="r"))
+        root = np.linalg.inv(triangle[:-1, :-1]) / scale[:, None]
+        unknowns = root @ triangle[:-1, -1]
+        misfit = wanted - system @ unknowns
+        errors = deviation * misfit[: len(samples)]
+        return Solution(unknowns, errors, misfit, white[:-1], rows, root @ root.T)
+
+    def _beliefs(self, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and targets such that rows · unknowns − targets has unit variance."""
+        structure, held = self.structure, belief.held
+        first, *_, last = unit = np.eye(2 + TERMS * len(structure.disturbances))
+        usual = 1 / self.spreads[0]  # the ρ at which the heater's swings would be a kelvin
+        found = [
+            (first, 1 / held["heat_loss"], _HELD * usual)
+            if "heat_loss" in held
+            else (first, 0.0, _FREE * usual),
+            (last, 0.0, _STEADY if belief.balanced else _FREE),
+        ]
+        for number, name in enumerate(structure.disturbances):
+            own, size = unit[1 + TERMS * number :][:TERMS], belief.sizes[number]
+            whole, (total, *shares) = own.sum(axis=0), structure.heat_names(name)
+            if name == structure.outdoor:
+                found.append(
+                    (whole, held.get(total, 1.0), _HELD if total in held else belief.ratio)
+                )
+            elif total in held:
+                found.append((whole - held[total] * first, 0.0, _HELD * size))
+            else:
+                found.append((whole, 0.0, _FREE * size))
+            typical = [1 - len(LAGS) * TYPICAL_SHARE, *[TYPICAL_SHARE] * len(LAGS)]
+            for row, share, usually in zip(own, ["", *shares], typical, strict=True):
+                doubt = _HELD if share in held else _SHARE
+                found.append((row - held.get(share, usually) * whole, 0.0, doubt * size))
+        rows, targets, doubts = map(np.array, zip(*found, strict=True))
+        return rows / doubts[:, None], targets / doubts
+
+
+def settled(path: Filter, weather: np.ndarray, sample_time: float) -> np.ndarray:
+    """The weather through a filter whose lags start as after a day like the first."""
+    day = min(round(DAY / sample_time), len(weather) - 1)
+    before = weather[:day] - (weather[day] - weather[0]) * np.arange(day) / max(day, 1)
+    level = before.mean() if day else weather[0]
+    return path.apply(np.concatenate([before, weather]) - level)[day:] + path.static_gain * level

@@ -1,0 +1,116 @@
+"""The prediction-error search for a building's time constants and noise.
+
+It minimises |ε|²/σ² + |beliefs|², with the regression's unknowns solved for at each point.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from hil.fit.building.balance import STATES, Balance, Belief, Solution
+from hil.model.building import HOUR, noise_model
+
+Values = dict[str, float]
+# What is searched, as a logarithm or log-odds: its usual value, and the standard deviation of its
+# logarithm among rooms. The two heats are in kelvin over the sensor's noise.
+_SEARCHED = {
+    "time_constant": (20 * HOUR, 1.5),
+    "air_time_constant": (HOUR, 1.0),
+    "air_share": (0.18, 1.0),
+    "radiator_time_constant": (HOUR / 6, 1.0),
+    "unmeasured_heat": (10.0, 3.0),
+    "unmeasured_time_constant": (12 * HOUR, 1.0),
+    "erratic_heat": (1.0, 3.0),
+}
+HEATS = ("unmeasured_heat", "erratic_heat")
+_REACH = 5.0  # standard deviations from the usual value, at which the search stops
+_STEPS, _TRIAL_STEPS = 30, 6  # of a full descent, and of one that only shows which way to go
+
+
+class Search:
+    """A point has each of `names` in standard deviations from its usual value."""
+
+    def __init__(self, balance: Balance, belief: Belief) -> None:
+        self.balance, self.belief = balance, belief
+        self.names = [name for name in _SEARCHED if name in HEATS or name not in belief.held]
+        self.point = np.zeros(len(self.names))
+        self.deviation = float(balance.samples.output[balance.samples.observed].std()) / 10 or 1.0
+        self._least = 1e-6 * self.deviation  # keeps a record without noise solvable
+
+    def scout(self, starts: Iterable[Mapping[str, float]]) -> None:
+        """A short descent from each of these time constants, and a full one from the best."""
+        tried = []
+        for start in starts:
+            places = [
+                math.log(start.get(name, usual) / usual) / spread if "time" in name else 0.0
+                for name in self.names
+                for usual, spread in [_SEARCHED[name]]
+            ]
+            self.descend(np.clip(places, 1 - _REACH, _REACH - 1), _TRIAL_STEPS)
+            tried.append((self._fitness(), self.point))
+        self.descend(min(tried, key=lambda each: each[0])[1])
+
+    def values(self, point: np.ndarray) -> Values:
+        """Those of a room with a heat loss of 1, and a sensor with a noise of 1."""
+        values = {name: self.belief.held.get(name, 0.0) for name in _SEARCHED}
+        for name, place in zip(self.names, point.tolist(), strict=True):
+            usual, spread = _SEARCHED[name]
+            factor = math.exp(spread * place)
+            values[name] = usual * factor / (1 + usual * (factor - 1) * (name == "air_share"))
+        return values | {"heat_loss": 1.0, "sensor_noise": 1.0}
+
+    def solve(self, point: np.ndarray) -> Solution:
+        values = self.values(point)
+        noise = noise_model(values, self.balance.step)[0]
+        return self.balance.solve(values, noise, self.deviation, self.belief)
+
+    def misfit(self, point: np.ndarray) -> np.ndarray:
+        return np.concatenate([self.solve(point).misfit, point])
+
+    def descend(self, start: np.ndarray, steps: int = _STEPS) -> None:
+        """The errors' size weighs the readings against the beliefs, and is renewed in between."""
+        self._renew(start)
+        self._found = least_squares(
+            self.misfit,
+            start,
+            bounds=(-_REACH, _REACH),
+            ftol=0.05 / self.balance.samples.count,
+            max_nfev=steps,
+        )
+        self.point = self._found.x
+        self._renew(self.point)
+
+    def loosen(self, belief: Belief, margin: float) -> None:
+        """Go over to a looser belief if that lowers the χ² by more than `margin`."""
+        before, kept = self._fitness(), vars(self).copy()
+        self.belief = belief
+        self.descend(self.point, _TRIAL_STEPS)
+        if self._fitness() < before - margin:
+            self.descend(self.point)
+        else:
+            vars(self).update(kept)
+
+    def covariance(self) -> np.ndarray:
+        """That of the point."""
+        return np.linalg.inv(self._found.jac.T @ self._found.jac)
+
+    def bic(self) -> float:
+        """As for any other structure. An unknown that the beliefs decide is not counted."""
+        found, samples = self.solve(self.point), self.balance.samples
+        believed = np.trace(found.beliefs @ found.inverse @ found.beliefs.T)
+        unknowns = len(self.names) + len(found.unknowns) - believed
+        states = samples.count - samples.spare(STATES) - samples.offset
+        squares = max(found.errors @ found.errors / samples.count, self._least**2)
+        return samples.count * math.log(squares) + (unknowns + states) * math.log(samples.count)
+
+    def _fitness(self) -> float:
+        """−2 log of the posterior, but for a constant."""
+        misfit = self.misfit(self.point)
+        return float(misfit @ misfit) + 2 * self.balance.samples.count * math.log(self.deviation)
+
+    def _renew(self, point: np.ndarray) -> None:
+        found = self.solve(point)
+        spare = max(self.balance.samples.spare(STATES) - len(found.unknowns), 1)
+        self.deviation = max(math.sqrt(found.errors @ found.errors / spare), self._least)
