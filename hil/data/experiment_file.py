@@ -5,9 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from hil.config import Config, parse_config
+from hil.config import Config
 from hil.config.experiment import WeatherTable
 from hil.config.load import read_tables
+from hil.data.building_defaults import completed, with_usual_disturbances
 from hil.errors import InputError
 from hil.units import convert
 
@@ -16,7 +17,7 @@ def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
     """Read an experiment file. `prior` names a saved fit that replaces the file's model."""
     tables = read_tables(Path(path), prior)
     try:
-        return parse_config(with_recorded_weather(tables, Path(path).parent))
+        return completed(with_recorded_weather(with_usual_disturbances(tables), Path(path).parent))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -1,5 +1,7 @@
 """The inputs that people use without a design: white noise, a PRBS and a step. Each has K = 0."""
 
+import math
+
 import numpy as np
 from scipy.signal import max_len_seq
 
@@ -13,9 +15,11 @@ from hil.design.closed_loop import holding
 from hil.design.risk import Risk
 from hil.design.sensitivity import Sensitivity
 from hil.model import Filter
+from hil.model.building import Building
 from hil.model.statespace import StateSpace
 
 BASELINES = ("white", "prbs", "step")
+_BUILDING_BITS, _LONGEST_HOLD = 5, 7 * 3600.0  # 31 levels, each held for so many seconds at most
 _MOST_BITS = 12  # a sequence of 4,095 levels is as good as white noise
 _PATHS, _PATH_VALUES = 500, 20_000_000  # of weather: enough to rank the sequences, and a memory cap
 
@@ -33,12 +37,24 @@ def baseline_law(
         excitation = Excitation(noise=StateSpace.from_filter(Filter([size])))
     elif kind == "step":
         excitation = Excitation(pattern=(-size, size), hold=(samples + 1) // 2)
+    elif isinstance(config.prior.structure, Building):
+        excitation = building_steps(size, config)
     else:
         excitation = _best_prbs(size, config, feedback, weeks)
     gains = dict.fromkeys(config.weather, StateSpace.from_filter(Filter([0])))
     if feedback is None:
         return ControlLaw(gains, excitation)
     return ControlLaw(gains, feedback=feedback, moves=Moves(excitation=excitation))
+
+
+def building_steps(size: float, config: Config, centre: float = 0.0) -> Excitation:
+    """A maximum-length sequence of centre ± size, which is held for 5 to 27 hours in a week.
+
+    That shows both the air and the mass, and does not keep step with the days.
+    """
+    levels = centre + size * (2.0 * max_len_seq(_BUILDING_BITS)[0] - 1)
+    hold = min(config.goal.samples / len(levels), _LONGEST_HOLD / config.sample_time)
+    return Excitation(pattern=tuple(levels.tolist()), hold=math.ceil(hold))
 
 
 def _best_prbs(

@@ -9,6 +9,7 @@ from hil.config import Config
 from hil.control.law import ControlLaw
 from hil.design import finite
 from hil.design.baselines import BASELINES, baseline_law
+from hil.design.building.method import building_design
 from hil.design.cautions import cautions
 from hil.design.design import Design
 from hil.design.feasibility import advice, least_samples
@@ -17,6 +18,7 @@ from hil.design.monte_carlo import Progress
 from hil.design.stationary import gain_uncertainty, stationary_moments
 from hil.design.task import Task
 from hil.errors import InfeasibleError, InputError
+from hil.model.building import Building
 
 # G's standard error over G itself: at the first nothing is known, and at the second not its sign.
 _UNIDENTIFIABLE, _VAGUE = 100.0, 0.5
@@ -35,6 +37,8 @@ def design_experiment(
     """
     method = config.design.method
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on cores
+        if isinstance(config.prior.structure, Building):
+            return building_design(config, shortest, progress)
         task = Task.of(config)
         if shortest:
             design = _shortest(task, progress)

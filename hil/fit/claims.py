@@ -3,28 +3,34 @@
 The covariance knows only the noise. Where the structure is not the room's, a week's errors do not
 average out as noise would, and no length of record removes them all. The excess is then
 
-    _WIDER · (what the covariance gives) + a floor in proportion to what the model cannot explain.
+    _WIDER · (what the covariance gives) + a floor.
 
-Both constants were set on ten EnergyPlus rooms that are not those of the benchmark.
+The floor is a share of what the model cannot explain, and the effect of the sun's path changing
+with the season. The constants were set on ten EnergyPlus rooms that are not the benchmark's.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
+from hil.fit import scores
+from hil.fit.building.estimation import could_be_a_building, fit_building
 from hil.fit.misfit import Misfit
-from hil.fit.uncertainty import DRAWS, excess_draws
+from hil.fit.uncertainty import DRAWS, building_excess, excess_draws
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.building import Building
-from hil.model.feedforward import heating_curve, weather_variance
+from hil.model.feedforward import excess_variance, heating_curve, weather_variance
 from hil.record import Record
 
 _WIDER = 3.0  # in variance: on those rooms the median excess was three times the covariance's
 _FLOOR = 0.3  # the floor's median, over the variance that a free run leaves unexplained
-_FLOOR_SPREAD = 0.7  # the standard deviation of its logarithm
+_SEASON = 0.06  # of the sun's rms effect at a steady state: how far the aperture drifts in a winter
+_SEASON_SHOWS = 10.0  # that drift is at most so many times what is unexplained, so none without any
+_FLOOR_SPREAD = 0.7  # the standard deviation of the floor's logarithm
+_AS_WELL = 1.2  # times the one-step variance: a building spends nothing on the quickest changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,7 @@ class Claims:
     excess: np.ndarray  # above the best filter's, on equally likely rooms, in rising order
     unexplained: float = 0.0  # from slow heat that no filter of the measured weather can cancel
     refuted: bool = False  # whether the data show a response that the model lacks
+    room: Plant | None = None  # the building that the filter was scored on, if it was
 
     def probability(self, max_variance: float) -> float:
         return float(np.mean(self.excess <= max_variance))
@@ -47,10 +54,13 @@ class Claims:
     ) -> dict[str, float] | None:
         """The room's rms about its mean, with a constant heater and with each controller.
 
-        A heating curve that is set from the same data shares the filter's errors.
+        `plant` is the fitted one. A heating curve is set from the same data, so it shares the
+        errors of the filter that nobody can foresee.
         """
-        if math.isinf(errors := self.bound(0.5)):
+        if math.isinf(median := self.bound(0.5)):
             return None
+        plant = self.room or plant
+        errors = max(median - excess_variance(plant, weather)(filters), 0.0)
         variances = {
             "no_control": weather_variance(plant, weather),
             "heating_curve": weather_variance(plant, weather, heating_curve(plant, weather))
@@ -74,23 +84,45 @@ def claims_of(
     """`ahead` and `free` are the model's errors on the record, a step ahead and running free.
 
     A `building` is never taken for the whole truth. Any other structure is, until the data refute
-    it; its filter is then scored on the rooms that the data do allow.
+    it. Its filter is then scored on the rooms that the data do allow: buildings, if one predicts
+    as well, and else the model with whatever it may lack.
     """
     unexplained = unexplained_variance(free)
     if isinstance(model.structure, Building):
-        return with_structure_error(excess_draws(model, weather), unexplained)
-    misfit = Misfit(model, record, ahead)
-    if misfit.is_significant:
-        return with_structure_error(misfit.excess_draws(weather, filters), unexplained, True)
-    coloured = len(model.plant.noise.den) > 1
-    return Claims(np.sort(excess_draws(model, weather)), unexplained * coloured)
+        return building_claims(model, weather, filters, unexplained)
+    if not (misfit := Misfit(model, record, ahead)).is_significant:
+        coloured = len(model.plant.noise.den) > 1
+        return Claims(np.sort(excess_draws(model, weather)), unexplained * coloured)
+    if could_be_a_building(record):
+        found = fit_building(record, Building(tuple(model.plant.paths)))
+        if found and found.model.noise_variance < _AS_WELL * model.noise_variance:
+            errors = record.output - scores.simulate(found.model, record, True)
+            claims = building_claims(found.model, weather, filters, unexplained_variance(errors))
+            return replace(claims, refuted=True)
+    excess = _WIDER * misfit.excess_draws(weather, filters) + floor_draws(
+        model, weather, unexplained
+    )
+    return Claims(np.sort(excess), unexplained, refuted=True)
 
 
-def with_structure_error(excess: np.ndarray, unexplained: float, refuted: bool = False) -> Claims:
-    """`excess` has `DRAWS` draws of what the noise alone would give."""
+def building_claims(
+    model: Model, weather: Mapping[str, Spectrum], filters: Mapping[str, Filter], unexplained: float
+) -> Claims:
+    """For any filters, on a fitted building."""
+    assert model.covariance is not None
+    excess = building_excess(replace(model, covariance=_WIDER * model.covariance), weather, filters)
+    excess += floor_draws(model, weather, unexplained)
+    return Claims(np.sort(excess), unexplained, room=model.plant)
+
+
+def floor_draws(model: Model, weather: Mapping[str, Spectrum], unexplained: float) -> np.ndarray:
+    """`DRAWS` values, in no order, of the excess that no experiment removes."""
+    season = 0.0
+    if sun := model.plant.paths.get("solar"):
+        season = (_SEASON * sun.static_gain * weather["solar"].deviation) ** 2
     normal = ndtri((np.random.default_rng(0).permutation(DRAWS) + 0.5) / DRAWS)
-    floor = _FLOOR * unexplained * np.exp(_FLOOR_SPREAD * normal)
-    return Claims(np.sort(_WIDER * excess + floor), unexplained, refuted)
+    median = _FLOOR * unexplained + min(season, _SEASON_SHOWS * unexplained)
+    return median * np.exp(_FLOOR_SPREAD * normal)
 
 
 def unexplained_variance(errors: np.ndarray) -> float:

@@ -24,7 +24,7 @@ def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.
 def plausible_plants(model: Model, count: int) -> list[Plant]:
     """Of `count` rooms drawn from the covariance, those that are stable. The noise is the fit's."""
     if isinstance(model.structure, Building):
-        return _plausible_buildings(model, count)
+        return [each.plant for each in plausible_buildings(model, count)]
     polynomials, stable = _draw(model, count)
     plants = []
     for row in np.flatnonzero(stable):
@@ -97,16 +97,18 @@ def building_excess(
     return np.sum(errors @ (rows @ rows.T) * errors, axis=1)
 
 
-def _plausible_buildings(model: Model, count: int) -> list[Plant]:
-    """A positive parameter is drawn as its logarithm, and a share is kept under 1."""
+def plausible_buildings(model: Model, count: int) -> list[Model]:
+    """A positive parameter is drawn as its logarithm, within a factor of 20; a share is below 1."""
     values = np.array([model.parameters[name] for name in model.free])
     low, high = np.array([model.structure.bounds(name) for name in model.free]).T
     spread = _spread(model, lambda each: [each.parameters[name] for name in model.free])
     moves = normal_draws(len(spread), count) @ spread
     drawn = values + moves
-    drawn[:, low == 0] = values[low == 0] * np.exp(moves[:, low == 0] / values[low == 0])
+    drawn[:, low == 0] = values[low == 0] * np.exp(
+        (moves[:, low == 0] / values[low == 0]).clip(-3, 3)
+    )
     rows = np.minimum(drawn, 0.99 * high).tolist()
-    return [model.with_values(dict(zip(model.free, row, strict=True))).plant for row in rows]
+    return [model.with_values(dict(zip(model.free, row, strict=True))) for row in rows]
 
 
 def _unavoidable(

@@ -94,6 +94,14 @@ class Spectrum:
     shape: Filter
     variance: float
 
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of v."""
+        from hil.model.quadrature import frequency_grid  # which builds on this module
+
+        grid, weights = frequency_grid([self.shape])
+        return float(np.sqrt(weights @ self.density(grid)))
+
     def density(self, frequencies: ArrayLike) -> np.ndarray:
         """Φ(ω), whose mean over ω is the variance of v."""
         return self.variance * np.abs(self.shape.response(frequencies)) ** 2

@@ -25,7 +25,7 @@ _STRUCTURES = (  # the parts' periods, by rising order of the filter
 )
 _LONGEST_MEMORY = 20 * DAY  # longer makes no difference to an experiment, and harms conditioning
 _CLEARLY_BETTER = 0.01  # in relative misfit
-_LEAST_DENOMINATOR = 1e-10  # at q = 1; below this, rounding the coefficients moves the poles
+LEAST_DENOMINATOR = 1e-10  # at q = 1; below this, rounding the coefficients moves the poles
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def fit_parts(variogram: Variogram, sample_time: float) -> list[Part]:
         if min(periods) <= 2 * sample_time:
             continue
         parts, misfit = _fit(variogram, periods, sample_time)
-        sound = abs(_denominator(parts, sample_time).sum()) > _LEAST_DENOMINATOR
+        sound = abs(_denominator(parts, sample_time).sum()) > LEAST_DENOMINATOR
         if not best or (sound and misfit < min(0.8 * least, least - _CLEARLY_BETTER)):
             best, least = parts, misfit
     return best

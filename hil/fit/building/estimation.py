@@ -22,7 +22,9 @@ from hil.record import Record
 
 _STARTS = (8 * HOUR, 40 * HOUR)  # the time constants of a light room and of a heavy one
 _SKETCH = 20_000  # samples on which G is searched, unless a week has more
-_REFUTED = 25.0  # the χ² at which a belief is given up; model error alone gives 10
+# What giving up the steady heat's limit, or the outdoor ratio too, must gain in χ². A real room's
+# misfit alone gains up to 0.03 and 0.06 a reading, and 25 is beyond chance in a short record.
+_UNBALANCED, _UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
 # The outdoor ratio's standard deviation. The first step holds it to physics, to find the heat loss.
 # The second lets the cold stand for what comes with it, such as a clear sky or wind.
 _STRICT, _LOOSE = 0.03, 0.15
@@ -59,10 +61,13 @@ def fit_building(
     belief = Belief(usual, bool(outdoor.any()) and balanced is not False, _STRICT, held)
     search = Search(Balance(structure, record, _sketch(samples, record)), belief)
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
+    count = search.balance.samples.count
     if belief.balanced and not balanced:
-        search.loosen(replace(belief, balanced=False), _REFUTED)
+        search.loosen(replace(belief, balanced=False), max(_UNBALANCED * count, _CHANCE))
     if outdoor.any() and not balanced:
-        search.loosen(replace(belief, balanced=False, ratio=_UNTIED), _REFUTED)
+        search.loosen(
+            replace(belief, balanced=False, ratio=_UNTIED), max(_UNPHYSICAL * count, _CHANCE)
+        )
     totals = search.solve(search.point).unknowns[1:-1].reshape(-1, TERMS).sum(axis=1)
     sizes = np.where(outdoor, 1.0, np.maximum(np.abs(totals), _LEAST_EFFECT * usual))
     search.belief = replace(search.belief, sizes=sizes)

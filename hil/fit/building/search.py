@@ -40,17 +40,13 @@ class Search:
         self._least = 1e-6 * self.deviation  # keeps a record without noise solvable
 
     def scout(self, starts: Iterable[Mapping[str, float]]) -> None:
-        """A short descent from each of these time constants, and a full one from the best."""
-        tried = []
-        for start in starts:
-            places = [
-                math.log(start.get(name, usual) / usual) / spread if "time" in name else 0.0
-                for name in self.names
-                for usual, spread in [_SEARCHED[name]]
-            ]
-            self.descend(np.clip(places, 1 - _REACH, _REACH - 1), _TRIAL_STEPS)
-            tried.append((self._fitness(), self.point))
-        self.descend(min(tried, key=lambda each: each[0])[1])
+        """A short descent from each of these sets of values, and a full one from the best."""
+        points, costs = [self._point_at(start) for start in starts], []
+        for number, point in enumerate(points if len(points) > 1 else []):
+            self.descend(point, _TRIAL_STEPS)
+            points[number] = self.point
+            costs.append(self._fitness())
+        self.descend(points[int(np.argmin(costs or [0]))])
 
     def values(self, point: np.ndarray) -> Values:
         """Those of a room with a heat loss of 1, and a sensor with a noise of 1."""
@@ -104,6 +100,18 @@ class Search:
         states = samples.count - samples.spare(STATES) - samples.offset
         squares = max(found.errors @ found.errors / samples.count, self._least**2)
         return samples.count * math.log(squares) + (unknowns + states) * math.log(samples.count)
+
+    def _point_at(self, values: Mapping[str, float]) -> np.ndarray:
+        """The point with these values, and the usual ones for the rest."""
+        places = []
+        for name in self.names:
+            usual, spread = _SEARCHED[name]
+            value = values.get(name, usual)
+            if name in HEATS and name in values:
+                value /= values["heat_loss"] * values["sensor_noise"]
+            odds = (1 - usual) / (1 - value) if name == "air_share" else 1.0
+            places.append(math.log(odds * value / usual) / spread)
+        return np.clip(places, 1 - _REACH, _REACH - 1)
 
     def _fitness(self) -> float:
         """−2 log of the posterior, but for a constant."""

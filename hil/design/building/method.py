@@ -1,0 +1,126 @@
+"""From a `building` prior to a design, or to a goal that can be met."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from functools import cache
+
+from hil.config import Config
+from hil.data.weeks import missing_record
+from hil.design.baselines import BASELINES, baseline_law
+from hil.design.building.planner import Planner
+from hil.design.design import Design
+from hil.design.finite import MAX_FINITE_SAMPLES
+from hil.design.horizon import forecast
+from hil.design.monte_carlo import Progress
+from hil.durations import SECONDS_PER, format_duration
+from hil.errors import InfeasibleError, InputError
+from hil.units import difference_unit
+
+_DAYS = (2, 3, 4, 5, 7, 10, 14, 21, 28)  # the lengths among which the shortest is sought
+_MARGIN = 1.05  # on the goal that is suggested, so that it survives rounding
+
+
+class GoalBelowFloor(InfeasibleError):
+    """`reachable` is a max_variance that the design would accept."""
+
+    def __init__(self, config: Config, reachable: float) -> None:
+        self.reachable, unit = reachable, difference_unit(config.unit("room"))
+        super().__init__(
+            f"No experiment of {config.goal.samples} samples meets the goal on a real room. It "
+            f"takes a max_variance of about {reachable:g}, which is {math.sqrt(reachable):.2g} "
+            f"{unit} rms. Heat that is not measured and the sun's changing path set this floor, so "
+            "a longer experiment hardly lowers it. A fit as the prior, or model.ranges, may, since "
+            "a rough guess must allow for a sunnier room."
+        )
+
+
+def building_design(config: Config, shortest: bool, progress: Progress | None) -> Design:
+    method = config.design.method
+    if method == "asymptotic" or (shortest and method != "finite"):
+        raise InputError('A building\'s experiment is chosen by method = "finite". Use that.')
+    if config.goal.samples > MAX_FINITE_SAMPLES:
+        raise InputError(
+            f"A building's design takes up to {MAX_FINITE_SAMPLES} samples. Lengthen sample_time: "
+            "10 min suits most rooms."
+        )
+    planner = _shortest(config, progress) if shortest else Planner(config, progress)
+    config = planner.config
+    if method in BASELINES:
+        power = config.design.power or _cheapest(planner).baseline_power
+        law = baseline_law(method, power, config, planner.feedback, planner.weeks)
+        design = Design(config, method, law, **asdict(forecast(law, config, planner.weeks)))
+    else:
+        design = _cheapest(planner)
+    return replace(design, warnings=(*design.warnings, *_cautions(config)))
+
+
+def reachable_goal(config: Config) -> float:
+    """The least max_variance, to two digits, that a design for this file accepts."""
+    planner = Planner(config, None)
+    return _rounded_up(planner.claims(planner.plans[-1]).bound(config.goal.confidence))
+
+
+def _cheapest(planner: Planner) -> Design:
+    config, goal, plans = planner.config, planner.config.goal, planner.plans
+    if plans[0].discomfort > config.design.max_outside and not config.design.feedback:
+        raise InfeasibleError(
+            f"Nothing holds the room, so it would leave the comfort band {plans[0].discomfort:.0%} "
+            "of the time. Add feedback = true to [design]."
+        )
+    claims = cache(planner.claims)
+    if (least := claims(plans[-1]).bound(goal.confidence)) > goal.max_variance:
+        if math.isinf(least):
+            raise InfeasibleError(
+                f"{format_duration(goal.samples * config.sample_time)} is too short to fit a "
+                "building. Raise goal.samples to a week, or at least two days."
+            )
+        raise GoalBelowFloor(config, _rounded_up(least))
+    plan = next(each for each in plans if claims(each).bound(goal.confidence) <= goal.max_variance)
+    warnings = []
+    if plan.discomfort > config.design.max_outside:
+        warnings.append(
+            f"Even with the smallest moves, the room may be outside the comfort band "
+            f"{plan.discomfort:.0%} of the time. Check heater.max, or widen design.comfort."
+        )
+    return Design(
+        config,
+        "finite",
+        plan.law,
+        expected_success=claims(plan).probability(goal.max_variance),
+        warnings=tuple(warnings),
+        **asdict(forecast(plan.law, config, planner.weeks)),
+    )
+
+
+def _shortest(config: Config, progress: Progress | None) -> Planner:
+    """That of the fewest days that meet the goal. If none do, the longest, for its advice."""
+    lengths = [round(days * SECONDS_PER["d"] / config.sample_time) for days in _DAYS]
+    lengths = sorted({min(max(each, 10), MAX_FINITE_SAMPLES) for each in lengths})
+
+    @cache
+    def planner(samples: int) -> Planner:
+        return Planner(config.with_goal(samples=samples), progress)
+
+    def works(samples: int) -> bool:
+        claims = planner(samples).claims(planner(samples).plans[-1])
+        return claims.bound(config.goal.confidence) <= config.goal.max_variance
+
+    return planner(lengths[bisect_left(lengths[:-1], True, key=works)])
+
+
+def _cautions(config: Config) -> Iterator[str]:
+    if not config.design.feedback:
+        yield "Nothing holds the room, which may drift far. Add feedback = true to [design]."
+    elif config.design.comfort is None:
+        yield "The feedback has no band to hold the room in. Add comfort = [low, high] to [design]."
+    if missing := missing_record(config):
+        yield missing
+
+
+def _rounded_up(variance: float) -> float:
+    if math.isinf(variance):
+        return variance
+    unit = 10.0 ** (math.floor(math.log10(variance)) - 1)
+    return float(f"{math.ceil(_MARGIN * variance / unit) * unit:.3g}")
