@@ -6,6 +6,7 @@ from hil.config import Config
 from hil.fit.covariance import estimate
 from hil.fit.outliers import without_strays
 from hil.fit.uncertainty import success_probability
+from hil.model.building import Building
 from hil.record import Record
 
 
@@ -18,6 +19,8 @@ def look_at(record: Record, config: Config) -> Look:
     goal = config.goal
     number = len(look_times(goal.samples, len(record))) + 1
     required = required_probability(goal.confidence, number)
+    if isinstance(config.prior.structure, Building):  # its whole fit is quick
+        return Look(len(record), fit_model(record, config=config).probability or 0.0, required)
     model = estimate(config.prior, without_strays(record))
     probability = success_probability(model, config.weather, goal.max_variance)
     if probability >= required:

@@ -61,8 +61,7 @@ def _balancing_input(config: Config, levels: dict[str, Any]) -> float:
     """heat_loss (room − outdoor) less the other heat, within the heater's range."""
     from hil.data.weather.typical import MEANS
 
-    prior = config.prior
-    assert isinstance(structure := prior.structure, Building)
+    prior, structure = config.prior, Building(tuple(config.disturbances))
     heat = 0.0
     for name in structure.disturbances:
         level = levels.get(name, 0.0)

@@ -1,7 +1,7 @@
 """Simulated experiments, on all cores, with a result that depends on the seed alone."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -11,12 +11,14 @@ from hil.config import Config
 from hil.control.law import ControlLaw
 from hil.control.response import Response
 from hil.data.weeks import Weeks
+from hil.design.building.rooms import as_a_real_room, true_costs
 from hil.design.experiments import simulate_experiments
 from hil.design.horizon import measures
 from hil.design.scenarios import moved
 from hil.design.sensitivity import Sensitivity
 from hil.fit.search import refine
 from hil.model import Model
+from hil.model.building import Building
 from hil.model.feedforward import excess_variance, feedforward
 from hil.record import Record
 
@@ -55,7 +57,9 @@ class Bench:
         self, numbers: range, seed: int, jobs: int = -1, progress: Progress | None = None
     ) -> Trials:
         """The experiments with these numbers."""
-        reach = Sensitivity(self.config.prior, self.config.weather).reach
+        prior, reach = self.config.prior, None
+        if not isinstance(prior.structure, Building):
+            reach = Sensitivity(prior, self.config.weather).reach
         tasks = (
             delayed(self._batch)(numbers[first : first + _BATCH], seed, reach)
             for first in range(0, len(numbers), _BATCH)
@@ -79,11 +83,15 @@ class Bench:
             self.config, self.law, self.truth, self.recorded, numbers, random
         )
 
-    def _batch(self, numbers: range, seed: int, reach: np.ndarray) -> np.ndarray:
+    def _batch(self, numbers: range, seed: int, reach: np.ndarray | None) -> np.ndarray:
         """The fields of `Trials`, of shape (field, experiment)."""
         config, spectra = self.config, self.config.weather
         world, fitting = np.random.default_rng([seed, numbers.start]).spawn(2)
         with threadpool_limits(1):
+            if reach is None:
+                room = as_a_real_room(config, self.truth)
+                runs = replace(self, truth=room).respond(numbers, world)
+                return np.vstack([true_costs(config, room, runs, fitting), measures(runs, config)])
             runs = self.respond(numbers, world)
             score = excess_variance(self.truth.plant, spectra)
             costs = []

@@ -3,7 +3,7 @@
 The covariance knows only the noise. Where the structure is not the room's, a week's errors do not
 average out as noise would, and no length of record removes them all. The excess is then
 
-    _WIDER · (what the covariance gives) + a floor.
+    WIDER · (what the covariance gives) + a floor.
 
 The floor is a share of what the model cannot explain, and the effect of the sun's path changing
 with the season. The constants were set on ten EnergyPlus rooms that are not the benchmark's.
@@ -25,7 +25,7 @@ from hil.model.building import Building
 from hil.model.feedforward import excess_variance, heating_curve, weather_variance
 from hil.record import Record
 
-_WIDER = 3.0  # in variance: on those rooms the median excess was three times the covariance's
+WIDER = 3.0  # in variance: on those rooms the median excess was three times the covariance's
 _FLOOR = 0.3  # the floor's median, over the variance that a free run leaves unexplained
 _SEASON = 0.06  # of the sun's rms effect at a steady state: how far the aperture drifts in a winter
 _SEASON_SHOWS = 10.0  # that drift is at most so many times what is unexplained, so none without any
@@ -99,7 +99,7 @@ def claims_of(
             errors = record.output - scores.simulate(found.model, record, True)
             claims = building_claims(found.model, weather, filters, unexplained_variance(errors))
             return replace(claims, refuted=True)
-    excess = _WIDER * misfit.excess_draws(weather, filters) + floor_draws(
+    excess = WIDER * misfit.excess_draws(weather, filters) + floor_draws(
         model, weather, unexplained
     )
     return Claims(np.sort(excess), unexplained, refuted=True)
@@ -110,7 +110,7 @@ def building_claims(
 ) -> Claims:
     """For any filters, on a fitted building."""
     assert model.covariance is not None
-    excess = building_excess(replace(model, covariance=_WIDER * model.covariance), weather, filters)
+    excess = building_excess(replace(model, covariance=WIDER * model.covariance), weather, filters)
     excess += floor_draws(model, weather, unexplained)
     return Claims(np.sort(excess), unexplained, room=model.plant)
 

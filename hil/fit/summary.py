@@ -63,7 +63,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "notes": [*record.notes, *_gap_notes(samples, record)],
     }
     found = None
-    if flaw or _strays_when_free(summary):
+    if flaw or _strays_when_free(fit, summary):
         found = causes.cause(model, record, fit.offset)
     elif not (summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison):
         found = causes.missed_dead_time(model, record)
@@ -150,14 +150,19 @@ def _stuck(record: Record) -> list[str]:
     ]
 
 
-def _strays_when_free(summary: dict[str, Any]) -> bool:
+def _strays_when_free(fit: "Fit", summary: dict[str, Any]) -> bool:
+    """Feedback hardly lets a building move, so its error is set beside the weather's effect."""
     ahead, free = summary["one_step_fit"], summary["simulation_fit"]
-    return bool(summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE))
+    if not (summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE)):
+        return False
+    if not isinstance(fit.model.structure, Building) or not summary["room_rms"]:
+        return True
+    return bool(fit.claims.unexplained**0.5 > _POOR / 100 * summary["room_rms"]["no_control"])
 
 
 def _misfits(fit: "Fit", summary: dict[str, Any]) -> list[str]:
     tests, found = summary["residual_tests"], []
-    if _strays_when_free(summary):
+    if _strays_when_free(fit, summary):
         found.append(
             "The model predicts a step ahead but does not follow the room when it runs free, so "
             "its gains may be further off than their standard errors say. Compare others with "

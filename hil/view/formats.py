@@ -10,8 +10,15 @@ from hil.config import Config
 from hil.durations import format_duration
 from hil.journal.words import tally
 from hil.model import Model
-from hil.model.network import Network, gain_name
+from hil.model.network import gain_name
+from hil.model.polynomial import Polynomials
 from hil.notation import Quantity
+
+CONTROLS = {  # the keys of a fit's "room_rms"
+    "no_control": "with no control",
+    "heating_curve": "with a heating curve",
+    "filter": "with this filter",
+}
 
 
 def clock(moment: float | None, pattern: str = "%b %d %H:%M:%S") -> str:
@@ -59,18 +66,31 @@ def difference_unit(config: Config, signal: str = "room") -> str:
 
 
 def ratio_unit(config: Config, above: str, below: str) -> str:
-    top, bottom = difference_unit(config, above), difference_unit(config, below)
+    return _ratio(difference_unit(config, above), difference_unit(config, below))
+
+
+def _ratio(top: str, bottom: str) -> str:
     return f"{top}/{bottom}" if (top + bottom).isalpha() else f"{top} per {bottom}"
 
 
 def parameter(config: Config, model: Model, name: str, value: float, std: float) -> Quantity:
-    """Only an RC network's parameters have units."""
-    if not isinstance(model.structure, Network):
+    """Only the parameters of a physical structure have units."""
+    if isinstance(model.structure, Polynomials):
         return Quantity(value, std)
+    labels = {each: config.unit(each) for each in ("input", "room", *config.disturbances)}
+    return physical_parameter(labels, name, value, std)
+
+
+def physical_parameter(labels: Mapping[str, str], name: str, value: float, std: float) -> Quantity:
+    """`labels` has the unit of "input", of "room" and of each disturbance."""
     if name.endswith("time_constant"):
         return Quantity.time(value, std)
-    per = {"heat_loss": "room"} | {gain_name(each): each for each in config.disturbances}
-    return Quantity(value, std, ratio_unit(config, "input", per[name]) if name in per else "")
+    change = {signal: units.difference_unit(label) for signal, label in labels.items()}
+    per = {"heat_loss": "room"} | {gain_name(each): each for each in labels}
+    if name in per:
+        return Quantity(value, std, _ratio(change["input"], change[per[name]]))
+    plain = {"unmeasured_heat": "input", "erratic_heat": "input", "sensor_noise": "room"}
+    return Quantity(value, std, change[plain[name]] if name in plain else "")
 
 
 def estimated(config: Config, estimates: dict[str, Any]) -> dict[str, Quantity]:

@@ -6,12 +6,12 @@ from typing import Literal
 
 from hil.analysis.onoff.result import Validation
 from hil.fit.result import Fit
-from hil.fit.uncertainty import success_probability
 from hil.journal import Run
 from hil.model import Filter, Model
-from hil.model.feedforward import excess_variance, weather_variance
+from hil.model.building import Building
+from hil.model.feedforward import excess_variance
 from hil.notation import chance
-from hil.view.formats import difference_unit, score
+from hil.view.formats import CONTROLS, difference_unit, score
 
 Tone = Literal["good", "warning", "alarm"]
 _VALIDATION: dict[str, tuple[Tone, str]] = {
@@ -41,13 +41,26 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
         warnings = [*run.design.warnings, *others]
         return Verdict("alarm", "The data do not identify the model", [flaw], {}, warnings)
     # A fit that was passed in may have another goal, or none.
-    probability = success_probability(fit.model, fit.weather, goal.max_variance)
-    sentences = [
-        f"The goal is a feed-forward filter with which the weather moves the room by at most "
-        f"{_rms(run, goal.max_variance)} rms (a variance of {goal.max_variance:g}) beyond what the "
-        f"best filter leaves. If the model's structure is right, the fitted filter does so with a "
-        f"probability of {chance(probability)}; {chance(goal.confidence)} was asked for."
-    ]
+    probability, bound = (
+        fit.claims.probability(goal.max_variance),
+        fit.claims.bound(goal.confidence),
+    )
+    sentences, figures = [], {}
+    if swings := fit.claims.swings(fit.model.plant, fit.weather, fit.filters):
+        sizes = {key: _rms(run, swings[key] ** 2, digits=2) for key in CONTROLS}
+        figures = {f"Room, rms, {label}": sizes[key] for key, label in CONTROLS.items()}
+        sentences.append(
+            f"With this filter alone, expect the room to move by about {sizes['filter']} rms over "
+            f"a winter, beside {sizes['heating_curve']} with a plain heating curve and "
+            f"{sizes['no_control']} with no control."
+        )
+    sentences.append(
+        f"The goal is a filter that leaves at most {_rms(run, goal.max_variance)} rms (a variance "
+        f"of {goal.max_variance:g}) beyond what the best filter leaves. The fitted one does so "
+        f"with a probability of {chance(probability)}; {chance(goal.confidence)} was asked for."
+    )
+    if probability < goal.confidence and math.isfinite(bound):
+        sentences.append(f"At that confidence it leaves up to {_rms(run, bound)} rms beyond it.")
     is_met = None
     if truth := run.true_model:
         excess = _true_excess(run, truth, fit)
@@ -56,11 +69,8 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
             f"On the simulated room, where the truth is known, it leaves {_rms(run, excess)} rms "
             f"beyond the best, and so {'meets' if is_met else 'misses'} the goal."
         )
-    figures = {
+    figures |= {
         "Chance of the goal": chance(probability),
-        "Weather's effect, rms, without the filter": _rms(
-            run, weather_variance(fit.model.plant, fit.weather)
-        ),
         "Free-run fit": score(summary["simulation_fit"]),
         "Readings fitted": f"{summary['samples']:,}",
     }
@@ -85,7 +95,9 @@ def _headline(fit: Fit, is_confident: bool, is_met: bool | None) -> tuple[Tone, 
         return "warning", "The data do not show that the goal is met"
     if is_met is False:
         return "alarm", "The goal is missed, though the fit is confident"
-    if is_met or all(test["passed"] for test in fit.residual_tests["independence"].values()):
+    counted = fit.claims.refuted or isinstance(fit.model.structure, Building)
+    independent = all(test["passed"] for test in fit.residual_tests["independence"].values())
+    if is_met or counted or independent:
         return "good", "The goal is met"
     return "warning", "The goal seems met, but the model misses a part of the room"
 
@@ -96,5 +108,5 @@ def _true_excess(run: Run, truth: Model, fit: Fit) -> float:
     return excess_variance(truth.plant, weather)(used)
 
 
-def _rms(run: Run, variance: float) -> str:
-    return f"{float(f'{math.sqrt(variance):.3g}'):g} {difference_unit(run.config)}"
+def _rms(run: Run, variance: float, digits: int = 3) -> str:
+    return f"{float(f'{math.sqrt(variance):.{digits}g}'):g} {difference_unit(run.config)}"

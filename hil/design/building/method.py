@@ -3,13 +3,14 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
 
 from hil.config import Config
 from hil.data.weeks import missing_record
 from hil.design.baselines import BASELINES, baseline_law
-from hil.design.building.planner import Planner
+from hil.design.building.planner import Plan, Planner
 from hil.design.design import Design
 from hil.design.finite import MAX_FINITE_SAMPLES
 from hil.design.horizon import forecast
@@ -19,14 +20,22 @@ from hil.errors import InfeasibleError, InputError
 from hil.units import difference_unit
 
 _DAYS = (2, 3, 4, 5, 7, 10, 14, 21, 28)  # the lengths among which the shortest is sought
+_WORTHWHILE = 1.05  # once larger steps lower the excess by less than this, it is at its floor
 _MARGIN = 1.05  # on the goal that is suggested, so that it survives rounding
 
 
 class GoalBelowFloor(InfeasibleError):
-    """`reachable` is a max_variance that the design would accept."""
+    """`reachable` is a max_variance that the design would accept. It may be infinite."""
 
-    def __init__(self, config: Config, reachable: float) -> None:
-        self.reachable, unit = reachable, difference_unit(config.unit("room"))
+    def __init__(self, config: Config, least: float) -> None:
+        self.reachable = reachable = _rounded_up(least)
+        unit = difference_unit(config.unit("room"))
+        if math.isinf(least):
+            super().__init__(
+                f"{format_duration(config.goal.samples * config.sample_time)} is too short to fit "
+                "a building. Raise goal.samples to a week, or at least to two days."
+            )
+            return
         super().__init__(
             f"No experiment of {config.goal.samples} samples meets the goal on a real room. It "
             f"takes a max_variance of about {reachable:g}, which is {math.sqrt(reachable):.2g} "
@@ -45,39 +54,37 @@ def building_design(config: Config, shortest: bool, progress: Progress | None) -
             f"A building's design takes up to {MAX_FINITE_SAMPLES} samples. Lengthen sample_time: "
             "10 min suits most rooms."
         )
-    planner = _shortest(config, progress) if shortest else Planner(config, progress)
-    config = planner.config
-    if method in BASELINES:
+    if shortest:
+        design = _shortest(config, progress)
+    elif method in BASELINES:
+        planner = Planner(config, progress)
         power = config.design.power or _cheapest(planner).baseline_power
         law = baseline_law(method, power, config, planner.feedback, planner.weeks)
         design = Design(config, method, law, **asdict(forecast(law, config, planner.weeks)))
     else:
-        design = _cheapest(planner)
+        design = _cheapest(Planner(config, progress))
     return replace(design, warnings=(*design.warnings, *_cautions(config)))
 
 
-def reachable_goal(config: Config) -> float:
-    """The least max_variance, to two digits, that a design for this file accepts."""
-    planner = Planner(config, None)
-    return _rounded_up(planner.claims(planner.plans[-1]).bound(config.goal.confidence))
-
-
 def _cheapest(planner: Planner) -> Design:
-    config, goal, plans = planner.config, planner.config.goal, planner.plans
-    if plans[0].discomfort > config.design.max_outside and not config.design.feedback:
-        raise InfeasibleError(
-            f"Nothing holds the room, so it would leave the comfort band {plans[0].discomfort:.0%} "
-            "of the time. Add feedback = true to [design]."
-        )
-    claims = cache(planner.claims)
-    if (least := claims(plans[-1]).bound(goal.confidence)) > goal.max_variance:
-        if math.isinf(least):
+    config, goal, least = planner.config, planner.config.goal, math.inf
+    for plan in planner.plans():
+        if plan.discomfort > config.design.max_outside and not config.design.feedback:
             raise InfeasibleError(
-                f"{format_duration(goal.samples * config.sample_time)} is too short to fit a "
-                "building. Raise goal.samples to a week, or at least two days."
+                f"Nothing holds the room, so it would leave the comfort band {plan.discomfort:.0%} "
+                "of the time. Add feedback = true to [design]."
             )
-        raise GoalBelowFloor(config, _rounded_up(least))
-    plan = next(each for each in plans if claims(each).bound(goal.confidence) <= goal.max_variance)
+        claims = planner.claims(plan)
+        if (bound := claims.bound(goal.confidence)) <= goal.max_variance:
+            return _designed(planner, plan, claims.probability(goal.max_variance))
+        least, gain = min(least, bound), least / bound
+        if not gain > _WORTHWHILE:
+            break
+    raise GoalBelowFloor(config, least)
+
+
+def _designed(planner: Planner, plan: Plan, success: float) -> Design:
+    config = planner.config
     warnings = []
     if plan.discomfort > config.design.max_outside:
         warnings.append(
@@ -88,26 +95,27 @@ def _cheapest(planner: Planner) -> Design:
         config,
         "finite",
         plan.law,
-        expected_success=claims(plan).probability(goal.max_variance),
+        expected_success=success,
         warnings=tuple(warnings),
         **asdict(forecast(plan.law, config, planner.weeks)),
     )
 
 
-def _shortest(config: Config, progress: Progress | None) -> Planner:
-    """That of the fewest days that meet the goal. If none do, the longest, for its advice."""
+def _shortest(config: Config, progress: Progress | None) -> Design:
+    """That of the fewest days that meet the goal. If none do, the longest gives its advice."""
     lengths = [round(days * SECONDS_PER["d"] / config.sample_time) for days in _DAYS]
     lengths = sorted({min(max(each, 10), MAX_FINITE_SAMPLES) for each in lengths})
 
     @cache
-    def planner(samples: int) -> Planner:
-        return Planner(config.with_goal(samples=samples), progress)
+    def design(samples: int) -> Design:
+        return _cheapest(Planner(config.with_goal(samples=samples), progress))
 
     def works(samples: int) -> bool:
-        claims = planner(samples).claims(planner(samples).plans[-1])
-        return claims.bound(config.goal.confidence) <= config.goal.max_variance
+        with suppress(GoalBelowFloor):
+            return bool(design(samples))
+        return False
 
-    return planner(lengths[bisect_left(lengths[:-1], True, key=works)])
+    return design(lengths[bisect_left(lengths[:-1], True, key=works)])
 
 
 def _cautions(config: Config) -> Iterator[str]:

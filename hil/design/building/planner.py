@@ -8,7 +8,6 @@ steps decides how well G is found, and with it the filter.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -51,23 +50,21 @@ class Planner:
         self.feedback = None
         if config.design.feedback:
             self.feedback = tune_feedback(config.prior, config.input_limits, config.room_limits)
-        self.allowed = _SPARE * config.design.max_outside
+        self._allowed = _SPARE * config.design.max_outside
 
-    @cached_property
-    def plans(self) -> list[Plan]:
+    def plans(self) -> Iterator[Plan]:
         """The cheapest comfortable plan at each size of step, smallest first.
 
-        If none is comfortable, it is the one that comes nearest.
+        If even the smallest is not comfortable, it is the only one, with the K that comes nearest.
         """
-        found: list[Plan] = []
         shares = list(_SHARES)
-        for size in self._sizes():
+        for number, size in enumerate(self._sizes()):
             tried = {share: self._plan(share, size) for share in shares}
-            shares = [share for share in shares if tried[share].discomfort <= self.allowed]
-            if not shares:
-                return found or [min(tried.values(), key=lambda plan: plan.discomfort)]
-            found.append(min(map(tried.__getitem__, shares), key=lambda plan: plan.cost))
-        return found
+            if not (shares := [each for each in shares if tried[each].discomfort <= self._allowed]):
+                if number == 0:
+                    yield min(tried.values(), key=lambda plan: plan.discomfort)
+                return
+            yield min(map(tried.__getitem__, shares), key=lambda plan: plan.cost)
 
     def claims(self, plan: Plan) -> Claims:
         """The excess that the plan's fit will leave, over the likely rooms and their weather."""

@@ -13,12 +13,19 @@ from hil.fit import scores
 from hil.fit.building.balance import STATES
 from hil.fit.building.estimation import fit_building
 from hil.fit.checks import has_room_for
-from hil.fit.claims import NO_CLAIM, Claims, building_claims, unexplained_variance
+from hil.fit.claims import (
+    NO_CLAIM,
+    WIDER,
+    Claims,
+    building_claims,
+    floor_draws,
+    unexplained_variance,
+)
 from hil.fit.stretches import Stretches
 from hil.fit.uncertainty import plausible_buildings
 from hil.model import Model
 from hil.model.building import Building, noise_model
-from hil.model.feedforward import feedforward
+from hil.model.feedforward import excess_variance, feedforward
 from hil.record import Record
 
 # How rough a guess is, as the standard deviation of its logarithm. The sun's is large because it
@@ -66,7 +73,7 @@ def fitted(
     config: Config, room: Model, runs: Response, random: np.random.Generator
 ) -> Iterator[tuple[Model | None, Claims]]:
     """The fit of each experiment in `runs`, and what `hil fit` would claim for it."""
-    assert isinstance(structure := room.structure, Building)
+    structure = Building(tuple(config.disturbances))
     lift = _lift(config, structure)
     for row in range(len(runs.room)):
         # The records are deviations. The heat balance needs the levels, give or take a kelvin.
@@ -87,6 +94,22 @@ def fitted(
         model = replace(found.model, sample_time=config.sample_time)
         filters = feedforward(model.plant, config.weather)
         yield model, building_claims(model, config.weather, filters, unexplained)
+
+
+def true_costs(
+    config: Config, room: Model, runs: Response, random: np.random.Generator
+) -> list[float]:
+    """The excess that each experiment's filter leaves on the room, as if it were a real one.
+
+    The simulated room has the fitted structure, so its excess is widened and given a floor, as the
+    claims of a fit are.
+    """
+    weather, costs = config.weather, []
+    score = excess_variance(room.plant, weather)
+    for model, claims in fitted(config, room, runs, random):
+        excess = score(feedforward(model.plant, weather)) if model else math.inf
+        costs.append(WIDER * excess + random.choice(floor_draws(room, weather, claims.unexplained)))
+    return costs
 
 
 def _lift(config: Config, structure: Building) -> float:

@@ -6,9 +6,11 @@ from typing import Any
 
 from hil.durations import format_duration
 from hil.fit.result import Fit
+from hil.model.building import Building
 from hil.model.network import Network
 from hil.notation import Quantity, chance
 from hil.units import CELSIUS, WATT, convert, difference_unit
+from hil.view.formats import CONTROLS, physical_parameter
 
 Rows = list[Sequence[str]]
 _UNKNOWN = "not determined"
@@ -26,6 +28,7 @@ def describe(fit: Fit) -> str:
         _table("The room", _room(summary)),
         _table("Quality", _quality(summary)),
         _table("Feed-forward filter, u = F v, in powers of q⁻¹", _filters(summary)),
+        _table("What to expect in a winter, without feedback", _worth(summary)),
         "\n".join(_wrapped("Warning: ", warning) for warning in summary["warnings"]),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -52,8 +55,14 @@ def _parameters(fit: Fit, summary: dict[str, Any]) -> Rows:
     for name, each in summary["parameters"].items():
         if network and name.endswith("_noise"):
             continue  # a ratio; the network's table has it in kelvin
-        is_time = network and name.endswith("time_constant")
-        text = str(Quantity.time(**each) if is_time else Quantity(**each))
+        if isinstance(fit.model.structure, Building):
+            labels = {
+                name: _unit(summary, name).strip("()") for name in ("room", *summary["static_gain"])
+            }
+            text = str(physical_parameter(labels, name, **each))
+        else:
+            is_time = network and name.endswith("time_constant")
+            text = str(Quantity.time(**each) if is_time else Quantity(**each))
         rows.append((name, f"{text}  (fixed)" if name in fit.model.fixed else text))
     if summary["offset"] is not None and summary["identified"]:
         rows.append(("offset", f"{summary['offset']:.4g}"))
@@ -123,6 +132,21 @@ def _filters(summary: dict[str, Any]) -> Rows:
             rows.append(
                 ("", f"sensor noise of 1 {_unit(summary, name)} moves the heater {moved} rms")
             )
+    return rows
+
+
+def _worth(summary: dict[str, Any]) -> Rows:
+    kelvin, rows = _unit(summary, "room"), list[Sequence[str]]()
+    if swings := summary["room_rms"]:
+        rows += [
+            (label, f"the room moves {swings[key]:.2g} {kelvin} rms")
+            for key, label in CONTROLS.items()
+        ]
+    if (bound := summary["excess_bound"]) is not None:
+        limit = f"at most {bound**0.5:.2g} {kelvin} rms (a variance of {bound:.2g})"
+        rows.append(
+            ("above the best filter", f"{limit}, with {chance(summary['confidence'])} confidence")
+        )
     if (probability := summary["success_probability"]) is not None:
         rows.append(("meets the goal", f"with a probability of {chance(probability)}"))
     return rows
