@@ -17,7 +17,7 @@ _METER_NAME = re.compile(r"energ|kwh|consum|total|verbr|(?<![a-z])meter(?!.*powe
 
 def as_power(series: Series, name: str, notes: list[str]) -> Series:
     """An energy in W or W/m². Any other signal stays as it is."""
-    scale, counts = scale_of(series.unit), _counts_up(series.readings[1])
+    scale, counts = scale_of(series.unit), counts_up(series.readings[1])
     if scale and (unit := _RATES.get(scale.base)):
         if counts:
             notes.append(f"{series.label} is a meter in {series.unit}; its rise gives {unit}.")
@@ -41,7 +41,7 @@ def as_power(series: Series, name: str, notes: list[str]) -> Series:
     return series
 
 
-def _counts_up(values: np.ndarray) -> bool:
+def counts_up(values: np.ndarray) -> bool:
     """Whether it rises, and hardly ever falls but to start again."""
     changes = np.diff(values)
     rises, falls = (changes > 0).sum(), (changes < 0).sum()

@@ -47,13 +47,11 @@ def read_record(
     read = files.read(list(columns.values()))
     notes = files.notes()
     raw = dict(zip(columns, read, strict=True))
-    signals = prepared(raw, files.options.units or {}, notes)
-    signals["input"] = [
-        held(series, signals["room"][0], input_stamp, notes) for series in signals["input"]
-    ]
     times, epoch = raw["room"][0].times, raw["room"][0].epoch
-    signals = states_or_means(signals, files.span(times[0], times[-1] + 1, epoch)[1], notes)
+    signals = states_or_means(raw, files.span(times[0], times[-1] + 1, epoch)[1], notes)
+    signals = prepared(signals, files.options.units or {}, notes)
     room = signals["room"][0]
+    signals["input"] = [held(series, room, input_stamp, notes) for series in signals["input"]]
     step = grid_step(room, step)
     grid = even_grid(files, room, [s for terms in signals.values() for s in terms], step, notes)
     values = {

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.data.meters import as_power
+from hil.data.meters import as_power, counts_up
 from hil.data.series import Series, without_fault_codes
 from hil.data.temperatures import in_celsius
 from hil.data.time.calendar import DAY, HOUR
 from hil.errors import InputError, suggest
-from hil.units import convert, scale_of
+from hil.units import CELSIUS, convert, scale_of
 
 Terms = dict[str, list[Series]]  # of each signal's sum: most often one
 _LEAST_MEANS = 6  # so many readings on the hour, to the millisecond, are no chance
@@ -20,6 +20,9 @@ def prepared(signals: Terms, units: Mapping[str, str], notes: list[str]) -> Term
     """`units` are those that the user gives, by the signal's name."""
     for name in units.keys() - signals.keys():
         raise InputError(f"--unit names '{name}', which is not read. {suggest(name, signals)}")
+    for name in units.keys() & {"room", "outdoor"}:
+        if convert(0.0, units[name], CELSIUS) is None:
+            raise InputError(f"--unit {name} cannot be '{units[name]}'. Give degC, degF or K.")
 
     def alone(series: Series, name: str) -> Series:
         series = without_fault_codes(series, notes, commanded=name == "input")
@@ -70,10 +73,12 @@ def states_or_means(signals: Terms, last: float, notes: list[str]) -> Terms:
         if states:
             first = max(0, np.searchsorted(series.times, change, side="right") - 1)
             return replace(series, times=series.times[first:], values=series.values[first:])
-        if name == "input" or not (count := _hourly_means(series)):
+        if not (count := _hourly_means(series)):
             return series
-        times, values = series.times[:count] + HOUR / 2, series.values[:count]
-        return replace(series, times=times, values=values, events=False)
+        means = replace(series, times=series.times[:count], values=series.values[:count])
+        # A mean input holds from its hour's start, and a meter is read at its end.
+        later = HOUR / 2 if name != "input" else HOUR * counts_up(means.readings[1])
+        return replace(means, times=means.times + later, events=False)
 
     return {name: [part(series, name) for series in terms] for name, terms in signals.items()}
 

@@ -1,4 +1,4 @@
-"""What one column can be in a time that is split over several, by its name and its values."""
+"""The parts of a time that is split over columns: what each can be, and what they add up to."""
 
 import re
 from functools import cached_property
@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from hil.data.cells import Kind
+from hil.data.options import TIME_UNITS
 from hil.data.table import DataTable, plain
-from hil.data.time.counts import EXCEL_DAYS
+from hil.data.time.calendar import DAY, HOUR, NO_YEAR, day_numbers, month_and_day
+from hil.data.time.counts import EXCEL_DAYS, EXCEL_EPOCH, elapsed
+from hil.data.time.dates import Stamps, parse_stamps, past_midnights
 from hil.data.time.stamps import month_number, shape_of, stamp_layout
 from hil.errors import InputError
 
@@ -24,6 +27,7 @@ _NAMES = {
     "minute": "minutes?",
     "second": "seconds?",
 }
+_SHORT_NAMES = {"minute": "mm|min?|mn", "second": "ss|sec"}  # also months, rain and minima
 _RANGES = {  # of whole numbers
     "month": (1, 12), "day": (1, 31), "ordinal": (1, 366),
     "days": (0, EXCEL_DAYS[0]), "hour": (0, 24), "minute": (0, 60), "second": (0, 60),
@@ -84,6 +88,8 @@ class Part:
             return self.allows(role)
         if role == "date" and self.allows(role) and not self.within(*EXCEL_DAYS):
             return True
+        if re.fullmatch(_SHORT_NAMES.get(role, "-"), self._name) and self.allows(role):
+            return bool(self.known.max() >= 30)
         return role in _NAMES and bool(re.fullmatch(_NAMES[role], self._name)) and self.allows(role)
 
     def allows(self, role: str) -> bool:
@@ -106,3 +112,61 @@ class Part:
         if role == "year":
             return self.within(1850, 2100) or self.within(0, 99)
         return role in _RANGES and self.within(*_RANGES[role])
+
+
+Split = dict[str, Part]  # the column of each role
+
+
+def joined_time(split: Split, order: str | None, notes: list[str]) -> Stamps:
+    """The time that the parts give together. `order` settles dates such as 01/02/24."""
+    days = _days(split, order, notes)
+    if "clock" in split:
+        cells = split["clock"].cells
+        clock = parse_stamps("1970-01-01 " + cells, None, [])  # so that midnights do not count
+        clock.wall[cells == ""] = np.nan
+    else:
+        clock = elapsed(_time_of_day(split))
+    if days is None:
+        return elapsed(past_midnights(clock.wall))
+    return Stamps(days.wall + clock.wall, clock.offset, days.dated)
+
+
+def _days(split: Split, order: str | None, notes: list[str]) -> Stamps | None:
+    if part := split.get("date"):
+        if part.kind is Kind.DATE:
+            return parse_stamps(part.cells, order, notes)
+        if part.within(*EXCEL_DAYS):
+            return elapsed((part.values - EXCEL_EPOCH) * DAY, dated=True)
+        year, rest = np.divmod(part.values, 10_000)  # 20241231
+        return elapsed(day_numbers(year, rest // 100, rest % 100, notes) * DAY, dated=True)
+    if part := split.get("days"):
+        return elapsed(part.values * DAY)
+    if not (part := split.get("day") or split.get("ordinal")):
+        return None
+    year = split["year"].values if "year" in split else np.full(len(part.values), NO_YEAR)
+    if "month" in split:
+        month, day = split["month"].values, part.values
+    else:
+        month, day = month_and_day(year, part.values)
+    return elapsed(day_numbers(year, month, day, notes) * DAY, dated=True)
+
+
+def _time_of_day(split: Split) -> np.ndarray:
+    if part := split.get("time"):
+        time, unit = part.values, part.table.options.time_unit
+        if part.known.max(initial=0) <= 1 and (part.known % 1).any():
+            return time * DAY
+        if unit or part.within(0, 24, whole_numbers=False):
+            return time * TIME_UNITS[unit or "h"]
+        if part.allows("time"):  # 2330
+            return time // 100 * HOUR + time % 100 * 60
+        raise InputError(f"Say what {part.table.label(part.column)} counts with --time-unit.")
+    seconds = np.zeros(len(next(iter(split.values())).cells))
+    for role, length in (("hour", HOUR), ("minute", 60), ("second", 1)):
+        seconds += split[role].values * length if role in split else 0
+    # Hour 1 and minute 60, as EPW files count, is the end of the day's first hour.
+    return seconds - HOUR * ("minute" in split and _ends_hours(split["hour"], split["minute"]))
+
+
+def _ends_hours(hour: Part, minute: Part) -> bool:
+    return 60 in minute.known and 0 not in minute.known and 0 not in hour.known

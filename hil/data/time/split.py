@@ -11,15 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.data.cells import Kind
-from hil.data.options import TIME_UNITS
 from hil.data.table import DataTable
-from hil.data.time.calendar import DAY, HOUR, NO_YEAR, day_numbers, month_and_day
-from hil.data.time.counts import EXCEL_DAYS, EXCEL_EPOCH, elapsed
-from hil.data.time.dates import Stamps, parse_stamps, past_midnights
-from hil.data.time.parts import Part
+from hil.data.time.calendar import DAY
+from hil.data.time.dates import Stamps
+from hil.data.time.parts import Part, Split, joined_time
 from hil.errors import InputError
-
-Split = dict[str, Part]  # the column of each role
 
 _DATES = (
     "date", "year month day", "day month year", "month day year", "year ordinal", "month day",
@@ -82,7 +78,7 @@ def read_split(table: DataTable, columns: list[int]) -> tuple[Stamps, str] | Non
     words = {"ordinal": "day of the year", "clock": "time of day", "time": "time of day"}
     roles = sorted(best, key=lambda role: columns.index(best[role].column))
     how = ", ".join(words.get(role, role) for role in roles)
-    return _stamps(best, table.options.date_order, table.notes), how
+    return joined_time(best, table.options.date_order, table.notes), how
 
 
 def _splits(choices: Callable[[str, Part | None], list[Part]]) -> Iterator[Split]:
@@ -112,7 +108,7 @@ def _merit(split: Split) -> tuple[_Merit, np.ndarray]:
     steps = np.zeros(0)
     for order in (next(iter(split.values())).table.options.date_order, "dmy"):
         try:
-            wall = _stamps(split, order, []).wall
+            wall = joined_time(split, order, []).wall
         except InputError:  # the first rows leave open what the rest may settle
             continue
         steps = np.nan_to_num(np.diff(wall)).round()
@@ -152,57 +148,3 @@ def _runs_evenly(split: Split, merit: _Merit, steps: np.ndarray) -> bool:
     if "clock" in split:
         carried = np.any(np.abs(turns) > 0, axis=0)
     return bool((carried & (np.abs(steps / usual - 1) < 0.25)).any())
-
-
-def _stamps(split: Split, order: str | None, notes: list[str]) -> Stamps:
-    days = _days(split, order, notes)
-    if "clock" in split:
-        cells = split["clock"].cells
-        clock = parse_stamps("1970-01-01 " + cells, None, [])  # so that midnights do not count
-        clock.wall[cells == ""] = np.nan
-    else:
-        clock = elapsed(_time_of_day(split))
-    if days is None:
-        return elapsed(past_midnights(clock.wall))
-    return Stamps(days.wall + clock.wall, clock.offset, days.dated)
-
-
-def _days(split: Split, order: str | None, notes: list[str]) -> Stamps | None:
-    if part := split.get("date"):
-        if part.kind is Kind.DATE:
-            return parse_stamps(part.cells, order, notes)
-        if part.within(*EXCEL_DAYS):
-            return elapsed((part.values - EXCEL_EPOCH) * DAY, dated=True)
-        year, rest = np.divmod(part.values, 10_000)  # 20241231
-        return elapsed(day_numbers(year, rest // 100, rest % 100, notes) * DAY, dated=True)
-    if part := split.get("days"):
-        return elapsed(part.values * DAY)
-    if not (part := split.get("day") or split.get("ordinal")):
-        return None
-    year = split["year"].values if "year" in split else np.full(len(part.values), NO_YEAR)
-    if "month" in split:
-        month, day = split["month"].values, part.values
-    else:
-        month, day = month_and_day(year, part.values)
-    return elapsed(day_numbers(year, month, day, notes) * DAY, dated=True)
-
-
-def _time_of_day(split: Split) -> np.ndarray:
-    if part := split.get("time"):
-        time, unit = part.values, part.table.options.time_unit
-        if part.known.max(initial=0) <= 1 and (part.known % 1).any():
-            return time * DAY
-        if unit or part.within(0, 24, whole_numbers=False):
-            return time * TIME_UNITS[unit or "h"]
-        if part.allows("time"):  # 2330
-            return time // 100 * HOUR + time % 100 * 60
-        raise InputError(f"Say what {part.table.label(part.column)} counts with --time-unit.")
-    seconds = np.zeros(len(next(iter(split.values())).cells))
-    for role, length in (("hour", HOUR), ("minute", 60), ("second", 1)):
-        seconds += split[role].values * length if role in split else 0
-    # Hour 1 and minute 60, as EPW files count, is the end of the day's first hour.
-    return seconds - HOUR * ("minute" in split and _ends_hours(split["hour"], split["minute"]))
-
-
-def _ends_hours(hour: Part, minute: Part) -> bool:
-    return 60 in minute.known and 0 not in minute.known and 0 not in hour.known

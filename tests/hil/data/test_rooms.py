@@ -55,6 +55,16 @@ def test_hourly_means_alone_stand_in_the_middle_of_their_hour():
     assert_is_the_room(record, within=0.02)
 
 
+def test_a_meter_s_hourly_statistics_are_its_readings_at_each_hour_s_end(tmp_path):
+    hours = {"p": np.cumsum(P / 6000)[5::6]}
+    hours |= {"ti": TI.reshape(-1, 6).mean(axis=1), "to": TO.reshape(-1, 6).mean(axis=1)}
+    lines = [f"sensor.{n},{v},{TIMES[6 * k]}" for n in hours for k, v in enumerate(hours[n])]
+    path = save(tmp_path, ["entity_id,state,last_changed", *lines])
+    record = read(path, **HISTORY, units={"input": "kWh"})
+    means = P.reshape(-1, 6).mean(axis=1)  # a sample runs from one half hour to the next
+    assert_allclose(record.input[:100], (means[1:101] + means[2:102]) / 2, atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("header", "room", "outdoor", "units"),
     [
@@ -97,9 +107,12 @@ def test_a_room_that_looks_like_fahrenheit_gets_a_warning(tmp_path):
     assert "--unit room=degF" in record.warnings[0]
 
 
-def test_a_unit_for_a_signal_that_is_not_read(tmp_path):
-    with pytest.raises(InputError, match="Did you mean 'outdoor'"):
-        logged(tmp_path, "P,Ti,To", P, TI, TO, units={"outdor": "F"})
+@pytest.mark.parametrize(
+    ("units", "cure"), [({"outdor": "F"}, "mean 'outdoor'"), ({"room": "Farenheit"}, "degF or K")]
+)
+def test_a_misspelt_unit(tmp_path, units, cure):
+    with pytest.raises(InputError, match=cure):
+        logged(tmp_path, "P,Ti,To", P, TI, TO, units=units)
 
 
 def test_kilowatts_are_kept_until_they_meet_watts(tmp_path):

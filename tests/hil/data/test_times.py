@@ -62,6 +62,7 @@ def test_date_styles(tmp_path, style):
         ("Year;DOY;HHMM", "%Y;%j;%H%M", None),
         ("Station;YYYYMMDD;HH;MM", "53430;%Y%m%d;%H;%M", None),
         ("Day;Clock;Half", "%m/%d/%Y;%I:%M;%p", "Day+Clock+Half"),
+        ("MM;HH;YYYYMMDD", "%M;%H;%Y%m%d", None),
         ("When", "%Y%m%d%H%M", None),
     ],
 )
