@@ -7,6 +7,7 @@ import numpy as np
 from hil.analysis.onoff.plan import validation_design
 from hil.analysis.onoff.result import assess
 from hil.config import parse_config
+from hil.control.response import simulate_law
 from hil.design.horizon import Process
 from hil.design.monte_carlo import Bench
 from hil.model import Filter, Spectrum
@@ -36,11 +37,44 @@ def with_small_heater(config):
 def simulate(design, truth, random):
     """A record of this design on the true room, with noise and an offset."""
     config = design.config
+    if design.law.feedback:
+        return held(design, truth, random)[0]
     weather, wanted, room = Bench(config, design.law, truth).simulate(0, 1, random)
     noise = Process(Spectrum(truth.plant.noise, truth.noise_variance), Filter([0]), room.shape[1])
     measured = room + noise.draw(1, random)[0] + random.standard_normal()
     weather = {name: values[0] for name, values in weather.items()}
     return Record(config.sample_time, wanted[0].clip(*config.input_limits), measured[0], weather)
+
+
+def with_feedback(config, comfort=(20, 23)):
+    tables = config.to_tables()
+    tables["design"] |= {"feedback": True, "comfort": list(comfort)}
+    tables["operating_point"] = tables.get("operating_point", {}) | {"room": sum(comfort) / 2}
+    return parse_config(tables)
+
+
+def held(design, truth, random):
+    """A record under feedback, and the true room. Heat that no model has comes and goes: a fifth
+    of what the weather takes, with a memory of 30 samples."""
+    config, plant, samples = design.config, truth.plant, design.config.goal.samples
+
+    def draw(spectrum):
+        return Process(spectrum, Filter([0]), samples).draw(1, random)[0]
+
+    weather = {name: draw(spectrum) for name, spectrum in config.weather.items()}
+    size = (weather_variance(plant, config.weather) ** 0.5 / plant.input.static_gain) / 5
+    heat = draw(Spectrum(Filter([1], [1, -0.967]), size**2 * (1 - 0.967**2)))
+    run = simulate_law(
+        design.law,
+        plant,
+        weather,
+        random,
+        limits=config.input_limits,
+        noise=draw(Spectrum(plant.noise, truth.noise_variance)),
+        unheated=plant.respond(heat, weather),
+    )
+    weather = {name: values[0] for name, values in weather.items()}
+    return Record(config.sample_time, run.applied[0], run.measured[0], weather), run.room[0]
 
 
 def true_reduction(design, truth, record, scored=slice(None)):

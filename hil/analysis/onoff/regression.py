@@ -19,6 +19,9 @@ from hil.model import Plant
 _RUNG = 4.0  # the ratio of neighbouring time constants
 _LEAST_FREEDOM = 30  # readings beyond the unknowns, from which to learn the noise
 _NOISE_STARTS = ((0, 0), (0, 1), (0, 2), (1.7, 2))  # the artanh of a zero and a pole
+# Under feedback the errors that count are slow, and a week shows their size only roughly. Without
+# this factor on them, 95% intervals covered 87% of simulated weeks with unmeasured heat.
+_HELD_DOUBT = 1.3
 _BLIND = 1e-7  # a direction that the data do not see gets a vast variance, but a finite one
 
 
@@ -31,15 +34,21 @@ class Answers:
     spread: np.ndarray
 
 
-def regress(samples: Stretches, guess: Plant) -> Answers | None:
+def regress(samples: Stretches, guess: Plant, *, held: bool = False) -> Answers | None:
     """Generalised least squares of the room on its inputs. None if the readings are too few.
 
     The guess lends its delay and poles, and the record chooses the ladder's top (Hannan-Quinn).
+
+    `held` says that feedback ran. The heater then answers past noise, which is no bias, since the
+    whitened errors are new at each sample and no regressor holds the present command. But a held
+    room hides its slow modes, so the ladder reaches the guess's whether or not the record asks.
     """
     bases = [b for b in _bases(guess, len(samples)) if _freedom(b, samples) >= _LEAST_FREEDOM]
     if not bases:
         return None
     slow_pole, penalty = _slow_pole(guess), 2 * math.log(math.log(samples.count))
+    if held:
+        bases = [each for each in bases if np.abs(each.poles).max() >= slow_pole] or bases[-1:]
     widest = _Problem(bases[-1], samples).noise(slow_pole)
 
     def score(basis: Basis) -> float:
@@ -47,7 +56,7 @@ def regress(samples: Stretches, guess: Plant) -> Answers | None:
         return 2 * samples.count * math.log(misfit) - penalty * _freedom(basis, samples)
 
     chosen = _Problem(min(bases, key=score), samples)
-    return chosen.solve(chosen.noise(slow_pole))
+    return chosen.solve(chosen.noise(slow_pole), _HELD_DOUBT if held else 1.0)
 
 
 def regressors(basis: Basis, inputs: np.ndarray) -> np.ndarray:
@@ -95,10 +104,10 @@ class _Problem:
         transients = basis.apply(np.eye(1, samples.lengths.max()))[0].T[:, samples.age]
         self._signals = np.vstack([transients, np.ones(len(samples)), rows / self._scale, room])
 
-    def solve(self, whitener: Whitener) -> Answers:
+    def solve(self, whitener: Whitener, doubt: float) -> Answers:
         triangle = self.triangle(whitener)[0][1:, 1:]
         floor = 1e-6 * np.linalg.norm(triangle[:, -1]) + 1e-100  # for a record without noise
-        deviation = max(abs(triangle[-1, -1]), floor) / math.sqrt(self._freedom - 2)
+        deviation = doubt * max(abs(triangle[-1, -1]), floor) / math.sqrt(self._freedom - 2)
         left, sizes, right = np.linalg.svd(triangle[:-1, :-1])
         spread = right.T / np.maximum(sizes, _BLIND) / self._scale
         return Answers(self._basis, triangle[:-1, -1] @ left / deviation, spread * deviation)

@@ -103,7 +103,8 @@ def assess(record: Record, design: Design, levels: Mapping[str, float]) -> Valid
     wanted = np.sum([gain.apply(values - levels[name]) for (name, gain), values in pairs], axis=0)
     command = wanted.clip(*design.config.input_limits)
     result = replace(result, clipped_share=float(np.mean(command != wanted)))
-    if (answers := regress(samples, design.config.prior.plant)) is None:
+    answers = regress(samples, design.config.prior.plant, held=law.feedback is not None)
+    if answers is None:
         note = "Too few readings lie in unbroken stretches."
         return replace(result, notes=(*record.notes, note))
 
