@@ -19,9 +19,10 @@ from hil.model import Plant
 _RUNG = 4.0  # the ratio of neighbouring time constants
 _LEAST_FREEDOM = 30  # readings beyond the unknowns, from which to learn the noise
 _NOISE_STARTS = ((0, 0), (0, 1), (0, 2), (1.7, 2))  # the artanh of a zero and a pole
-# Under feedback the errors that count are slow, and a week shows their size only roughly. Without
-# this factor on them, 95% intervals covered 87% of simulated weeks with unmeasured heat.
-_HELD_DOUBT = 1.3
+# In a held room the errors that count are slow. A week has few swings of slow noise and the
+# regressors take most of them, so its size comes out too small. On simulated weeks with unmeasured
+# heat the true errors were up to this many times the estimated ones, with or without the loop.
+_HELD_DOUBT = 1.7
 _BLIND = 1e-7  # a direction that the data do not see gets a vast variance, but a finite one
 
 
@@ -49,6 +50,7 @@ def regress(samples: Stretches, guess: Plant, *, held: bool = False) -> Answers 
     slow_pole, penalty = _slow_pole(guess), 2 * math.log(math.log(samples.count))
     if held:
         bases = [each for each in bases if np.abs(each.poles).max() >= slow_pole] or bases[-1:]
+        penalty = math.log(samples.count)  # the BIC's, or slow noise would pass for a higher rung
     widest = _Problem(bases[-1], samples).noise(slow_pole)
 
     def score(basis: Basis) -> float:
