@@ -4,6 +4,7 @@ import math
 import secrets
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.analysis.onoff.plan import validation_design
 from hil.config import Config, parse_config
@@ -14,6 +15,9 @@ from hil.fit.result import Fit, load_fit
 from hil.journal import Run
 from hil.run.api import run_experiment
 from hil.run.session import Watcher
+
+if TYPE_CHECKING:
+    from simulators.plant import Plant
 
 _LEAST_SAMPLES = 10
 _DRY_SEED = 1000  # not an experiment's 0, whose weather and noise the fit has already seen
@@ -28,13 +32,15 @@ def validate_fit(
     samples: int | None = None,
     block: float | None = None,
     seed: int | None = None,
+    plant: "Plant | None" = None,
     confirm: Callable[[Design, list[str]], None] | None = None,
     watch: Watcher | None = None,
 ) -> Run:
     """Run the fit's filters in blocks, on and off, into `out`. `validation_result` reads the run.
 
     `config` describes the rig and defaults to the fit's own. `samples` defaults to its goal's, and
-    `block`, in seconds, to a few of the room's time constants. The rest is as for `run_experiment`.
+    `block`, in seconds, to a few of the room's time constants. With `design.feedback` in the file,
+    feedback holds the room under the blocks. The rest is as for `run_experiment`.
     """
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
     config = _config_for(fit, config)
@@ -46,7 +52,14 @@ def validate_fit(
         seed = _DRY_SEED if dry_run else secrets.randbits(32)
     design = validation_design(_believing(fit, config), fit.filters, abs(seed), block)
     return run_experiment(
-        config, out, design=design, dry_run=dry_run, seed=seed, confirm=confirm, watch=watch
+        config,
+        out,
+        design=design,
+        dry_run=dry_run,
+        seed=seed,
+        plant=plant,
+        confirm=confirm,
+        watch=watch,
     )
 
 

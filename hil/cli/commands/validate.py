@@ -1,4 +1,5 @@
 import json
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -45,7 +46,7 @@ def command(source: Path, as_json: bool, **options: Any) -> None:
         run = _start(source, **options)
     except RunEnded as ending:
         _show(ending.run, as_json)
-        raise
+        sys.exit(ending.status)
     _show(run, as_json)
 
 
@@ -74,10 +75,10 @@ def _start(
 def _show(run: "Run", as_json: bool) -> None:
     from hil.analysis.onoff.result import validation_result
     from hil.view.terminal.onoff import describe
-    from hil.view.terminal.run import summary
+    from hil.view.terminal.run import show_ending
 
     result = validation_result(run)
-    click.echo(summary(run), err=as_json)
+    show_ending(run, err=as_json)
     if as_json:
         facts = {"run": str(run.path), "state": run.state().name, "simulated": run.simulated}
         click.echo(json.dumps(result.summary() | facts, indent=1, allow_nan=False))

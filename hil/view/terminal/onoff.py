@@ -1,10 +1,12 @@
 """A validation's result, for the terminal."""
 
+import sys
+
 from hil.analysis.onoff.result import Validation, interval_text
 from hil.durations import format_duration
 from hil.journal import Run
 from hil.units import difference_unit
-from hil.view.terminal.run import printable
+from hil.view.terminal.text import wrapped
 
 
 def describe(result: Validation, run: Run) -> str:
@@ -22,12 +24,15 @@ def describe(result: Validation, run: Run) -> str:
         rows["In the long run"] = f"{interval} removed, for the file's weather and no clipping"
     if result.clipped_share:
         rows["Clipped"] = f"{result.clipped_share:.1%} of the filter's commands; that is counted"
-    lines = [result.conclusion, *(f"  {name:18}{text}" for name, text in rows.items())]
-    lines += result.notes
+    damage = [note for note in result.notes if note.startswith("The run is damaged.")]
+    lines = [*damage, result.conclusion, *(f"  {name:18}{text}" for name, text in rows.items())]
+    if run.design.law.feedback:
+        lines.append("Feedback held the room. The figures are for the filter alone, without it.")
+    lines += [note for note in result.notes if note not in damage]
     if run.simulated:
         lines.append("This was a dry run, so it tells of the simulated room only.")
     if (state := run.state().name) != "finished":
         lines.append(f"The run is {state}, at {run.count()} of {run.planned_samples} samples.")
     elif result.verdict == "too short":
         lines.append("Validate again with more --samples, or in weather that changes more.")
-    return "\n".join(map(printable, lines))
+    return "\n".join(wrapped(line, sys.stdout, 20 * line.startswith(" ")) for line in lines)
