@@ -5,33 +5,40 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
+    from hil.config import Config
     from hil.fit.result import Fit
-    from hil.journal import Run
+
+# The room that is simulated. Neither is the one that the file describes.
+_BUILT_IN = {"parameters": {"heat_loss": 75.0, "time_constant": "50 h", "solar_aperture": 1.2}}
+_ENERGYPLUS = {"energyplus": "heavy-north", "epw": "Washington", "start": "12-17"}
 
 
 @click.command("demo")
 @click.option("--out", type=click.Path(path_type=Path), help="A new folder.  [default: hil-demo]")
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Of the simulated week.")
-def command(out: Path | None, seed: int) -> None:
-    """Design, run, fit and report on a simulated room."""
-    import textwrap
-
+@click.option("--energyplus", is_flag=True, help="Use an EnergyPlus room, not the built-in one.")
+def command(out: Path | None, seed: int, energyplus: bool) -> None:
+    """Design, run and fit on a simulated room, and try the filter for a winter."""
     from hil.analysis.fitting import fit_model
-    from hil.config.examples import example
-    from hil.data.experiment_file import load_config
     from hil.design.methods import design_experiment
+    from hil.files import document_kind, require_outputs
     from hil.journal.folder import require_free
     from hil.run.api import run_experiment
-    from hil.view.plots.canvas import save_figure
+    from hil.view.plots.canvas import PLOT, save_figure
     from hil.view.plots.run import signals_figure
-    from hil.view.report import write_report
+    from hil.view.report import REPORT, write_report
     from hil.view.terminal.design import design_lines
     from hil.view.terminal.progress import counting
+    from hil.view.terminal.text import say
     from hil.view.verdict import experiment_verdict
 
     folder = out or _unused_folder()
+    saved, week, winter, report = (
+        folder / name for name in ("fit.json", "signals.png", "winter.png", "report.html")
+    )
     require_free(folder)
-    config = load_config(example("room"))
+    require_outputs((saved, document_kind("fit")), (week, PLOT), (winter, PLOT), (report, REPORT))
+    config = _config(energyplus)
     click.secho("1. Designing the cheapest week that will give a good enough model", bold=True)
     with counting("Simulated experiments") as advance:
         design = design_experiment(config, progress=advance)
@@ -39,19 +46,25 @@ def command(out: Path | None, seed: int) -> None:
 
     click.secho("\n2. Running it on simulated devices, over Modbus and a serial line", bold=True)
     run = run_experiment(config, folder, design=design, dry_run=True, seed=seed)
-    click.echo(f"  {run.count()} samples in {folder}")
+    room = run.samples().room
+    say(f"The room is {run.header['plant']['description']}.", indent=2)
+    say(
+        f"In {run.count()} samples it stayed within {room.min():.1f} to {room.max():.1f} °C.",
+        indent=2,
+    )
 
-    click.secho("\n3. Fitting the model", bold=True)
     fit = fit_model(run)
-    fit.save(folder / "fit.json")
-    click.echo(_beside_the_truth(run, fit))
-
+    fit.save(saved)
     verdict = experiment_verdict(run, fit)
-    click.secho(f"\n4. {verdict.headline}", bold=True)
-    click.echo(textwrap.indent(textwrap.fill(" ".join(verdict.sentences), 90), "  "))
-    save_figure(signals_figure(run, fit), folder / "signals.png")
-    write_report(run, folder / "report.html", fit)
-    click.echo(f"\nPlot:   {folder / 'signals.png'}\nReport: {folder / 'report.html'}")
+    click.secho(f"\n3. Fitting the model. {verdict.headline}", bold=True)
+    click.echo(_beside_the_guess(config, fit))
+    say(" ".join(verdict.sentences), indent=2)
+
+    click.secho("\n4. Trying the filter for a winter on that room, without feedback", bold=True)
+    _try_for_a_winter(config, fit, seed, winter)
+    save_figure(signals_figure(run, fit), week)
+    write_report(run, report, fit)
+    click.echo(f"\nThe week:   {week}\nThe winter: {winter}\nReport:     {report}")
 
 
 def _unused_folder() -> Path:
@@ -59,14 +72,42 @@ def _unused_folder() -> Path:
     return next(Path(name) for name in names if not Path(name).exists())
 
 
-def _beside_the_truth(run: "Run", fit: "Fit") -> str:
-    from hil.view.report.tables import parameters
+def _config(energyplus: bool) -> "Config":
+    from hil.config import parse_config
+    from hil.config.examples import example
+    from hil.data.experiment_file import load_config
+    from hil.run.plants import open_plant
 
-    lines = [f"  {'':<22}{'estimate':>9}{'std':>9}{'truth':>9}{'prior':>9}"]
-    for row in parameters(run, fit):
-        estimate = row.estimate
-        numbers = (estimate.value, estimate.std, row.beside["truth"], row.beside["prior"])
-        cells = ("" if number is None else estimate.show(number) for number in numbers)
-        name = f"{row.name} ({estimate.unit})" if estimate.unit else row.name
-        lines.append(f"  {name:<22}" + "".join(f"{cell:>9}" for cell in cells))
+    tables = load_config(example("building")).to_tables()
+    config = parse_config(tables | {"simulation": _ENERGYPLUS if energyplus else _BUILT_IN})
+    with open_plant(config, 1, 0):  # so that a missing EnergyPlus is told before the design
+        return config
+
+
+def _beside_the_guess(config: "Config", fit: "Fit") -> str:
+    from hil.view.formats import parameter
+
+    lines = []
+    for name, guess in config.model.parameters.items():
+        found = parameter(config, fit.model, name, **fit.summary()["parameters"][name])
+        lines.append(f"  {name:<15} {found!s:<24} the guess was {found.given(guess)}")
     return "\n".join(lines)
+
+
+def _try_for_a_winter(config: "Config", fit: "Fit", seed: int, plot: Path) -> None:
+    from hil.run.winter import Winter
+    from hil.view.plots.canvas import save_figure
+    from hil.view.plots.winter import winter_figure
+
+    winter = Winter(config, seed + 1, rounds=2)  # other weather than the experiment's
+    rooms = {
+        "no control": winter.room({}),
+        "the best heating curve": winter.with_hindsight(),
+        "the fitted filter": winter.room(fit.filters),
+    }
+    for label, room in rooms.items():
+        click.echo(f"  With {label + ',':<24} the room moves {winter.left(room):.2f} K rms.")
+    scored = {label: room[winter.scored] for label, room in rooms.items()}
+    place = "an EnergyPlus room" if config.simulation.energyplus else "the built-in room"
+    title = f"A winter on {place}, with feed-forward control alone"
+    save_figure(winter_figure(scored, config.sample_time, title), plot)

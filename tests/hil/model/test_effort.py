@@ -1,4 +1,3 @@
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.signal import lfilter
 
 from hil import load_config
 from hil.model import Filter, Plant, Spectrum
+from hil.model.building import Building
 from hil.model.effort import noise_gain
 from hil.model.feedforward import (
     best_filters,
@@ -64,15 +64,9 @@ def test_a_first_order_model_keeps_the_papers_filter_however_restless():
     assert feedforward(plant, DRIFT)["v"].to_dict() == {"num": [-1, -0.2], "den": [1, 0.9999]}
 
 
-def test_a_structure_may_bring_its_own_filter():
-    class Heat(Filter):
-        def __neg__(self):
-            return Filter(-self.num, self.den)
-
-    @dataclass(frozen=True)
-    class Heated(Plant):
-        heat: dict
-
-    gain, heat = Filter([0, 1], np.poly([0.9, 0.8])), Heat([100, -99])
-    plant = Heated(gain, {"v": gain * heat}, Filter([1]), {"v": heat})
-    assert feedforward(plant, DRIFT)["v"].to_dict() == {"num": [-100, 99], "den": [1]}
+def test_a_building_brings_its_own_filter():
+    structure, given = Building(("v",)), {"heat_loss": 100.0, "time_constant": 1e5}
+    plant = structure.plant(structure.typical(given) | given, 60.0)
+    used = feedforward(plant, DRIFT)["v"]
+    assert used is plant.feedforward["v"]
+    assert (used.static_gain, noise_gain(used)) == (pytest.approx(-100), pytest.approx(55, abs=10))
