@@ -1,5 +1,6 @@
 """From TOML to a checked `Config`, with one clear message for whatever is wrong."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ from hil.model import Model
 from hil.units import scale_of
 
 FIT_VERSION = 2  # added `building` and "excess"
+_LARGEST = 1e60  # a design takes fourth powers, and a float ends at 1e308
 _MOST_PARTS = 64  # of a dotted key; tomllib's time and memory grow with their square
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}){{{_MOST_PARTS}}}")
@@ -111,12 +113,27 @@ def _require_same_units(path: Path, fitted: dict[str, Any], own: Any) -> None:
 
 
 def _validate(schema: type[_T], tables: Mapping[str, Any]) -> _T:
+    for key, value in tables.items():
+        _require_computable(value, [key])
     try:
         return schema.model_validate(tables)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the spelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         raise InputError(_explain(schema, first)) from None
+
+
+def _require_computable(value: Any, place: list[Any]) -> None:
+    """Infinity and NaN are left to each key's own check. A covariance is vast where a fit learnt
+    nothing, and no table lies deeper than a few levels."""
+    if isinstance(value, dict | list) and len(place) < 8 and place[-1] != "covariance":
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            _require_computable(each, [*place, key])
+    elif isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
+        raise InputError(
+            f"{'.'.join(map(str, place))} is over {_LARGEST:g}, which is too large to compute "
+            "with. Check the number and its unit."
+        )
 
 
 def _explain(schema: type[BaseModel], error: Mapping[str, Any]) -> str:

@@ -39,7 +39,13 @@ def document_kind(kind: str) -> FileKind:
 def document_text(kind: str, version: int, content: Mapping[str, Any]) -> str:
     """JSON that starts with its format and version."""
     document = {"format": f"hil-{kind}", "version": version, **content}
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    try:
+        return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    except ValueError:
+        raise InputError(
+            f"The {kind} holds a number that has overflowed, so it cannot be saved. Check the "
+            "sizes and units in the files that it was made from."
+        ) from None
 
 
 def write_document(path: Path, kind: str, version: int, content: Mapping[str, Any]) -> None:

@@ -73,6 +73,7 @@ def claim(folder: Path) -> BinaryIO:
 def create(folder: Path, header: dict[str, Any]) -> None:
     """Start a journal in a claimed folder. The samples' room is taken now, while there is some."""
     require_free(folder)
+    text = document_text("run", VERSION, header)
     size = SampleFile(folder, header["disturbances"]).row_size * header["max_samples"]
     try:
         with (folder / SAMPLES).open("xb") as file:
@@ -82,7 +83,7 @@ def create(folder: Path, header: dict[str, Any]) -> None:
             os.fsync(file.fileno())
         (folder / EVENTS).touch()
         (folder / HEARTBEAT).write_bytes(heartbeat(30.0))
-        replace_file(folder / HEADER, document_text("run", VERSION, header))
+        replace_file(folder / HEADER, text)
     except (OSError, InputError) as error:
         for name in FILES:
             (folder / name).unlink(missing_ok=True)
