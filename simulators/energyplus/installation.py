@@ -76,6 +76,7 @@ def complaints(folder: Path, output: bytes) -> list[str]:
             found[-1] += f" {text.strip()}"
         elif is_serious := level in ("Severe", "Fatal"):
             found.append(text.strip())
+    found = [line for line in found if "Preceding condition" not in line] or found
     return found or output.decode(errors="replace").strip().splitlines()[-1:]
 
 

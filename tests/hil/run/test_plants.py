@@ -57,6 +57,37 @@ def test_a_week_on_energyplus(tmp_path):
     assert run.plant == "the EnergyPlus model heavy-south in the weather of Chicago from 01-10"
 
 
+def test_a_week_in_the_built_in_building(tmp_path):
+    config = office(tmp_path, 'parameters = { time_constant = "30 h" }', "building")
+    run = runs.dry_run(config, tmp_path / "run", seed=4)
+    assert_the_run_shows_the_plant(run, config)
+    assert run.plant.endswith("time_constant is 30 h and not 40 h")
+
+
+def test_the_building_obeys_the_files_heat_balance_with_any_further_disturbance(tmp_path):
+    tables = office(tmp_path, "parameters = { heat_loss = 50.0 }", "building").to_tables()
+    tables["disturbances"]["people"] = {"spectrum": {"variance": 0.1}}
+    tables["model"]["parameters"]["people_gain"] = 80.0
+    tables["operating_point"]["people"] = 2.0
+    with open_plant(parse_config(tables), 20_000, 0) as plant:
+        mean = {name: x[1500:].mean() for name, x in plant.play(np.full(20_000, 300.0)).items()}
+    assert mean["solar"] == pytest.approx(70, rel=0.1)
+    heat = 300 + mean["solar"] + 80 * 2
+    assert mean["room"] == pytest.approx(mean["outdoor"] + heat / 50, abs=0.2)
+
+
+def test_the_building_replays_the_files_record_by_the_runs_clock(tmp_path):
+    hours = np.arange(7, 24 * 12)
+    sun = np.maximum(400 * np.cos((hours - 12) * np.pi / 12) - 100, -3).round()
+    rows = [f"2024-01-{1 + h // 24:02} {h % 24:02}:00,{h / 100},{sun[h - 7]}" for h in hours]
+    (tmp_path / "w.csv").write_text("\n".join(["time,temperature,ghi", *rows]))
+    config = office(tmp_path, '[weather]\nfile = "w.csv"', "building")
+    run = runs.dry_run(config, tmp_path / "run", seed=2)
+    assert_the_run_shows_the_plant(run, config)
+    outdoor = run.samples().disturbances["outdoor"]
+    np.testing.assert_allclose(outdoor, 0.57 + np.arange(1008) / 600, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("simulation", "words"),
     [
