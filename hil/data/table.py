@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.data.cells import split_unit
+from hil.data.cells import VALUES, kind_of, split_unit
 from hil.data.formats import known_layout
 from hil.data.layout import find_layout
 from hil.data.numbers import Numbers, decimal_marks, parse_numbers
@@ -114,7 +114,7 @@ class DataTable:
             if moves or any(marker in row or f"{marker}\n" in row[-1:] for row in rows):
                 for n, row in enumerate(rows):
                     cells = [cell.strip() for cell in row]
-                    if marker in cells and len(known.intersection(cells)) > 1:
+                    if marker in cells and _is_header(cells, known):
                         rows[n], moves = [], _moves(cells, names)
                     elif moves:
                         rows[n] = [row[m] if 0 <= m < len(row) else "" for m in moves]
@@ -128,6 +128,12 @@ class DataTable:
         if any(0 < len(row) < width for row in rows):
             self.notes.append("Rows with too few cells are left out.")
         return [row if len(row) >= width else [] for row in rows]
+
+
+def _is_header(cells: list[str], known: set[str]) -> bool:
+    """Whether a row repeats the header's names, and holds no values beside them."""
+    others = (kind_of(cell) for cell in cells if cell not in known)
+    return len(known.intersection(cells)) > 1 and not any(kind in VALUES for kind in others)
 
 
 def _moves(header: list[str], names: list[str]) -> list[int] | None:

@@ -12,7 +12,8 @@ from hil.errors import InputError
 from hil.units import CELSIUS, Scale, convert, scale_of
 
 _TENTHS = "0.1°C"
-_PLAUSIBLE = {"outdoor": (-70, 60), "room": (5, 50)}  # °C; a room at 55 is far more often in °F
+# In °C, for all but the extreme hundredths of a record. Beyond 50, °F is far more likely.
+_PLAUSIBLE = {"outdoor": (-70, 50), "room": (5, 50)}
 _DAILY_RANGE = 25  # K; a desert's usual day stays below it
 
 

@@ -30,10 +30,10 @@ def plain_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarr
     year = np.where(year == NO_YEAR, _LEAP_YEAR, year)
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
     count = (year - 1970) * 12 + month - 1
-    months = np.nan_to_num(count).astype(int).astype("datetime64[M]")
+    months = np.nan_to_num(count).clip(-1e5, 1e5).astype(int).astype("datetime64[M]")
     first, following = (m.astype("datetime64[D]").astype(float) for m in (months, months + 1))
     real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
-    return np.where(real & np.isfinite(count), first + day - 1, np.nan)
+    return np.where(real & (np.abs(count) < 1e5), first + day - 1, np.nan)
 
 
 def month_and_day(year: np.ndarray, ordinal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +42,7 @@ def month_and_day(year: np.ndarray, ordinal: np.ndarray) -> tuple[np.ndarray, np
     if ((np.diff(ordinal) == 1) & (np.abs(np.diff(year)) > 0)).any():  # a typical year
         leap = np.full(len(year), (ordinal == 366).any())
     first = np.where(leap, *(np.datetime64(f"{y}-01-01") for y in (_LEAP_YEAR, _PLAIN_YEAR)))
-    dates = first + np.nan_to_num(ordinal - 1).astype(int)
+    dates = first + np.nan_to_num(ordinal - 1).clip(0, 366).astype(int)
     months = dates.astype("datetime64[M]")
     real = (ordinal >= 1) & (ordinal <= 365 + leap)
     return np.where(real, months.astype(int) % 12 + 1, np.nan), (dates - months).astype(int) + 1

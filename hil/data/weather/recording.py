@@ -24,7 +24,7 @@ _USUAL_NAMES = {  # without case or punctuation, the most telling first
         r"temperature2m.*|tt(tu|10)|ilmanlämpötila.*|tdry|atmp",
         r".*(outdoor|outside|ambient|external).*temp.*|.*temp.*(outdoor|outside).*",
         r"t(a|e|o|air|ext|out|amb)c?|te?mp(eratuu?r|erature)?(deg)?[cfk]?",
-        r"t|temperatu.*",
+        r"t",
     ),
     "solar": (
         r"ghi(wm2)?|gh|globalhorizontal(?!illum).*|globalirradians.*|shortwaveradiation.*|"
@@ -92,8 +92,8 @@ def _usual(files: Files, name: str) -> str:
             break
         found = [c for c in named if plain(c) == plain(name) or _could_be(files, c, name)]
         unlike += [f"'{column}'" for column in named if column not in found]
-        if len(found) == 1:
-            return found[0]
+        if found and all(column.startswith(min(found)) for column in found):
+            return min(found)  # and not its flag or its source, which are named after it
         if found:
             break
     doubt = f" The values of {' and '.join(dict.fromkeys(unlike))} are unlike it." if unlike else ""

@@ -104,7 +104,9 @@ def test_scales_that_cannot_be_reconciled(tmp_path, header, room, outdoor, unkno
 
 def test_a_room_that_looks_like_fahrenheit_gets_a_warning(tmp_path):
     record = logged(tmp_path, "P,Ti,To", P, 1.8 * TI + 32, 1.8 * TO + 32)
-    assert "--unit room=degF" in record.warnings[0]
+    outdoor, room = record.warnings
+    assert "--unit outdoor=degF" in outdoor
+    assert "--unit room=degF" in room
 
 
 @pytest.mark.parametrize(

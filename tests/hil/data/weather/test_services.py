@@ -93,6 +93,15 @@ SHAPES = {
         "#yr  mo dy hr mn degT m/s     hPa  degC  degC",
         "{t:%Y %m %d %H} 50 {n:3}  3.0 1015.6 {a:5}    MM",
     ),
+    "Met Office": (
+        "Conventions,G,BADC-CSV,1\ndata\nob_time,id,air_temperature,air_temperature_q",
+        "{t},3772,{a},6",
+    ),
+    "Bureau of Meteorology": (
+        "hm,Station Number,Year Month Day Hour Minutes in YYYY,MM,DD,HH24,MI format in Local time,"
+        "Air Temperature in degrees C,#",
+        "hm,66037,{t:%Y,%m,%d,%H},00,{a},#",
+    ),
     "ERA5": ("valid_time,t2m [K],latitude", "{t},{kelvin:.2f},55.5"),
     "Météo-France": ("NUM_POSTE;ALTI;AAAAMMJJHH;T", "75114001;2001;{t:%Y%m%d%H};{a}"),
     "Campbell": (
