@@ -81,11 +81,11 @@ def _converted(path: Path, library: Path, scratch: Path) -> bytes:
         raise PlantError(f"EnergyPlus could not read {path} within {_PATIENCE:g} s.") from None
     said = complaints(scratch, ended.stdout + ended.stderr) if ended.returncode else []
     # What it finds wrong with the parsed objects can wait until the HVAC has been taken out.
-    is_parsed = not any(line.startswith("Line:") for line in said)
-    if not (is_parsed and (result := copy.with_suffix(".epJSON")).exists()):
+    unparsed = [line for line in said if line.startswith("Line:")]
+    if unparsed or not (result := copy.with_suffix(".epJSON")).exists():
         raise PlantError(
             f"EnergyPlus cannot read {path}. If it is from an older version, bring it up to date "
-            f"with IDFVersionUpdater.{quoted(said)}"
+            f"with IDFVersionUpdater.{quoted(unparsed or said)}"
         )
     return result.read_bytes()
 
