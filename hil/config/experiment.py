@@ -32,6 +32,13 @@ class DesignTable(Table):
     feedback: Annotated[bool, Field(strict=True)] = False
 
 
+class ControlTable(Table):
+    """Of `hil control` and `hil codegen`."""
+
+    setpoint: Number | None = None
+    feedback: Annotated[bool, Field(strict=True)] = True
+
+
 class WeatherTable(Table):
     """Recorded weather, which the design is made for."""
 
@@ -46,6 +53,7 @@ class Config(RigTables, ModelTables):
     name: Annotated[str, Field(min_length=1, max_length=200)] = "experiment"
     goal: Goal
     design: DesignTable = DesignTable()
+    control: ControlTable = ControlTable()
     weather_record: WeatherTable | None = Field(default=None, alias="weather")
     units: dict[str, Annotated[str, Field(min_length=1, max_length=20)]] = Field(default={})
 
