@@ -58,24 +58,21 @@ def old_record(config):
 
 def priors(folder):
     """Designs from the walk's fit and from larger ones, over the slow room's."""
-    plain, sunny, fit = folder / "plain.toml", folder / "sunny.toml", folder / "fit.json"
-    plain.write_text(to_toml(office().to_tables()))
-    sunny.write_text(to_toml(office(sun=True).to_tables()))
+    file, fit = folder / "office.toml", folder / "fit.json"
     columns = {"input": "Heater", "output": "Room", "disturbances": {"outdoor": "Outside"}}
     walk = hil.read_record(ROOT / "docs" / "old-log.csv", **columns)
     week = processor_time("design", example("slow-room"))
     yield "finite design of the slow room, processor s", week, float("inf")
-    for label, file, record, model, options in (
-        ("the walk's rc2", plain, walk, "rc2", {}),
-        ("a Box-Jenkins model", plain, walk, "bj", {"orders": (2, 1, 1, 2)}),
-        ("rc3 with sun", sunny, old_record(office(sun=True)), "rc3", {"offset": False}),
+    sunny = office(sun=True, goal={"max_variance": 0.04})  # four days leave these fits vaguer
+    for label, config, record, model, options in (
+        ("the walk's rc2", office(), walk, "rc2", {}),
+        ("Box-Jenkins", office(goal={"max_variance": 0.05}), walk, "bj", {"orders": (2, 1, 1, 2)}),
+        ("rc3 with sun", sunny, old_record(sunny), "rc3", {"offset": False}),
     ):
+        file.write_text(to_toml(config.to_tables()))
         hil.fit_model(record, model, **options).save(fit)
-        yield (
-            f"the same from {label}, ratio",
-            processor_time("design", file, "--prior", fit) / week,
-            3,
-        )
+        ratio = processor_time("design", file, "--prior", fit) / week
+        yield f"the same from a fit: {label}, ratio", ratio, 3
 
 
 def main():

@@ -16,7 +16,7 @@ def office(sun=False, **changes):
         "units": {"input": "W"},
         "model": {"structure": "rc2", "noise_variance": 0.04, "parameters": parameters},
         "disturbances": {name: {"spectrum": each} for name, each in spectra.items()},
-        "goal": {"samples": 1008, "max_variance": 0.01 if sun else 0.0025},
+        "goal": {"samples": 1008, "max_variance": 0.0025},
         "design": {"comfort": [16.0, 26.0]},
         "operating_point": {"input": 840.0, "room": 21.0} | dict.fromkeys(spectra, 0.0),
         "heater": {"min": 0.0, "max": 2000.0},

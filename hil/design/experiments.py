@@ -17,15 +17,17 @@ def simulate_experiments(
     weeks: Weeks | None,
     numbers: range,
     random: np.random.Generator,
+    sensor: np.random.Generator | None = None,
 ) -> Response:
     """The experiments with these numbers, which take the recorded weeks in turn if there are any.
 
     In open loop and random weather, the room starts where the earlier weather left it. Otherwise
-    it starts at the operating point, where a thermostat would have held it.
+    it starts at the operating point, where a thermostat would have held it. `random` draws
+    the weather and the law's noise, and `sensor` the room's.
     """
     plant, shape = truth.plant, (len(numbers), config.goal.samples)
     # The law draws last, so every law gets the same weather and noise, for a fair comparison.
-    (sensor,) = random.spawn(1)
+    sensor = sensor or random.spawn(1)[0]
     weather, unheated = {}, np.zeros(shape)
     for name, path in plant.paths.items():
         if weeks is None:

@@ -20,7 +20,7 @@ _FAILURES = 100  # expected in a full check, which then has their rate to a tent
 _MOST_EXPERIMENTS = 10_000  # in a full check, which caps the time at a confidence over 99%
 # A short check spends this many experiments · parameters², as a fit's time grows with that square.
 # It is about what the full check of a first-order room takes.
-_SHORT_WORK = 18_000
+_SHORT_WORK = 15_000
 _SHORT_FAILURES = 6  # the fewest that it may expect
 _SHORT_MARGIN = 1.3  # on the cost: it halves the failures, which a short check can then confirm
 _NEAR = 1.25  # a short check tries only the scenarios within this factor of the hardest
@@ -105,7 +105,7 @@ def nearest_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, floa
     search.allowed = _NEAREST_AIM * miss
     if (x := search.cheapest()) is None:
         return None
-    law, hardest = task.realised(search.space.law(x)), task.rooms[search.spare(x).argmin()]
+    law, hardest = task.realised(search.space.law(x)), task.rooms[int(search.spare(x).argmin())]
     least = max(1 - _NEAREST * miss, 0.5)
     bench = Bench(config.with_goal(confidence=least), law, hardest.model, task.weeks)
     announce(progress, check.experiments)

@@ -1,7 +1,7 @@
 """Simulated experiments, on all cores, with a result that depends on the seed alone."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 from hil.config import Config
 from hil.control.law import ControlLaw
-from hil.control.response import Response
 from hil.data.weeks import Weeks
 from hil.design.building.rooms import as_a_real_room, true_costs
 from hil.design.experiments import simulate_experiments
@@ -75,31 +74,33 @@ class Bench:
         self, first: int, count: int, random: np.random.Generator
     ) -> tuple[Mapping[str, np.ndarray], np.ndarray, np.ndarray]:
         """The weather, the command wanted, and the room without noise, a row an experiment."""
-        runs = self.respond(range(first, first + count), random)
-        return runs.weather, runs.wanted, runs.room
-
-    def respond(self, numbers: range, random: np.random.Generator) -> Response:
-        return simulate_experiments(
+        numbers = range(first, first + count)
+        runs = simulate_experiments(
             self.config, self.law, self.truth, self.recorded, numbers, random
         )
+        return runs.weather, runs.wanted, runs.room
 
     def _batch(self, numbers: range, seed: int, reach: np.ndarray | None) -> np.ndarray:
         """The fields of `Trials`, of shape (field, experiment)."""
         config, spectra = self.config, self.config.weather
-        world, fitting = np.random.default_rng([seed, numbers.start]).spawn(2)
+        outdoors, sensor, starts = np.random.default_rng([seed, numbers.start]).spawn(3)
         with threadpool_limits(1):
             if reach is None:
                 room = as_a_real_room(config, self.truth)
-                runs = replace(self, truth=room).respond(numbers, world)
-                return np.vstack([true_costs(config, room, runs, fitting), measures(runs, config)])
-            runs = self.respond(numbers, world)
+                runs = simulate_experiments(
+                    config, self.law, room, self.recorded, numbers, outdoors
+                )
+                return np.vstack([true_costs(config, room, runs, sensor), measures(runs, config)])
+            runs = simulate_experiments(
+                config, self.law, self.truth, self.recorded, numbers, outdoors, sensor
+            )
             score = excess_variance(self.truth.plant, spectra)
             costs = []
             for row in range(len(numbers)):
                 weather = {name: values[row] for name, values in runs.weather.items()}
-                measured = runs.measured[row] + fitting.standard_normal()  # an unknown offset
+                measured = runs.measured[row] + sensor.standard_normal()  # an unknown offset
                 record = Record(config.sample_time, runs.applied[row], measured, weather)
-                error = _START_ERROR * reach * fitting.uniform(-1, 1, len(reach))
+                error = _START_ERROR * reach * starts.uniform(-1, 1, len(reach))
                 fitted = refine(moved(config.prior, error), record).plant
                 costs.append(score(feedforward(fitted, spectra)))
         return np.vstack([costs, measures(runs, config)])

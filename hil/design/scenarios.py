@@ -8,8 +8,10 @@ from hil.config.prior import require_usable
 from hil.errors import InputError
 from hil.model import Model
 
-MAX_RANGES = 6
+MAX_RANGES = 6  # which make 64 corners, each with its own risk
 _SPREAD = 2.0  # standard errors along each principal axis of a covariance
+# A process noise with a larger error, in sensor variances an hour, is one that a fit can't place.
+_WILD = 10.0
 
 
 def scenarios(prior: Model) -> list[Model]:
@@ -56,9 +58,12 @@ def _axis_ends(prior: Model) -> list[Model]:
     if prior.covariance is None:
         return []
     errors = np.sqrt(np.diag(prior.covariance)).clip(1e-300)
-    sizes, axes = np.linalg.eigh(prior.covariance / errors / errors[:, None])
-    steps = _SPREAD * (axes * np.sqrt(sizes.clip(0))).T * errors
-    return [moved(prior, sign * step) for step in steps for sign in (1, -1)]
+    # Such noises trade off against each other. Alone, one of that size is refuted by the data.
+    varied = np.array([not name.endswith("_noise") for name in prior.free]) | (errors < _WILD)
+    correlation = prior.covariance / errors / errors[:, None] * np.outer(varied, varied)
+    sizes, axes = np.linalg.eigh(correlation)
+    steps = _SPREAD * (axes * np.sqrt(sizes.clip(0))).T * errors * varied
+    return [moved(prior, sign * step) for step in steps[(~varied).sum() :] for sign in (1, -1)]
 
 
 def moved(model: Model, step: np.ndarray) -> Model:

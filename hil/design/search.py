@@ -20,7 +20,8 @@ _STRONGEST = 100.0  # the largest input that is tried, over the size that cancel
 _INPUT_WEIGHT = 1e-3  # least output alone would allow any input that the room is too slow to follow
 _SLACK = 5e-3  # how far a constraint may be missed, as a ratio
 # The sampled weather paths are fewer where scenarios · parameters · disturbances, or the samples,
-# would make them slow, but never so few that the unlucky ones among them are under a dozen.
+# would make them slow, but never so few that the unlucky ones among them are under a dozen. A fit
+# as the prior makes do with half of that, since its design has a margin.
 _PATH_WORK, _PATH_VALUES, _LEAST_PATHS = 24_000, 20_000_000, 300
 
 
@@ -35,7 +36,7 @@ class Search:
         config, scenarios, weeks = task.config, task.rooms, task.weeks
         work = len(scenarios) * scenarios[0].size * len(config.weather)
         paths = min(most_paths, _PATH_WORK // work, _PATH_VALUES // config.goal.samples)
-        paths = max(paths, _LEAST_PATHS)
+        paths = max(paths, _LEAST_PATHS if config.prior.covariance is None else _LEAST_PATHS // 2)
         self.space = space = LawSpace(scenarios[0], config.goal.samples, weeks, bool(task.feedback))
         self.risks = [Risk(each, space.bases, space.waves, paths, weeks) for each in scenarios]
         self.tightness = np.ones(len(scenarios))

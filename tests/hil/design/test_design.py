@@ -1,13 +1,20 @@
 import json
+import re
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from scipy.signal import lfilter
 
 import hil
+from hil.cli.commands.design import command
 from hil.control.law import LawController
 from hil.errors import InputError
+from hil.view.terminal import progress
 from tests.cases import case
+from tests.needs import CONFIGS
+from tests.offices import office
+from tests.runs import until
 
 WEATHER = np.random.default_rng(0).standard_normal(300)
 
@@ -80,3 +87,34 @@ def test_a_baseline_has_its_power_and_ignores_the_weather(method):
     assert (design.input_power, np.mean(u**2)) == pytest.approx((4, 4), rel=0.1)
     switches = np.count_nonzero(np.diff(u))
     assert {"white": switches == 1007, "prbs": 1 < switches < 50, "step": switches == 1}[method]
+
+
+@pytest.mark.parametrize(("power", "warned"), [(7.0**2, True), (100.0**2, False)])
+def test_a_heater_that_hardly_moves_is_warned_of(power, warned):
+    design = hil.design_experiment(office(design={"method": "step", "power": power}))
+    assert any("would drown it" in warning for warning in design.warnings) == warned
+
+
+def test_a_gain_beyond_any_room_is_refused():
+    with pytest.raises(InputError, match=r"Check model\.parameters"):
+        hil.design_experiment(
+            office(model={"parameters": {"heat_loss": 1e300, "time_constant": 7e4}})
+        )
+
+
+@pytest.mark.parametrize("plot", ["same.png", "file/plot.png"])
+def test_outputs_that_cannot_be_saved_are_refused_before_the_work(tmp_path, plot):
+    (tmp_path / "file").touch()
+    words = [CONFIGS / "slow-room.toml", "-o", tmp_path / "same.png", "--plot", tmp_path / plot]
+    shown = CliRunner().invoke(command, list(map(str, words)))
+    assert isinstance(shown.exception, InputError)
+    assert not shown.stdout and not (tmp_path / "same.png").exists()
+
+
+def test_piped_work_logs_what_is_left(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LOG_PERIOD", 0.01)
+    with progress.counting("Fitting") as counter:
+        counter(50)
+        counter.expect(200)
+        counter(50)
+        until(lambda: re.search(r"Fitting: 100 of 250, about \d.* left", capsys.readouterr().err))

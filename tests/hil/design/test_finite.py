@@ -46,6 +46,7 @@ def experiments(design, k1, k2, b, count=EXPERIMENTS):
 
 
 @pytest.mark.parametrize(("name", "most"), [("paper-house", 0.050), ("slow-room", 0.145)])
+@pytest.mark.statistical
 def test_the_promise_is_kept_at_a_low_power(name, most):
     design = hil.design_experiment(case(name, design=FINITE))
     rate, u, room = experiments(design, **design.config.prior.parameters)
@@ -55,18 +56,21 @@ def test_the_promise_is_kept_at_a_low_power(name, most):
     assert np.mean(room**2) == pytest.approx(design.output_power, rel=0.05)
 
 
+@pytest.mark.statistical
 def test_the_promise_is_kept_at_the_hardest_corner():
     design = hil.design_experiment(case("paper-house", design=FINITE, model={"ranges": CORNERS}))
     assert design.input_power <= 0.15
     assert experiments(design, k1=0.8, k2=0.36, b=-0.4)[0] >= LEAST_RATE
 
 
+@pytest.mark.statistical
 def test_a_covariance_counts_as_uncertainty():
     covariance = np.diag([0.1, 0.03, 0.05]) ** 2
     config = case("paper-house", design=FINITE, model={"covariance": covariance.tolist()})
     assert experiments(hil.design_experiment(config), k1=0.8, k2=0.3, b=-0.5)[0] >= LEAST_RATE
 
 
+@pytest.mark.statistical
 def test_least_output_is_identifiable():
     design = hil.design_experiment(case("paper-house", design=FINITE | {"minimize": "output"}))
     assert design.identifiable
@@ -92,6 +96,7 @@ def test_the_limits_shape_the_design():
 LIMITED = {"design": FINITE, "heater": {"min": -0.8, "max": 0.8}, "operating_point": {"input": 0}}
 
 
+@pytest.mark.statistical
 def test_the_advice_for_an_infeasible_goal_works():
     with pytest.raises(InfeasibleError) as caught:
         hil.design_experiment(case("paper-house", goal={"samples": 300}, **LIMITED))
@@ -103,6 +108,7 @@ def test_the_advice_for_an_infeasible_goal_works():
         )
 
 
+@pytest.mark.statistical
 def test_the_shortest_experiment_works_and_a_shorter_one_does_not():
     design = hil.design_experiment(case("paper-house", **LIMITED), shortest=True)
     samples = design.config.goal.samples
@@ -116,3 +122,12 @@ def test_the_shortest_experiment_works_and_a_shorter_one_does_not():
 def test_the_shortest_experiment_needs_a_limit():
     with pytest.raises(InputError, match=r"heater\.min"):
         hil.design_experiment(case("slow-room"), shortest=True)
+
+
+def test_a_band_that_the_weather_breaks_is_answered_with_feedback():
+    goal = {"samples": 100, "max_variance": 0.5, "confidence": 0.8}
+    tables = {"goal": goal, "model": {"noise_variance": 0.001}}
+    with pytest.raises(InfeasibleError, match="It takes feedback = true"):
+        hil.design_experiment(case("slow-room", design={"comfort": [20.7, 21.3]}, **tables))
+    held = case("slow-room", design={"comfort": [20.7, 21.3], "feedback": True}, **tables)
+    assert hil.design_experiment(held).discomfort_share < 0.02
