@@ -1,10 +1,12 @@
 """A live run that is killed, stopped and beset with faults, checked against the simulator's truth.
 
 Runners are real processes, and the kills real SIGKILLs of their process groups. The room and the
-outdoor sensor share an RTU device, where a late reply would swap them. It needs Linux.
+outdoor sensor share an RTU device, where a late reply would swap them. The adapter echoes, another
+client meddles with the heater, and a proxy before InfluxDB fails in its ways. It needs Linux.
 """
 
 import argparse
+import itertools
 import os
 import random
 import resource
@@ -20,7 +22,7 @@ import numpy as np
 from benchmarks.targets import report
 from hil.journal import Status
 from hil.run.clock import RealClock
-from simulators.faults import random_faults
+from simulators.faults import MEDDLED, Fault, random_faults
 from tests import influxd, runs
 
 PERIOD = 0.004
@@ -54,6 +56,9 @@ class Soak:
         time.sleep(0.1)
         self.rig.override_room(None)
 
+    def meddle(self):
+        self.rig.inject(Fault("heater", MEDDLED))
+
     def fill_disk(self):
         _, most = limits = resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE)
         resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (0, most))
@@ -71,15 +76,30 @@ class Soak:
         self.delays.append(NOW() - start)
 
 
+class Proxy:
+    """Plays each habit of a server in turn, for two seconds."""
+
+    def __init__(self):
+        self.failing_until, self._reply = 0.0, None
+        self._replies = itertools.cycle(influxd.HABITS.values())
+
+    def fail(self):
+        self._reply, self.failing_until = next(self._replies), time.monotonic() + 2
+
+    def __call__(self, path, forward):
+        return self._reply if time.monotonic() < self.failing_until else forward()
+
+
 def taken(samples):
     return np.sum(samples.flags & (Status.GAP | Status.OVERRUN) == 0)
 
 
-def torment(soak, options):
+def torment(soak, options, proxy):
     faults = random_faults(["room", "outdoor", "heater"], options.faults, 10**6, PERIOD, seed=1)
     actions = [lambda fault=fault: soak.rig.inject(fault) for fault in faults]
     actions += [soak.kill] * options.kills
-    actions += [soak.hang, soak.overheat, soak.fill_disk] * (1 + options.kills // 10)
+    actions += [soak.hang, soak.overheat, soak.fill_disk, soak.meddle] * (1 + options.kills // 10)
+    actions += [proxy.fail] * min(options.kills, len(influxd.HABITS))
     random.Random(1).shuffle(actions)
     for action in actions:
         time.sleep(options.samples * PERIOD / len(actions))
@@ -88,6 +108,9 @@ def torment(soak, options):
     while (short := options.samples - taken(soak.run.samples())) > 0:
         assert soak.process.poll() is None, soak.run.state()
         time.sleep(1 + short * PERIOD)
+    time.sleep(max(0, proxy.failing_until - time.monotonic()))
+    rows = soak.run.count()
+    runs.until(lambda: soak.run.sent() >= rows)  # copying comes back by itself
     soak.process.terminate()
     assert soak.process.wait() == 128 + signal.SIGTERM
 
@@ -176,16 +199,22 @@ def main():
     parser.add_argument("--kills", type=int, default=50)
     options = parser.parse_args()
     print(f"{options.faults} faults and {options.kills} kills, at {1e3 * PERIOD:g} ms a sample")
-    with tempfile.TemporaryDirectory() as scratch, influxd.Influxd(Path(scratch)) as server:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        influxd.Influxd(Path(scratch)) as server,
+        influxd.proxy(server.url, proxy := Proxy()) as url,
+    ):
         config = runs.config(
             10**6,  # it is ended by a signal, and a busy machine needs many rows for its gaps
             sample_time=PERIOD,
             sensors=runs.sensors(modbus="rtu:///nowhere/bus", scale=0.01, timeout=TIMEOUT),
             heater={"timeout": TIMEOUT, "startup": 0.5},
-            influxdb={"url": server.url, "bucket": "soak"},
+            influxdb={"url": url, "bucket": "soak"},
         )
-        with runs.bench(Path(scratch), config, now=NOW, follow_client=False) as bench:
-            torment(soak := Soak(bench), options)
+        with runs.bench(
+            Path(scratch), config, now=NOW, follow_client=False, habits=["echo", "leftovers"]
+        ) as bench:
+            torment(soak := Soak(bench), options, proxy)
             results = judge(soak, options, server)
     report(results)
 

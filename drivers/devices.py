@@ -42,6 +42,6 @@ def force_safe(settings: HeaterSettings) -> None:
             try:
                 return heater.make_safe()
             except DeviceError:
-                if time.monotonic() + _RETRY_PAUSE >= deadline:
+                if time.monotonic() >= deadline:
                     raise
                 time.sleep(_RETRY_PAUSE)

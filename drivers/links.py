@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import serial
 
-from drivers.protocols import DeviceError
+from drivers.protocols import DeviceError, Unreachable
 from drivers.settings import SerialSettings
 
 if sys.platform == "win32":
@@ -22,12 +22,14 @@ else:
     FAILURES = (OSError, ValueError, termios.error)  # the last is not an OSError
 
 POLL = 0.005  # pyserial sets the port up anew whenever its time-out changes, so ours is fixed
+WAKING = 10.0  # seconds for which a device may ignore a new connection
 
 
 class Link(ABC):
     """A link closes itself when it breaks, and `open` then starts afresh from its name."""
 
     name: str
+    breaks_when = "was it unplugged or restarted?"
 
     @property
     @abstractmethod
@@ -70,11 +72,17 @@ class Link(ABC):
             if data := self.receive(wait):
                 yield data
 
+    @property
+    def is_waking(self) -> bool:
+        """Whether it is a new connection, on which the device may not be listening yet."""
+        return False
+
+    def doubt(self) -> None:  # noqa: B027
+        """A reply has not come. Start afresh next time, if that can help."""
+
     def _broken(self) -> DeviceError:
         self.close()
-        return DeviceError(
-            "unplugged", f"the connection to {self.name} broke; was it unplugged or restarted?"
-        )
+        return DeviceError("unplugged", f"the connection to {self.name} broke; {self.breaks_when}")
 
 
 class SerialLink(Link):
@@ -118,6 +126,11 @@ class SerialLink(Link):
 
     def _explain(self, error: Exception) -> DeviceError:
         code = error.args[0] if error.args else None
+        # On Windows pyserial gives only text, and a port that is in use denies access.
+        if "PermissionError(13," in str(code):
+            code = errno.EBUSY
+        elif "FileNotFoundError(2," in str(code):
+            return DeviceError("unplugged", f"{self.name} does not exist; plug the device in")
         if code in (errno.EAGAIN, errno.EBUSY):
             return DeviceError("busy", f"{self.name} is in use; close the program that holds it")
         if code == errno.ENOENT:
@@ -132,11 +145,14 @@ class SerialLink(Link):
 class SocketLink(Link):
     """Unlike pyserial's socket://, it connects within our time-out and closes without a pause."""
 
+    breaks_when = "was it unplugged or restarted, or does another client hold it?"
+
     def __init__(self, host: str, port: int, timeout: float) -> None:
         self.name = f"{host}:{port}"
         self._address = (host, port)
         self._timeout = timeout
         self._socket: socket.socket | None = None
+        self._waking_until = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -147,9 +163,10 @@ class SocketLink(Link):
             if self._socket is None:
                 self._socket = socket.create_connection(self._address, self._timeout)
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                self._waking_until = time.monotonic() + WAKING
         except FAILURES as error:
             self.close()
-            raise DeviceError(
+            raise (DeviceError if isinstance(error, ConnectionError) else Unreachable)(
                 "unplugged",
                 f"cannot connect to {self.name} ({getattr(error, 'strerror', None) or error}); "
                 "check the address, the cable and that the device is on",
@@ -161,6 +178,15 @@ class SocketLink(Link):
             with suppress(OSError):
                 connection.close()
 
+    @property
+    def is_waking(self) -> bool:
+        return self.is_open and time.monotonic() < self._waking_until
+
+    def doubt(self) -> None:
+        """A dead connection looks just like a silent device."""
+        if not self.is_waking:
+            self.close()
+
     def _write(self, data: bytes) -> None:
         self._waiting(self._timeout).sendall(data)
 
@@ -171,6 +197,7 @@ class SocketLink(Link):
             return b""
         if not data:
             raise ConnectionResetError
+        self._waking_until = 0.0
         return data
 
     def _waiting(self, seconds: float) -> socket.socket:

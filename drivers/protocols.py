@@ -27,6 +27,10 @@ class DeviceError(Exception):
         return self.message
 
 
+class Unreachable(DeviceError):
+    """The network does not lead to the device, so it is not another client that is in the way."""
+
+
 class Sensor(Protocol):
     def read(self) -> float:
         """A fresh, finite reading in physical units, or DeviceError. Never an old or wrong one.
@@ -67,7 +71,10 @@ class Heater(Protocol):
         """
 
     def make_safe(self) -> None:
-        """Apply the `safe` value, confirmed where the device allows. A later `write` resumes."""
+        """Apply `safe`, and switch off any other output of ours. A later `write` resumes."""
+
+    def rehearse(self) -> None:
+        """Ask all that `write` asks, without heating. The settings are `without_heat()`."""
 
     def close(self) -> None:
         """Release the port, leaving the output as it is. It never raises."""

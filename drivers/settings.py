@@ -66,6 +66,10 @@ class DeviceSettings(Settings):
         """What somebody with another client needs to know, beside `place`."""
         return ""
 
+    def for_virtual_time(self, sample_time: float) -> Self:
+        """The settings for a dry run, which visits a device once a sample and never waits."""
+        return self
+
     def cautions(self, silence: float) -> list[str]:
         """Sentences for `hil check`. The safety rules wait `silence` seconds for a reading."""
         return []
@@ -104,9 +108,23 @@ class HeaterSettings(DeviceSettings):
         """Whether `place` will still mean this device after it has been away."""
         return not re.match(r"/dev/pts/", self.place)  # it goes to the next terminal that is opened
 
-    def without_heat(self) -> Self:
-        """These settings, with `min` and `safe` at the command that is nearest to off."""
-        off = 0.0 if self.lowest == 0 else min(self.safe, max(self.min, 0.0))
+    @property
+    def may_take_one_client(self) -> bool:
+        """Whether a hung runner's connection can keep the guardian out."""
+        return False
+
+    def for_virtual_time(self, sample_time: float) -> Self:
+        settings = super().for_virtual_time(sample_time)
+        if not (self.watchdog and self.watchdog_range):
+            return settings
+        watchdog = min(self.watchdog_range[1], max(self.watchdog, 8 * sample_time))
+        return settings.model_copy(update={"watchdog": watchdog})
+
+    def without_heat(self) -> Self | None:
+        """These settings with `min` and `safe` at off, or None if no command is known to be off."""
+        if self.lowest != 0 and self.min > 0:
+            return None
+        off = min(self.safe, 0.0)
         return self.model_copy(update={"min": off, "safe": off})
 
     @model_validator(mode="before")

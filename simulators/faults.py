@@ -21,6 +21,21 @@ HEATER_FAULTS = (
     "reset",  # it restarts at once, output off, and is deaf for the fault's duration
     "unplugged",  # its port vanishes and comes back; the output stays unless a watchdog ends it
 )
+# Another client changes the heater's state. It is no failure, so `random_faults` leaves it out.
+MEDDLED = "meddled"
+# What some real devices do all the time. A rig has those that it is given.
+HABITS = (
+    "echo",  # an RS-485 adapter sends each request back
+    "turnaround",  # an RTU device misses a request within 20 ms of another device's reply
+    "deaf_at_first",  # a Modbus TCP device ignores a new connection for a second
+    "own_unit_id",  # a Modbus TCP device answers unit id 0 with an id of its own
+    "one_client",  # the heater's serial device server turns a second client away
+    "leftovers",  # the heater starts as another client has left it
+    "local",  # a supply obeys nothing until SYST:REM
+    "one_channel",  # a supply has no INST:NSEL, and counts it as an error
+    "old_firmware",  # a TCLab has firmware 1.01, without R1, R2 and P1
+    "nameless",  # a circulator has no IN_NAME
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +52,7 @@ class Fault:
     start: float = 0.0  # counted from the rig's start; `SimulatedRig.inject` ignores it
 
     def __post_init__(self) -> None:
-        kinds = HEATER_FAULTS if self.target == HEATER else SENSOR_FAULTS
+        kinds = (*HEATER_FAULTS, MEDDLED) if self.target == HEATER else SENSOR_FAULTS
         if self.kind not in kinds:
             raise ValueError(f"{self.target} can have the faults {', '.join(kinds)}")
 
@@ -71,7 +86,7 @@ class ActiveFaults:
     def begin(self, fault: Fault, time: float) -> None:
         if fault.duration > 0:
             self._faults.append((fault, time + fault.duration))
-        elif fault.kind not in ("reset", "unplugged"):
+        elif fault.kind not in ("reset", "unplugged", MEDDLED):
             self._faults.append((fault, math.inf))
 
     def expire(self, time: float) -> None:

@@ -14,7 +14,8 @@ def serve_lines(wiring: Wiring, tables: Tables) -> Tables:
     session = LineSession(wiring.world)  # one for all clients, as behind a serial device server
     if wiring.ptys and HEATER not in wiring.tcp_ports:
         return {HEATER: {"port": wiring.add_pty((HEATER,), session)}}
-    return {HEATER: {"port": "socket://" + wiring.add_socket((HEATER,), lambda: session)}}
+    address = wiring.add_socket((HEATER,), lambda: session, "one_client" in wiring.world.habits)
+    return {HEATER: {"port": f"socket://{address}"}}
 
 
 class LineSession:

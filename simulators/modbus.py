@@ -2,7 +2,8 @@
 
 import math
 import struct
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from simulators.faults import ActiveFaults
@@ -10,6 +11,7 @@ from simulators.registers import encode, register_count
 from simulators.wiring import Tables, Wiring
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, NO_TARGET = 1, 2, 3, 4, 11
+DEAF_FOR, TURNAROUND = 1.0, 0.02  # seconds
 
 
 def serve_modbus(wiring: Wiring, tables: Tables) -> Tables:
@@ -26,12 +28,12 @@ def serve_modbus(wiring: Wiring, tables: Tables) -> Tables:
 
 
 def _serve_bus(wiring: Wiring, tables: Tables) -> str:
-    names = tuple(tables)
+    names, habits = tuple(tables), wiring.world.habits
     bus = Bus(tables, wiring.world.reading, wiring.world.faults)
     scheme = tables[names[0]]["modbus"].partition("://")[0]
     if scheme == "tcp":
-        return "tcp://" + wiring.add_socket(names, lambda: TcpSession(bus))
-    wire = RtuSession(bus)  # one for all clients: a late reply goes to whoever is there
+        return "tcp://" + wiring.add_socket(names, lambda: TcpSession(bus, habits))
+    wire = RtuSession(bus, habits)  # one for all clients: a late reply goes to whoever is there
     if scheme == "rtu" and wiring.ptys:
         return "rtu://" + wiring.add_pty(names, wire)
     return "rtu+tcp://" + wiring.add_socket(names, lambda: wire)
@@ -92,8 +94,9 @@ def _refusal(function: int, code: int) -> bytes:
 class _InTurn:
     """One stream of requests. A subclass knows their framing."""
 
-    def __init__(self, bus: Bus) -> None:
-        self._bus = bus
+    def __init__(self, bus: Bus, habits: Collection[str]) -> None:
+        self._bus, self._habits = bus, habits
+        self._opened = time.monotonic()  # habits belong to the wire, which runs in real time
         self._received = b""
         self._held = b""
 
@@ -104,6 +107,8 @@ class _InTurn:
 
 class TcpSession(_InTurn):
     def __call__(self, data: bytes) -> bytes | None:
+        if "deaf_at_first" in self._habits and time.monotonic() < self._opened + DEAF_FOR:
+            return b""
         self._received += data
         replies = b""
         while len(self._received) >= 7:
@@ -116,6 +121,8 @@ class TcpSession(_InTurn):
             reply, fault = self._bus.answer(device_id, request)
             if fault == "crc":  # TCP has none, so the reply loses a byte instead
                 reply = reply[:-1]
+            if "own_unit_id" in self._habits:
+                device_id = device_id or 1
             header = struct.pack(">HHHB", transaction, 0, len(reply) + 1, device_id)
             replies += self._release(header + reply, fault)
         return replies
@@ -124,20 +131,28 @@ class TcpSession(_InTurn):
 class RtuSession(_InTurn):
     """It takes requests of eight bytes, as all reads are, and skips whatever else arrives."""
 
+    _last_reply = (0, -math.inf)  # which device gave it, and when
+
     def __call__(self, data: bytes) -> bytes | None:
         if self._bus.is_rebooting():
             self._received = self._held = b""
             return None
         self._received += data
-        replies = b""
+        replies = data if "echo" in self._habits else b""
         while len(self._received) >= 8:
             frame = self._received[:8]
             intact = _crc(frame[:6]) == frame[6:]
             self._received = self._received[8 if intact else 1 :]
-            if intact and frame[0] in self._bus.device_ids:
+            if intact and frame[0] in self._bus.device_ids and self._is_listening(frame[0]):
                 reply, fault = self._bus.answer(frame[0], frame[1:6])
+                self._last_reply = frame[0], time.monotonic()
                 replies += self._release(_rtu_frame(frame[:1] + reply, fault == "crc"), fault)
         return replies
+
+    def _is_listening(self, device_id: int) -> bool:
+        speaker, spoke = self._last_reply
+        is_soon = speaker != device_id and time.monotonic() < spoke + TURNAROUND
+        return not (is_soon and "turnaround" in self._habits)
 
 
 def _rtu_frame(body: bytes, damaged: bool) -> bytes:

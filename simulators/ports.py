@@ -102,7 +102,11 @@ class TcpPort:
     """Unplugged, it resets every connection but keeps its number, which nobody else may take."""
 
     def __init__(
-        self, selector: selectors.BaseSelector, new_session: Callable[[], Session], number: int
+        self,
+        selector: selectors.BaseSelector,
+        new_session: Callable[[], Session],
+        number: int,
+        one_client: bool,
     ) -> None:
         try:
             self._listener = socket.create_server(("127.0.0.1", number))
@@ -113,7 +117,7 @@ class TcpPort:
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self._selector, self._new_session = selector, new_session
         self._clients: dict[socket.socket, Session] = {}
-        self._plugged = True
+        self._plugged, self._one_client = True, one_client
         selector.register(self._listener, selectors.EVENT_READ, self)
 
     def plug(self) -> None:
@@ -137,7 +141,8 @@ class TcpPort:
             client.setblocking(False)
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for client, session in list(self._clients.items()):
-            if not (self._plugged and _answer(client, session)):
+            is_admitted = not self._one_client or client is next(iter(self._clients))
+            if not (self._plugged and is_admitted and _answer(client, session)):
                 self._reset(client)
 
     def _reset(self, client: socket.socket) -> None:

@@ -2,12 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from simulators.faults import HEATER, Fault
+from simulators.faults import HABITS, HEATER, Fault
 from simulators.kinds import serve_devices
 from simulators.plant import Plant, PlantError, PlantLog
 from simulators.ports import HAS_PTYS
@@ -56,6 +56,7 @@ class SimulatedRig:
         now: Callable[[], float] = time.monotonic,
         follow_client: bool = False,
         faults: Iterable[Fault] = (),
+        habits: Collection[str] = (),
         ptys: bool = True,
         tcp_ports: Mapping[str, int] | None = None,
         links: Mapping[str, Path] | None = None,
@@ -65,6 +66,9 @@ class SimulatedRig:
         self.heater = dict(heater)
         self._sample_time, self._now = sample_time, now
         self._follow_client, self._faults = follow_client, list(faults)
+        if unknown := set(habits).difference(HABITS):
+            raise ValueError(f"{min(unknown)} is not one of the habits {', '.join(HABITS)}")
+        self._habits = habits
         self._port_options = (ptys and HAS_PTYS, tcp_ports or {}, links or {})
         self._lock = threading.Lock()
         self._stopped = threading.Event()
@@ -78,6 +82,7 @@ class SimulatedRig:
             self._faults,
             self._now(),
             self._follow_client,
+            self._habits,
         )
         with ExitStack() as stack:
             self._wiring = Wiring(self._world, stack, *self._port_options)

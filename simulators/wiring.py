@@ -38,10 +38,12 @@ class Wiring:
         link = next(asked, self._folder / f"tty{len(self.ports)}")
         return self.add(names, PtyPort(self.selector, session, link))
 
-    def add_socket(self, names: tuple[str, ...], new_session: Callable[[], Session]) -> str:
+    def add_socket(
+        self, names: tuple[str, ...], new_session: Callable[[], Session], one_client: bool = False
+    ) -> str:
         """Serve these devices on a loopback port, and return its HOST:PORT."""
         number = next((self.tcp_ports[name] for name in names if name in self.tcp_ports), 0)
-        return self.add(names, TcpPort(self.selector, new_session, number))
+        return self.add(names, TcpPort(self.selector, new_session, number, one_client))
 
     def add(self, names: tuple[str, ...], port: Port) -> str:
         self.ports[names] = port

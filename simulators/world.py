@@ -2,11 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from simulators.faults import ActiveFaults, Fault
+from simulators.faults import MEDDLED, ActiveFaults, Fault
 from simulators.heaters import HEATERS
 from simulators.plant import PlantLog
 from simulators.timeline import Timeline
@@ -21,8 +21,12 @@ class World:
         schedule: Iterable[Fault],
         start: float,
         follow_client: bool,
+        habits: Collection[str],
     ) -> None:
-        self.heater = HEATERS[heater["protocol"]](heater)
+        self.heater = HEATERS[heater["protocol"]](heater, habits)
+        self.habits = habits
+        if "leftovers" in habits:
+            self.heater.meddle()
         self.timeline = Timeline(plant, sample_time, start, self.heater.output, follow_client)
         self.faults = ActiveFaults()
         self.pulled: set[str] = set()  # devices unplugged since the ports last looked
@@ -49,8 +53,8 @@ class World:
         self.faults.begin(fault, self.timeline.time)
         if fault.kind == "unplugged":
             self.pulled.add(fault.target)
-        if fault.kind == "reset":
-            self.heater.restart()
+        if fault.kind in ("reset", MEDDLED):
+            (self.heater.meddle if fault.kind == MEDDLED else self.heater.restart)()
             self.timeline.set_output(self.heater.output)
 
     def reading(self, name: str) -> float:

@@ -142,13 +142,23 @@ def scripted_heater(protocol, script, **keys):
 
 @contextmanager
 def bench(
-    bus=BUSES[0], protocol="tclab", *, timeout=PATIENT, sensor=(), heater=(), model=ROOM, **options
+    bus=BUSES[0],
+    protocol="tclab",
+    *,
+    timeout=PATIENT,
+    sensor=(),
+    outdoor=(),
+    heater=(),
+    model=ROOM,
+    **options,
 ):
     """The real drivers on a simulated rig. `at(t)` moves its clock."""
     clock = SimpleNamespace(time=0.0)
     tables = {
         name: ModbusSensorSettings(
-            **{"modbus": bus, "address": 4 * index, "scale": 0.1, "timeout": timeout} | dict(sensor)
+            **{"modbus": bus, "address": 4 * index, "scale": 0.1, "timeout": timeout}
+            | dict(sensor)
+            | dict(outdoor if index else ())
         ).model_dump()
         for index, name in enumerate(["room", *model.disturbances])
     }

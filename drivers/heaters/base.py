@@ -19,6 +19,7 @@ class SerialHeater(ABC):
 
     terminator = "\n"
     greeting: str | None  # asks the device what it is, and changes nothing
+    wake_up: tuple[str, ...] = ()  # commands without an answer, which the greeting needs first
 
     @abstractmethod
     def recognise(self, reply: str) -> str | None:
@@ -32,6 +33,9 @@ class SerialHeater(ABC):
     def holds(self, value: float) -> bool:
         """Feed the watchdog, and tell whether a value that `apply` returned is still in force."""
 
+    def prepare(self, identity: str) -> None:  # noqa: B027
+        """Each time that the device has been identified, undo what others may have left in it."""
+
     def apply_safe(self) -> float:
         """Set the safe value. Send before you ask, for the device may obey but not be heard."""
         return self.apply(self.settings.safe)
@@ -43,7 +47,7 @@ class SerialHeater(ABC):
         self.applied: float | None = None  # None while the output is unknown
         self._identity: str | None = None
         self._in_step = False  # identified, and no exchange has failed since
-        self._just_opened = False
+        self._just_opened = self._greeting_is_open = False
         self._starting_until = 0.0
 
     @property
@@ -55,8 +59,8 @@ class SerialHeater(ABC):
         while True:
             try:
                 return self._identify()
-            except DeviceError as error:
-                if error.kind == "unplugged" or time.monotonic() >= self._starting_until:
+            except DeviceError:
+                if not self.line.link.is_open or time.monotonic() >= self._starting_until:
                     self.close()
                     raise
 
@@ -72,13 +76,16 @@ class SerialHeater(ABC):
             raise
         return self.applied
 
+    def rehearse(self) -> None:
+        self.write(self.settings.min)
+
     def keep_alive(self) -> None:
         if self.applied is None:
             return
         with self._exchange():
             held = self.holds(self.applied)
         if not held:
-            lost, self.applied = self.applied, None
+            lost, self.applied, self._in_step = self.applied, None, False
             raise DeviceError(
                 "reset",
                 f"the heater on {self.line.link.name} no longer holds {lost:g}: it restarted, its "
@@ -139,17 +146,29 @@ class SerialHeater(ABC):
                 f"{self.line.link.name} is now {quoted(identity)}, not {quoted(self._identity)}; "
                 "name the port by its link in /dev/serial/by-id",
             )
-        self._identity, self._in_step, self._starting_until = identity, True, 0.0
+        self._identity = identity
+        self.prepare(identity)
+        self._in_step, self._starting_until = True, 0.0
         return identity
 
     def _greet(self, greeting: str) -> str:
+        """After a greeting that went unanswered, only silence shows that no answer is due."""
         self.line.send("")
         self._just_opened = False
-        heard = None
-        for heard in self.line.lines(greeting):
-            if is_text(heard) and (identity := self.recognise(heard)):
-                self.line.greeting_reply = heard
-                return identity
+        was_missed, self._greeting_is_open = self._greeting_is_open, True
+        heard = identity = None
+        for heard in self.line.lines(*self.wake_up, greeting):
+            if is_text(heard) and (recognised := self.recognise(heard)):
+                identity, self.line.greeting_reply = recognised, heard
+                if not was_missed:
+                    break
+        if identity and (self.line.fell_silent or not was_missed):
+            self._greeting_is_open = False
+            self.line.answered(greeting)
+            return identity
+        if identity:
+            name = self.line.link.name
+            raise DeviceError("timeout", f"the heater on {name} is still answering old commands")
         if heard is None:
             raise self.line.silent(greeting)
         if not is_text(heard):

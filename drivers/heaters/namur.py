@@ -1,15 +1,19 @@
 """A NAMUR (IKA) circulator. The command is the bath's temperature, in °C."""
 
+import re
 import time
+from contextlib import suppress
 from typing import Annotated, Literal, Self
 
 from drivers.connections import Connections
 from drivers.heaters.base import SerialHeater
 from drivers.heaters.dialogue import NUMBER, confirmed
 from drivers.heaters.port import SerialHeaterSettings
+from drivers.protocols import DeviceError
 from drivers.settings import SECONDS, Number
 
 SETTING_TOLERANCE = 0.5  # some models step by whole degrees
+NAMELESS = "a circulator that gives no name"
 
 
 class NamurSettings(SerialHeaterSettings):
@@ -29,10 +33,12 @@ class NamurSettings(SerialHeaterSettings):
 
 class Namur(SerialHeater):
     terminator = "\r\n"
-    greeting = "IN_NAME"
+    greeting: str = "IN_NAME"
     _trips_at = 0.0
 
     def recognise(self, reply: str) -> str | None:
+        if self.greeting != "IN_NAME":
+            return NAMELESS if re.fullmatch(rf"{NUMBER} +2", reply) else None
         is_name = any(map(str.isalpha, reply)) and not reply.startswith(("IN_", "OUT_"))
         return reply if is_name else None
 
@@ -52,10 +58,30 @@ class Namur(SerialHeater):
         self._feed_watchdog()
         return applied
 
+    def rehearse(self) -> None:
+        self.make_safe()  # it asks the same, and does not start the circulator
+
     def holds(self, value: float) -> bool:
         in_time = time.monotonic() < self._trips_at
         self._feed_watchdog()
         return float(self._set_point()) == value and in_time
+
+    def _greet(self, greeting: str) -> str:
+        """The RC 2 lite has no IN_NAME. It is known by its answer to IN_PV_2, which ends in 2."""
+        try:
+            return super()._greet(greeting)
+        except DeviceError as error:
+            if self._identity or error.kind not in ("timeout", "wrong_device"):
+                raise
+            try:
+                self.line.ask("IN_PV_2", rf"{NUMBER} +2")
+            except DeviceError:
+                raise error from None
+        with suppress(DeviceError):
+            return super()._greet(greeting)  # it may only have been starting
+        self.line.link.open()
+        self.greeting = "IN_PV_2"
+        return super()._greet(self.greeting)
 
     def _set_point(self) -> str:
         return self.line.ask("IN_SP_1", rf"({NUMBER})(?: +1)?")[1]

@@ -1,6 +1,7 @@
 """The settings of a heater that takes lines of text on a serial port, or through a server."""
 
 import re
+import sys
 from typing import Self
 
 from pydantic import model_validator
@@ -18,6 +19,10 @@ class SerialHeaterSettings(HeaterSettings, SerialSettings):
     @property
     def serial_port(self) -> str | None:
         return None if self.port.startswith("socket://") else self.port
+
+    @property
+    def may_take_one_client(self) -> bool:
+        return self.serial_port is None or sys.platform == "win32"
 
     @property
     def summary(self) -> str:

@@ -1,7 +1,7 @@
 """Where a Modbus device is, and the connection that all the devices there share."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol, Self
+from typing import Annotated, NamedTuple, Protocol, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from drivers.connections import Connections
 from drivers.links import Link, SerialLink, SocketLink
 from drivers.modbus.messages import Request
-from drivers.settings import DeviceSettings, Integer, SerialSettings
+from drivers.settings import SECONDS, DeviceSettings, Integer, Number, SerialSettings
 
 
 class Master(Protocol):
@@ -17,7 +17,7 @@ class Master(Protocol):
 
     link: Link
 
-    def read(self, request: Request, timeout: float) -> bytes: ...
+    def read(self, request: Request, timeout: float, pause: float | None) -> bytes: ...
     def close(self) -> None: ...
 
 
@@ -49,6 +49,7 @@ def _parse_bus(url: str) -> Bus:
 class ModbusSettings(DeviceSettings, SerialSettings):
     modbus: str
     device_id: Integer = Field(1, ge=0, le=255)
+    pause: Annotated[Number | None, SECONDS] = Field(None, ge=0, le=0.5)  # before each request
 
     @property
     def bus(self) -> Bus:
@@ -64,6 +65,9 @@ class ModbusSettings(DeviceSettings, SerialSettings):
 
     def master(self, connections: Connections) -> Master:
         return connections.shared(self.bus, lambda: self._new_master(connections.lock))
+
+    def for_virtual_time(self, sample_time: float) -> Self:
+        return super().for_virtual_time(sample_time).model_copy(update={"pause": 0.0})
 
     def check_beside(self, name: str, others: Mapping[str, DeviceSettings]) -> None:
         scheme, place, port = self.bus

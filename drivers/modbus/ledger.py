@@ -7,6 +7,9 @@ No reading is requested while another is open, and so none can be taken for anot
 A lost reply would leave its request open for ever. A marker settles it: a read of three registers,
 whose data fit no reading, and which comes back, as data or as an exception, only after all that was
 asked before. For a device that ignores markers there is nothing but to wait.
+
+Markers take a slow device's time too. After a late reply they must be waited out, or the next
+reading would queue behind them and be late in its turn, for ever.
 """
 
 import time
@@ -30,6 +33,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self.trusted = False  # False while it may owe replies that are not in the books
+        self.is_behind = False  # its last reading came late, so markers may be queued in it
         self._answers_markers = False
         self._open: deque[tuple[Request, float, float]] = deque()  # with time sent and time-out
 
@@ -43,6 +47,8 @@ class Ledger:
                 for _ in range(position + 1):
                     self._open.popleft()
                 self._answers_markers |= request.registers == MARKER_REGISTERS
+                # Whoever is still waiting for this reading clears it again.
+                self.is_behind |= request.registers != MARKER_REGISTERS and len(reply) > 2
                 return request
         return None
 
@@ -50,6 +56,10 @@ class Ledger:
         patience = PATIENCE_WITH_MARKERS if self._answers_markers else PATIENCE_WITHOUT
         while self._open and time.monotonic() > self._open[0][1] + patience * self._open[0][2]:
             self._open.popleft()
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._open
 
     @property
     def owes_a_reading(self) -> bool:

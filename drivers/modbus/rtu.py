@@ -1,20 +1,23 @@
 """Modbus RTU, on a serial port or through a gateway that passes its frames on."""
 
+import math
 import os
 import re
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
-from drivers.links import Link, SocketLink
+from drivers.links import Link
 from drivers.modbus.ledger import Ledger, marker_for
 from drivers.modbus.messages import Request, no_reply
 from drivers.protocols import DeviceError
 
+REQUEST_SIZE = 8
 LONGEST_REPLY = 11  # a marker's
+TURNAROUND = 0.03  # seconds; some devices miss a request within 20 ms of another device's reply
 
 
 def frame_gap(port: str, baudrate: int) -> float:
@@ -31,24 +34,29 @@ class RtuBus:
         self._framer = FramerRTU(DecodePDU(is_server=False))
         self._ledgers: defaultdict[int, Ledger] = defaultdict(Ledger)
         self._received = b""
-        self._last_heard = 0.0
+        self._sent: set[bytes] = set()  # some adapters echo them
+        self._last_heard = self._last_sent = -math.inf
+        self._last_speaker: int | None = None
+        self._pause: float | None = None  # of the device that is being read
         self._noisy = False  # whether bytes that are no frame have come during this read
 
-    def read(self, request: Request, timeout: float) -> bytes:
+    def read(self, request: Request, timeout: float, pause: float | None) -> bytes:
         self.link.open()
-        ledger = self._ledgers[request.device_id]
+        ledger, self._pause = self._ledgers[request.device_id], pause
         self._book(self.link.receive())
         self._noisy = False
         ledger.write_off_lost()
-        if ledger.owes_a_reading or not ledger.trusted:
+        deadline = time.monotonic() + 2 * timeout + (pause or TURNAROUND)  # for getting in step
+        if ledger.owes_a_reading or not ledger.trusted or self.link.is_waking:
             self._settle(request, timeout)
-        if not ledger.owes_a_reading:
-            self._send(request, timeout)
-            for answered, reply in self._replies(time.monotonic() + timeout):
-                if answered == request:
-                    # An exception may be an answer to the program that had the port before us.
-                    ledger.trusted = not reply[0] & 0x80
-                    return request.content(reply)
+        if ledger.owes_a_reading or (ledger.is_behind and not self._drain(timeout, deadline)):
+            raise self._failure(request, timeout)
+        self._send(request, timeout)
+        for answered, reply in self._replies(time.monotonic() + timeout):
+            if answered == request:
+                # An exception may be an answer to the program that had the port before us.
+                ledger.trusted, ledger.is_behind = not reply[0] & 0x80, False
+                return request.content(reply)
         raise self._failure(request, timeout)
 
     def close(self) -> None:
@@ -57,19 +65,33 @@ class RtuBus:
     def _settle(self, request: Request, timeout: float) -> None:
         """Send markers until the device owes no reading, for one time-out at most."""
         ledger = self._ledgers[request.device_id]
-        deadline = time.monotonic() + timeout
         self._send(marker_for(request), timeout)
-        for answered, _ in self._replies(deadline):
+        for answered, _ in self._replies(time.monotonic() + timeout):
             if answered.device_id == request.device_id:
                 if not ledger.owes_a_reading:
                     return
                 self._send(marker_for(request), timeout)
 
+    def _drain(self, timeout: float, deadline: float) -> bool:
+        """Whether, by the deadline, all requests are answered or the bus has fallen silent."""
+        while not all(ledger.is_settled for ledger in self._ledgers.values()):
+            now, silent_at = time.monotonic(), max(self._last_heard, self._last_sent) + timeout
+            if now >= min(silent_at, deadline):
+                return now >= silent_at
+            self._book(self.link.receive(min(silent_at, deadline) - now))
+        return True
+
     def _send(self, request: Request, timeout: float) -> None:
-        if (pause := self._last_heard + self._gap - time.monotonic()) > 0:
-            time.sleep(pause)
+        pause = self._pause
+        if pause is None:
+            pause = 0.0 if self._last_speaker == request.device_id else TURNAROUND
+        if (rest := self._last_heard + max(self._gap, pause) - time.monotonic()) > 0:
+            time.sleep(rest)
+        frame = self._framer.encode(request.encode(), request.device_id, 0)
         self._ledgers[request.device_id].add(request, timeout)
-        self.link.send(self._framer.encode(request.encode(), request.device_id, 0))
+        self._sent.add(frame)
+        self._last_sent = time.monotonic()
+        self.link.send(frame)
 
     def _replies(self, deadline: float) -> Iterator[tuple[Request, bytes]]:
         for data in self.link.stream(deadline):
@@ -80,14 +102,15 @@ class RtuBus:
         if not data:
             return []
         self._last_heard = time.monotonic()
-        frames, self._received = _split_frames(self._received + data)
+        frames, self._received = _split_frames(self._received + data, self._sent)
+        self._last_speaker = frames[-1][0] if frames else self._last_speaker
         self._noisy = bool(self._received)
         credited = [(self._ledgers[frame[0]].credit(frame[1:-2]), frame[1:-2]) for frame in frames]
         return [(request, reply) for request, reply in credited if request]
 
     def _failure(self, request: Request, timeout: float) -> DeviceError:
-        if isinstance(self.link, SocketLink):
-            self.link.close()  # a dead connection looks just like a silent device
+        if time.monotonic() - self._last_heard >= timeout:
+            self.link.doubt()
         if not self._noisy:
             return no_reply(request, self.link.name, timeout)
         return DeviceError(
@@ -97,14 +120,20 @@ class RtuBus:
         )
 
 
-def _split_frames(data: bytes) -> tuple[list[bytes], bytes]:
+def _split_frames(data: bytes, requests: Collection[bytes]) -> tuple[list[bytes], bytes]:
     """The intact replies in `data`, and the tail that may yet become one.
 
     pymodbus's decoder drops everything after a damaged frame; this one finds the frames there.
+    The echo of a request is dropped, for its first seven bytes can make a valid reply.
     """
     frames = []
     start = end = 0
     while start + 5 <= len(data):
+        if (head := data[start : start + REQUEST_SIZE]) in requests:
+            start = end = start + REQUEST_SIZE
+            continue
+        if any(request.startswith(head) for request in requests):
+            break
         function = data[start + 1]
         size = 5 if function & 0x80 else 5 + data[start + 2]
         frame = data[start : start + size]

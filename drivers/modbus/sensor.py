@@ -39,11 +39,11 @@ class ModbusSensor:
         """Gateways drop idle connections, so an old one that turns out broken is made anew."""
         was_open = self._bus.link.is_open
         try:
-            return self._bus.read(self._request, self._settings.timeout)
+            return self._bus.read(self._request, self._settings.timeout, self._settings.pause)
         except DeviceError as error:
             if not (was_open and error.kind == "unplugged"):
                 raise
-        return self._bus.read(self._request, self._settings.timeout)
+        return self._bus.read(self._request, self._settings.timeout, self._settings.pause)
 
 
 def _reading(registers: bytes, sensor: "ModbusSensorSettings") -> float:

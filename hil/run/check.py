@@ -1,82 +1,77 @@
 """Testing a rig before a run, without heating."""
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from statistics import median
+from typing import Literal
 
-from drivers.devices import open_devices
-from drivers.protocols import DeviceError, Heater, Sensor
-from drivers.settings import HeaterSettings
 from hil.config import Config
 from hil.config.rig import InfluxDB
 from hil.durations import format_duration
+from hil.run.rehearsal import HEATER, Trial, rehearse
 from hil.run.requirements import require_rig, require_runnable
+from hil.run.safety import max_silence
 
-_T = TypeVar("_T")
-_TRIES = 3
+Verdict = Literal["ok", "warning", "problem"]
+_Judgement = tuple[str, list[str], list[str]]  # what was seen, the problems and the warnings
 
 
 @dataclass(frozen=True)
 class Finding:
     subject: str
-    verdict: Literal["ok", "warning", "problem"]
+    verdict: Verdict
     message: str
     seconds: float = 0.0  # a device's usual response time
 
 
 def check_rig(config: Config) -> list[Finding]:
-    """Read every sensor, identify the heater, weigh their speed, and write a point to InfluxDB."""
+    """Rehearse the loop with the heater off, weigh its speed, and write a point to InfluxDB."""
     require_rig(config)
     require_runnable(config, config.goal.samples)
-    assert config.heater
-    with open_devices(config.sensors, config.heater) as (sensors, heater):
-        findings = [_check_sensor(config, name, sensor) for name, sensor in sensors.items()]
-        findings.append(_check_heater(config.heater, heater))
-    if all(finding.seconds for finding in findings):
+    assert config.heater and config.safety
+    trials, silence = rehearse(config), max_silence(config.safety, config.sample_time)
+    findings = []
+    for name, settings in [*config.sensors.items(), (HEATER, config.heater)]:
+        if error := trials[name].error:
+            findings.append(Finding(name, "problem", str(error)))
+            continue
+        judge = _judge_heater if name == HEATER else _judge_sensor
+        message, problems, warnings = judge(config, name, trials[name])
+        remarks = [*problems, *warnings, *settings.cautions(silence)]
+        verdict: Verdict = "problem" if problems else "warning" if remarks else "ok"
+        seconds = median(trials[name].seconds)
+        findings.append(Finding(name, verdict, ". ".join([message, *remarks]), seconds))
+    if not any(trial.error for trial in trials.values()):
         findings.append(_check_timing(config, sum(finding.seconds for finding in findings)))
     if config.influxdb:
         findings.append(_check_influxdb(config.influxdb))
     return findings
 
 
-def _timed(call: Callable[[], _T]) -> tuple[_T, float]:
-    """The last result of a few calls, and their median time."""
-    times = []
-    for _ in range(_TRIES):
-        start = time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return result, sorted(times)[_TRIES // 2]
-
-
-def _check_sensor(config: Config, name: str, sensor: Sensor) -> Finding:
-    try:
-        value, seconds = _timed(sensor.read)
-    except DeviceError as error:
-        return Finding(name, "problem", str(error))
-    message = f"reads {value:g}, in {format_duration(seconds)}"
+def _judge_sensor(config: Config, name: str, trial: Trial) -> _Judgement:
+    value, problems = trial.reading, []
     if name in ("room", "outdoor") and not -100 <= value <= 150:
-        hint = "That is no air temperature: look for a missing probe, or a wrong scale or address"
-        return Finding(name, "problem", f"{message}. {hint}", seconds)
-    if name == "room" and config.safety and value > config.safety.max_room:
-        hint = "That is above safety.max_room, so the heater would stay at its safe value"
-        return Finding(name, "problem", f"{message}. {hint}", seconds)
-    return Finding(name, "ok", message, seconds)
+        problems.append(
+            "That is no air temperature: look for a missing probe, or a wrong scale or address"
+        )
+    elif name == "room" and config.safety and value > config.safety.max_room:
+        problems.append("That is above safety.max_room, so the heater would stay at its safe value")
+    return f"reads {value:g}, in {format_duration(median(trial.seconds))}", problems, []
 
 
-def _check_heater(settings: HeaterSettings, heater: Heater) -> Finding:
-    try:
-        identity, seconds = _timed(heater.open)
-    except DeviceError as error:
-        return Finding("heater", "problem", str(error))
-    if cautions := settings.cautions(0):
-        return Finding("heater", "warning", ". ".join(cautions), seconds)
+def _judge_heater(config: Config, name: str, trial: Trial) -> _Judgement:
+    settings, warnings = config.heater, []
+    assert settings
     watchdog = "it has no watchdog, so it keeps heating if this computer stops"
     if settings.watchdog:
         watchdog = f"its watchdog is set to {format_duration(settings.watchdog)}"
-    message = f"is {identity}, and answers in {format_duration(seconds)}; {watchdog}"
-    return Finding("heater", "ok", message, seconds)
+    if (off := settings.without_heat()) is None:
+        warnings.append("Its commands were not tried, because even min may heat")
+    elif off.safe != settings.safe:
+        warnings.append(f"It has been left off, and not at its safe value of {settings.safe:g}")
+    if (seconds := median(trial.seconds)) > 3 * settings.timeout:
+        warnings.append("The guardian may take so slow a command for a hang: raise timeout")
+    message = f"is {trial.identity}, and answers in {format_duration(seconds)}; {watchdog}"
+    return message, [], warnings
 
 
 def _check_timing(config: Config, needed: float) -> Finding:

@@ -1,5 +1,6 @@
 """The runner's end of the line to its guardian."""
 
+import json
 import math
 import os
 import queue
@@ -63,7 +64,7 @@ class Guard:
         self._process = start_child("hil.run.guardian", self._folder, subprocess.PIPE)
         assert self._process.stdin and self._process.stdout
         self._input, self._answers = self._process.stdin, pass_lines(self._process.stdout)
-        self._send(self._settings.model_dump_json())
+        self._send(json.dumps([os.getpid(), self._settings.model_dump(mode="json")]))
         if sys.platform != "win32":
             os.set_blocking(self._input.fileno(), False)
 

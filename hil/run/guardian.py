@@ -1,7 +1,8 @@
 """The guardian: a process that makes the heater safe when the runner has died or hangs.
 
-The runner sends lines: a number, for "I will be back within this many seconds"; "sync", which is
-answered once the guardian's hands are off the heater; and "release", when the heater is safe.
+The runner sends lines: first its process id and the heater's settings, as JSON; then a number,
+for "I will be back within this many seconds"; "sync", which is answered once the guardian's hands
+are off the heater; and "release", when the heater is safe.
 """
 
 import json
@@ -17,15 +18,20 @@ from pathlib import Path
 
 from drivers.devices import force_safe, open_devices
 from drivers.kinds import heater_kind
-from drivers.protocols import DeviceError
+from drivers.protocols import DeviceError, Unreachable
 from drivers.settings import HeaterSettings
 from hil.journal.events import Event, append_event
 from hil.journal.locks import lock
+from hil.run.runner_process import RunnerProcess
 from hil.run.signals import ENDING
 
 LOCK = "guardian.lock"
-_RETRY = 0.5  # seconds
+_DIED = "The runner has died."
+_ENDED = "The runner hung while it held the heater's port, so the guardian has ended it."
+_RETRY, _GLANCE = 0.5, 0.05  # seconds between tries, for a runner that is dead and one that hangs
 _PERSISTENCE = 24 * 3600.0  # seconds for which a dead runner's heater is sought
+_TIMEOUTS_OF_GRACE = 3  # before a runner is ended; it may only be waiting for a slow heater
+_NETWORK_GRACE = 60.0  # seconds; with the network down, a runner may be waiting for a name server
 
 
 def pass_lines(stream: Iterable[bytes]) -> "queue.SimpleQueue[str]":
@@ -42,8 +48,8 @@ def pass_lines(stream: Iterable[bytes]) -> "queue.SimpleQueue[str]":
 
 
 class Guardian:
-    def __init__(self, folder: Path, settings: HeaterSettings) -> None:
-        self._folder, self._settings = folder, settings
+    def __init__(self, folder: Path, settings: HeaterSettings, runner: RunnerProcess) -> None:
+        self._folder, self._settings, self._runner = folder, settings, runner
         self._name = f"{os.getpid():10}".encode()
         self._last_message = ""
 
@@ -63,28 +69,49 @@ class Guardian:
             try:
                 line = lines.get(timeout=wait)
             except queue.Empty:
-                _say("acting")
-                wait = None if self._force("hung", "The runner hangs.") else _RETRY
+                if self._act_for_hung_runner(lines):
+                    return self._act_for_dead_runner(_ENDED)
+                wait = None
                 continue
             if line == "release":
-                return
+                return None
             if not line:
-                if not (has_heater and self._force("dead", "The runner has died.")):
-                    self._seek_heater()
-                return
+                return self._act_for_dead_runner(_DIED) if has_heater else self._seek_heater()
             if line == "sync":
                 _say("synced")
             else:
                 wait, has_heater = float(line), True
 
-    def _force(self, runner: str, cause: str) -> bool:
+    def _act_for_hung_runner(self, lines: "queue.SimpleQueue[str]") -> bool:
+        """Try until the heater is safe or the runner is heard. Returns whether it was ended."""
+        _say("acting")
+        since, settings = time.monotonic(), self._settings
+        grace = _TIMEOUTS_OF_GRACE * settings.timeout
+        if settings.may_take_one_client:
+            settings = settings.model_copy(update={"startup": min(settings.startup, grace)})
+        while error := self._force(settings, "hung", "The runner hangs."):
+            time.sleep(_GLANCE)
+            if not lines.empty():
+                break
+            patience = _NETWORK_GRACE if isinstance(error, Unreachable) else grace
+            is_in_the_way = settings.may_take_one_client and time.monotonic() > since + patience
+            if is_in_the_way and self._runner.end():
+                return True
+        return False
+
+    def _act_for_dead_runner(self, cause: str) -> None:
+        if self._force(self._settings, "dead", cause):
+            self._seek_heater()
+
+    def _force(self, settings: HeaterSettings, runner: str, cause: str) -> DeviceError | None:
+        """Make the heater safe, or return why that failed."""
         try:
-            force_safe(self._settings)
+            force_safe(settings)
         except DeviceError as error:
             self._log(f"{cause} THE HEATER MAY BE ON: {error}", runner, safe=False)
-            return False
+            return error
         self._log(f"{cause} The guardian has made the heater safe.", runner, safe=True)
-        return True
+        return None
 
     def _seek_heater(self) -> None:
         """Wait for an unplugged heater. Another runner may have it by now, so ask for the port."""
@@ -127,8 +154,9 @@ def main() -> None:
     for number in ENDING:  # systemd sends SIGTERM to all that the runner leaves behind
         signal.signal(number, signal.SIG_IGN)
     lines = pass_lines(open(0, "rb", closefd=False))  # noqa: SIM115
-    table = json.loads(lines.get())
-    Guardian(Path(sys.argv[1]), heater_kind(table).model_validate(table)).keep(lines)
+    pid, table = json.loads(lines.get())
+    settings = heater_kind(table).model_validate(table)
+    Guardian(Path(sys.argv[1]), settings, RunnerProcess(pid)).keep(lines)
 
 
 if __name__ == "__main__":

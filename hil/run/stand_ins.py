@@ -42,10 +42,12 @@ def pointing_at(rig: SimulatedRig, config: Config) -> Config:
     return parse_config(tables)
 
 
-def with_patient_watchdog(config: Config) -> Config:
-    """The file, with a watchdog that a dry run can feed once a sample, if the device allows."""
-    heater = config.heater
-    if not (heater and heater.watchdog and heater.watchdog_range):
-        return config
-    watchdog = min(heater.watchdog_range[1], max(heater.watchdog, 8 * config.sample_time))
-    return config.model_copy(update={"heater": heater.model_copy(update={"watchdog": watchdog})})
+def for_virtual_time(config: Config) -> Config:
+    """The file, with each device's settings as a dry run needs them."""
+    step = config.sample_time
+    return config.model_copy(
+        update={
+            "heater": config.heater and config.heater.for_virtual_time(step),
+            "sensors": {name: each.for_virtual_time(step) for name, each in config.sensors.items()},
+        }
+    )

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 
@@ -11,8 +11,8 @@ class SimulatedHeater:
 
     server: str  # a key of `simulators.kinds.SERVERS`
 
-    def __init__(self, settings: Mapping[str, Any]) -> None:
-        self.settings = settings
+    def __init__(self, settings: Mapping[str, Any], habits: Collection[str]) -> None:
+        self.settings, self.habits = settings, habits
         self.output = 0.0
         self.commanded = False  # set by a command that gives a new value, even an equal one
         self.trips_at = math.inf  # when its watchdog will call `switch_off`
@@ -25,6 +25,9 @@ class SimulatedHeater:
         """Take the state that it has at power-on."""
         self.trips_at = math.inf
         self.switch_off()
+
+    def meddle(self) -> None:
+        """Do what another client may do that a driver would not expect."""
 
     def command(self, output: float) -> None:
         self.output, self.commanded = output, True

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from simulators.heaters.base import LineSpeaker, number
@@ -11,8 +11,8 @@ VALUE = re.compile(r"\{value(?::([^}]*))?\}")
 
 
 class LineHeater(LineSpeaker):
-    def __init__(self, settings: Mapping[str, Any]) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Mapping[str, Any], habits: Collection[str]) -> None:
+        super().__init__(settings, habits)
         self._commands = {key: text for key, text in settings["commands"].items() if text}
         self.terminator = self._commands.get("terminator", "\n")
         before, _, after = VALUE.split(self._commands["set"].strip())

@@ -26,9 +26,10 @@ class Namur(LineSpeaker):
             self._running = word == "START_1"
         else:
             return {
-                "IN_NAME": "Simulated circulator",
+                "IN_NAME": None if "nameless" in self.habits else "Simulated circulator",
                 "IN_SP_1": f"{self._set_point:.1f} 1",
                 "IN_PV_1": f"{self.output:.1f} 1",
+                "IN_PV_2": f"{self.output:.1f} 2",
             }.get(word)
         self.command(self._set_point if self._running else self.settings["min"])
         return None

@@ -1,21 +1,49 @@
-"""TCLab firmware 2.0.1, with its traps: no watchdog, and full power for `Q1 nan`."""
+"""TCLab firmware 2.0.1, with its traps: no watchdog, and full power for `Q1 nan`.
+
+The output is the power of both heaters, in percent of heater 1's at its default limit.
+"""
 
 from simulators.heaters.base import LineSpeaker, number
+
+_COUNTS_PER_PERCENT = 2
 
 
 class TCLab(LineSpeaker):
     terminator = "\r\n"
 
+    def restart(self) -> None:
+        self._limits = {"1": 200.0, "2": 100.0}
+        super().restart()
+
+    def switch_off(self) -> None:
+        self._levels, self._counts, self.output = {"1": 0.0, "2": 0.0}, {"1": 0, "2": 0}, 0.0
+
+    def meddle(self) -> None:
+        self._limits["1"] = 100.0
+        self._set("2", 80.0)
+
     def answer(self, line: str, time: float) -> str | None:
         word, _, argument = line.upper().partition(" ")
+        is_old = "old_firmware" in self.habits
         if word == "VER":
-            return "TCLab Firmware 2.0.1 Arduino Uno (simulated)"
-        if word == "T1":
-            return "21.000"  # the board's own thermistor is not part of the plant
-        if word == "Q1":
+            return f"TCLab Firmware {'Version 1.01' if is_old else '2.0.1 Arduino Uno'} (simulated)"
+        if word in ("T1", "T2"):
+            return "21.000"  # the board's own thermistors are not part of the plant
+        if word in ("Q1", "Q2"):
             wanted = 100.0 if argument.strip() in ("NAN", "INF") else number(argument) or 0.0
-            self.command(min(max(wanted, 0.0), 100.0))
-        if word in ("Q1", "R1"):
-            return f"{self.output:.3f}"
+            self._set(word[1], min(max(wanted, 0.0), 100.0))
+            self.commanded = word == "Q1"
+            return f"{self._levels[word[1]]:.3f}"
+        if is_old and word != "X":
+            return None
+        if word in ("R1", "R2"):
+            return f"{self._levels[word[1]]:.3f}"
+        if word in ("P1", "P2"):  # it counts from the next Q1 or Q2
+            self._limits[word[1]] = min(max(number(argument) or 0.0, 0.0), 255.0)
+            return f"{self._limits[word[1]]:.2f}"
         self.switch_off()
         return "Stop" if word == "X" else word
+
+    def _set(self, heater: str, level: float) -> None:
+        self._levels[heater], self._counts[heater] = level, int(level * self._limits[heater] / 100)
+        self.output = sum(self._counts.values()) / _COUNTS_PER_PERCENT

@@ -8,34 +8,44 @@ from drivers.devices import force_safe
 from tests.devices import fails, heater_settings, scripted, scripted_heater
 
 VERSION = b"TCLab Firmware 2.0.1 Arduino Uno\r\n"
-TCLAB = (b"\nVER\n", VERSION)
-SUPPLY = (b"\n*IDN?\n", b"OWON,SPE6103,1234,FV:V3.7\n")
+GREETING = (b"\nVER\n", VERSION)
+PREPARATION = [(b"Q2 0\n", b"0.000\r\n"), (b"P1 200\n", b"200.00\r\n")]
+TCLAB = [GREETING, *PREPARATION]
+OWON, RIGOL = b"OWON,SPE6103,1234,FV:V3.7\n", b"RIGOL TECHNOLOGIES,DP832,DP8A1,00.01.16\n"
+IDENTIFY, PROBE = b"\nSYST:REM\n*IDN?\n", b"INST:NSEL 1\nINST:NSEL?\n"
+SECOND_PROBE = b"*CLS\nINST:NSEL 1\nSYST:ERR?\nINST:NSEL?\n*CLS\n*IDN?\n"
+SUPPLY = [(IDENTIFY, OWON), (PROBE, b"ERR\n"), (SECOND_PROBE, b"ERR\n" * 4 + OWON)]
 CIRCULATOR = (b"\r\nIN_NAME\r\n", b"HRC 2 \r\n")
 FEED = (b"OUT_WD1@20\r\n", b"20 \r\n")
 
 
+def q1(level, reply=None):
+    reply = f"{level}00\r\n0.000\r\n".encode() if reply is None else reply
+    return f"P1 200\nQ1 {level}\nQ2 0\n".encode(), reply and b"200.00\r\n" + reply
+
+
 def test_tclab():
     script = [
-        TCLAB,
-        (b"Q1 50.000\n", b"50.000\r\n"),
-        (b"R1\n", b"50.000\r\n"),
-        (b"Q1 100.000\n", b"100.000\r\n"),
-        (b"Q1 12.346\n", b"12.35\r\n"),  # older firmware gives two decimals
-        (b"Q1 0.000\n", b"0.000\r\n"),
+        *TCLAB,
+        q1(50.0),
+        (b"R1\nR2\n", b"50.000\r\n0.000\r\n"),
+        q1(100.0),
+        q1(12.5, b"12.50\r\n0.00\r\n"),  # older firmware gives two decimals
+        q1(0.0),
     ]
     with scripted_heater("tclab", script) as heater:
         assert heater.open() == "TCLab Firmware 2.0.1 Arduino Uno"
         assert heater.write(50) == 50
         heater.keep_alive()
         assert heater.write(1e9) == 100
-        assert heater.write(12.3456) == 12.35
+        assert heater.write(12.3456) == 12.5
         heater.make_safe()
         assert heater.keep_alive_period == math.inf
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, -math.inf])
 def test_nan_which_a_tclab_takes_for_full_power_is_never_sent(value):
-    with scripted_heater("tclab", [TCLAB]) as heater:
+    with scripted_heater("tclab", TCLAB) as heater:
         heater.open()
         with fails("rejected"):
             heater.write(value)
@@ -46,14 +56,14 @@ def test_nan_which_a_tclab_takes_for_full_power_is_never_sent(value):
     [
         (b"5", "timeout"),  # half a line is not a value
         (b"Q!\r\n", "rejected"),  # the echo of a command that arrived damaged
-        (b"40.000\r\n", "rejected"),
+        (b"40.000\r\n0.000\r\n", "rejected"),
         (b"nan\r\n", "rejected"),
         (b"5\xb0.000\r\n", "crc"),
         (b"5" * 2000 + b"\r\n", "timeout"),
     ],
 )
 def test_a_reply_that_confirms_nothing_is_an_error(reply, kind):
-    with scripted_heater("tclab", [TCLAB, (b"Q1 50.000\n", reply)], timeout=0.5) as heater:
+    with scripted_heater("tclab", [*TCLAB, q1(50.0, reply)], timeout=0.5) as heater:
         heater.open()
         with fails(kind):
             heater.write(50)
@@ -62,19 +72,21 @@ def test_a_reply_that_confirms_nothing_is_an_error(reply, kind):
 
 def test_a_late_reply_does_not_confirm_the_next_command():
     script = [
-        *(TCLAB, (b"Q1 50.000\n", b"")),
-        (b"\nVER\n", b"50.000\r\n" + VERSION),
-        (b"Q1 50.000\n", b""),
+        *TCLAB,
+        q1(50.0, b""),
+        (b"\nVER\n", q1(50.0)[1] + VERSION),
+        *PREPARATION,
+        q1(50.0, b""),
     ]
     with scripted_heater("tclab", script, timeout=0.5) as heater:
         heater.open()
         for _ in range(2):
-            with fails("timeout", "Q1 50.000"):
+            with fails("timeout", "P1 200"):
                 heater.write(50)
 
 
 def test_an_arduino_that_is_starting_is_polled_and_its_spare_greetings_are_skipped():
-    script = [(b"\nVER\n", b""), TCLAB, (b"Q1 5.000\n", VERSION + b"5.000\r\n")]
+    script = [(b"\nVER\n", b""), *TCLAB, (q1(5.0)[0], VERSION + q1(5.0)[1])]
     with scripted_heater("tclab", script, timeout=0.5, startup=30) as heater:
         heater.open()
         assert heater.write(5) == 5
@@ -91,7 +103,7 @@ def test_another_device_is_named_as_text_and_is_not_commanded():
 
 def test_scpi():
     script = [
-        SUPPLY,
+        *SUPPLY,
         (b"VOLT 12.000\nVOLT?\n", b"12.00\n"),  # 36 W in 4 ohms
         (b"CURR 5.250\nOUTP ON\nOUTP?\n", b"ON\n"),  # 100 W take 5 A
         (b"MEAS:VOLT?\n", b"3.1\n"),
@@ -112,18 +124,64 @@ def test_scpi():
 
 
 def test_a_supply_that_silently_ignores_a_setting_is_not_switched_on():
-    script = [SUPPLY, (b"VOLT 20.000\nVOLT?\n", b"12.000\n")]
+    script = [*SUPPLY, (b"VOLT 20.000\nVOLT?\n", b"12.000\n")]
     with scripted_heater("scpi", script) as heater, fails("rejected", "set to 20 but reports 12"):
         heater.write(100)
 
 
 def test_a_supply_that_is_swapped_for_another_is_not_commanded():
-    script = [SUPPLY, (b"\n*IDN?\n", b"OWON,SPE6103,9999,FV:V3.7\n")]
+    script = [*SUPPLY, (IDENTIFY, b"OWON,SPE6103,9999,FV:V3.7\n")]
     with scripted_heater("scpi", script) as heater:
         heater.open()
         heater.close()
         with fails("wrong_device", "9999"):
             heater.write(10)
+
+
+def test_each_command_to_a_supply_with_channels_selects_ours_and_is_repeated_if_it_missed():
+    off = b"INST:NSEL 1\nOUTP OFF\nVOLT 0\nOUTP?\n"
+    script = [
+        *((IDENTIFY, RIGOL), (PROBE, b"1\n")),
+        *((off, b"OFF\n"), (b"INST:NSEL?\n", b"2\n")),  # another client came in between
+        *((off, b"OFF\n"), (b"INST:NSEL?\n", b"1\n")),
+    ]
+    with scripted_heater("scpi", script) as heater:
+        heater.open()
+        heater.make_safe()
+
+
+def test_an_ea_supply_is_locked_for_remote_control_and_may_give_units():
+    name = b"EA Elektro-Automatik GmbH & Co. KG,PSB 10060-60,123456,V4.10\n"
+    script = [
+        *((IDENTIFY, name), (b"SYST:LOCK ON\n" + PROBE, b"")),
+        (SECOND_PROBE, b'-100,"Command error"\n' + name),
+        (b"VOLT 12.000\nVOLT?\n", b"12.00 V\n"),
+        (b"CURR 5.250\nOUTP ON\nOUTP?\n", b"ON\n"),
+        (b"MEAS:VOLT?\n", b"11.99V\n"),
+    ]
+    with scripted_heater("scpi", script, timeout=0.5) as heater:
+        assert heater.write(36) == 36
+
+
+def test_a_supply_with_other_commands_is_not_blamed_on_its_cable():
+    name = b"Siglent Technologies,SPD3303X,SPD3XID,1.01\n"
+    script = [
+        *((IDENTIFY, name), (PROBE, b""), (SECOND_PROBE, name)),
+        (b"INST:NSEL 1\nVOLT 12.000\nVOLT?\n", b""),
+    ]
+    with (
+        scripted_heater("scpi", script, timeout=0.5) as heater,
+        fails("timeout", r'answers \*IDN\?, but did not answer VOLT\?.*protocol = "line"'),
+    ):
+        heater.write(36)
+
+
+def test_a_supply_that_ends_no_line_is_not_blamed_on_its_cable():
+    with (
+        scripted_heater("scpi", [(IDENTIFY, b"KORAD KA3005P V2.0")], timeout=0.5) as heater,
+        fails("timeout", "'KORAD KA3005P V2.0' and no line end"),
+    ):
+        heater.write(36)
 
 
 def test_namur():

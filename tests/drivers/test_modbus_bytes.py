@@ -131,7 +131,8 @@ def test_a_bad_tcp_reply_is_a_quiet_device_error(reply, kind, caplog):
 
 
 def test_a_silent_device_does_not_block_for_pymodbus_12_seconds():
-    with sensors_on("tcp", [(tcp(1, "01 04 0000 0001"), b"")], BRIEF) as (room, _):
+    script = [(tcp(number, "01 04 0000 0001"), b"") for number in (1, 2)]
+    with sensors_on("tcp", script, BRIEF) as (room, _):
         start = time.monotonic()
         with fails("timeout", "did not answer within 0.05 s"):
             room.read()
@@ -141,6 +142,21 @@ def test_a_silent_device_does_not_block_for_pymodbus_12_seconds():
 def test_noise_an_echo_and_other_devices_do_not_hide_an_rtu_reply():
     script = [FIRST_CONTACT, (ROOM, ROOM + b"\0" + rtu("02 04 02 0001") + WARM + b"\xff")]
     with sensors_on("rtu", script) as (room, _):
+        assert room.read() == 21.5
+
+
+def test_an_echo_that_looks_like_a_reply_is_dropped():
+    request, marker = rtu("06 04 0210 0001"), rtu("06 04 0210 0003")
+    assert request[:7] == rtu("06 04 02 1000")  # which would read 40.96
+    script = [(marker, marker + rtu("06 84 02")), (request, request + rtu("06 04 02 0866"))]
+    with sensors_on("rtu", script, device_id=6, address=528, scale=0.01) as (room, _):
+        assert room.read() == 21.5
+
+
+@pytest.mark.parametrize("answered_as", ["00", "01", "FF"])
+def test_unit_id_0_is_the_tcp_server_itself(answered_as):
+    script = [(tcp(1, "00 04 0000 0001"), tcp(1, f"{answered_as} 04 02 00D7"))]
+    with sensors_on("tcp", script, device_id=0, address=0, scale=0.1) as (room, _):
         assert room.read() == 21.5
 
 

@@ -117,9 +117,6 @@ def test_a_device_that_is_slow_in_real_time_never_gives_a_wrong_or_old_value(mar
             with suppress(DeviceError):
                 assert divmod(sensors[str(read % 2)].read(), 256) == (read % 2, read)
                 good += 1
-            # The pause between samples. Polled without any, so slow a device may never catch up.
-            while read % 5 == 4 and select.select([ours], [], [], 0)[0]:
-                time.sleep(0.01)
     done.set()
     thread.join()
     os.close(ours)

@@ -9,7 +9,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
 def command(config: Path) -> None:
-    """Test the sensors, the heater and InfluxDB, without heating."""
+    """Test the sensors, the heater and InfluxDB. It leaves the heater off."""
     from hil.data.experiment_file import load_config
     from hil.errors import RigError
     from hil.run.check import check_rig

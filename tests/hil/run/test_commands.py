@@ -96,7 +96,9 @@ def findings(config):
 
 def test_check_heats_nothing_and_names_each_fault(tmp_path):
     with v2_stand_in(lambda body: (401, {}, "")) as server:
-        config = runs.config(sample_time=60, influxdb={"url": server.url, "bucket": "b"})
+        config = runs.config(
+            sample_time=60, safety={"period": 0.01}, influxdb={"url": server.url, "bucket": "b"}
+        )
         with runs.bench(tmp_path, config) as bench:
             found = findings(bench.config)
             assert found["heater"].startswith("ok: is TCLab") and found["timing"].startswith("ok")

@@ -1,0 +1,88 @@
+"""A few samples of the loop, in its order and at its pace, with the heater off."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+from drivers.devices import Devices, open_devices
+from drivers.protocols import DeviceError
+from hil.config import Config
+
+HEATER = "heater"
+_SAMPLES = 3
+_LONGEST_REST = 1.0  # seconds between two visits to the devices, as by default in a run
+
+
+@dataclass
+class Trial:
+    """How one device fared. It is left alone after its first error."""
+
+    error: DeviceError | None = None
+    seconds: list[float] = field(default_factory=list)  # that it took of each sample
+    reading: float = math.nan  # a sensor's last
+    identity: str = ""  # the heater's
+
+    @contextmanager
+    def attempt(self, timed: bool = False) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        except DeviceError as error:
+            self.error = self.error or error
+        if timed:
+            self.seconds.append(time.perf_counter() - start)
+
+
+def rehearse(config: Config) -> dict[str, Trial]:
+    """Each sensor's trial by its name, and the heater's. `config` describes a whole rig."""
+    assert config.heater
+    off = config.heater.without_heat()
+    trials = {name: Trial() for name in ("room", *config.disturbances, HEATER)}
+    heater = trials[HEATER]
+    with open_devices(config.sensors, off or config.heater) as devices:
+        with heater.attempt():
+            heater.identity = devices.heater.open()
+        is_ours = off is not None and not heater.error
+        for name in config.sensors:  # a run, too, forgives a sensor's first failure
+            with suppress(DeviceError):
+                devices.sensors[name].read()
+        try:
+            if is_ours:
+                with heater.attempt():
+                    devices.heater.make_safe()
+            _take_samples(config, devices, trials, may_command=is_ours)
+        finally:
+            if is_ours:
+                with heater.attempt():
+                    devices.heater.make_safe()
+    return trials
+
+
+def _take_samples(
+    config: Config, devices: Devices, trials: dict[str, Trial], may_command: bool
+) -> None:
+    """Between two samples comes one of the loop's safety checks."""
+    assert config.safety
+    rest = min(
+        _LONGEST_REST, config.sample_time, config.safety.period, devices.heater.keep_alive_period
+    )
+    heater, start = trials[HEATER], time.monotonic()
+    for visit in range(2 * _SAMPLES - 1):
+        if all(trial.error for trial in trials.values()):
+            return
+        time.sleep(max(0.0, start + visit * rest - time.monotonic()))
+        is_sample = visit % 2 == 0
+        for name in ("room", *config.disturbances) if is_sample else ("room",):
+            if not trials[name].error:
+                with trials[name].attempt(timed=is_sample):
+                    trials[name].reading = devices.sensors[name].read()
+        if not heater.error:
+            with heater.attempt(timed=is_sample):
+                if not may_command:
+                    devices.heater.open()
+                elif is_sample:
+                    devices.heater.rehearse()
+                else:
+                    devices.heater.keep_alive()
