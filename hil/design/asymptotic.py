@@ -1,38 +1,26 @@
 """The paper's SDP: least power such that N/κ · P⁻¹ ⪰ γ · V″/2, in an orthonormal state space."""
 
 import math
-import warnings
-from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from hil.config import Config
 from hil.control.law import ControlLaw
 from hil.design.baselines import baseline_law
-from hil.design.basis import Basis, span, union
-from hil.design.realise import Optimum, candidate_laws
+from hil.design.basis import Basis
+from hil.design.realise import candidate_laws
+from hil.design.sdp import outputs_of, solve
 from hil.design.sensitivity import Sensitivity
 from hil.design.stationary import shortfall, stationary_moments
 from hil.errors import InfeasibleError
 from hil.model.quadrature import gram
-from hil.model.statespace import StateSpace, covariance_root
+from hil.model.statespace import StateSpace
 
 _MATCH = 1e-3  # how near the realised power and information must come to the solved ones
-_SOLVER = {"chordal_decomposition_enable": False, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10}
-
-
-@dataclass(frozen=True)
-class _Outputs:
-    """x⁺ = a x + b [u; s], and the rows that give the signals of interest from [x; u; s]."""
-
-    a: np.ndarray
-    b: np.ndarray
-    room: np.ndarray
-    gradients: list[np.ndarray]  # for each scenario
+_LEAST_POWER = 1e-7  # of the scale: the solver cannot tell a smaller optimum from 0
+_BLIND = 1e-11  # of the reference information: a direction that the input shows less is unseen
 
 
 def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[ControlLaw, list[str]]:
@@ -53,11 +41,14 @@ def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[Contro
         if measure(cancel)[1] <= 1:
             return cancel, []
     scale, best, fallbacks = scenarios[0].input_scale, math.inf, []
-    floor = 1e-7 * (scale * np.abs(scenarios[0].model.plant.input.num).sum() ** least_output) ** 2
+    floor = (
+        _LEAST_POWER
+        * (scale * np.abs(scenarios[0].model.plant.input.num).sum() ** least_output) ** 2
+    )
     # Later attempts rescale u, then add a little white r, which keeps poles off the unit circle.
     for dither in (0, 0, 1e-5, 1e-4, 1e-3, 1e-2):
-        outputs = _outputs(scenarios, scale, least_output)
-        optimum = _solve(outputs, scenarios, required, scale, dither)
+        outputs = outputs_of(scenarios, scale, least_output)
+        optimum = solve(outputs, scenarios, required, scale, dither)
         if optimum is None:
             scale *= 10
             continue
@@ -87,6 +78,7 @@ def white_power(config: Config, scenarios: list[Sensitivity]) -> float:
         pairs = zip(scenarios, required, strict=True)
         return max(shortfall(stationary_moments(law, each)[2], need) for each, need in pairs) - 1
 
+    # The search spans an rms from 1/20,000 to 8,000 times the size that cancels the weather.
     least, most = 2 * math.log(scenarios[0].input_scale) + np.array([-20, 18])
     if lacking(most) > 0:
         raise InfeasibleError("White noise cannot meet the goal. Raise goal.samples, or set power.")
@@ -119,7 +111,7 @@ def _require_feasible(
             basis = Basis(each.gradient_span(channel))
             parts.append(gram(each.gradients(channel, basis.grid), basis.weights))
         sizes, directions = np.linalg.eigh(parts[0] * each.input_scale**2)
-        if (blind := directions[:, sizes < 1e-11]).size:
+        if (blind := directions[:, sizes < _BLIND]).size:
             seen = sum(parts[1:]) + each.noise_information
             lacking = max(lacking, shortfall(blind.T @ seen @ blind, blind.T @ need @ blind))
     if lacking >= 1 - 1e-6:
@@ -129,82 +121,3 @@ def _require_feasible(
             f"too little. It takes more than {goal.samples * lacking:.0f} samples, or a "
             f"max_variance above {goal.max_variance * lacking:.4g}."
         )
-
-
-def _outputs(scenarios: list[Sensitivity], scale: float, with_room: bool) -> _Outputs:
-    """A minimal system for the gradients, and for the room if it is wanted. Its u is u/scale."""
-    nominal, bases, columns = scenarios[0], [], []
-    for channel, path in enumerate(nominal.model.plant.channels):
-        spans = [each.gradient_span(channel) for each in scenarios]
-        basis = Basis(union([*spans, np.concatenate([span(path), nominal.source_span(channel)])]))
-        room = with_room * path.response(basis.grid) * nominal.source(channel, basis.grid)
-        responses = np.vstack([room, *(each.gradients(channel, basis.grid) for each in scenarios)])
-        bases.append(basis)
-        columns.append(basis.coordinates(responses) * (scale if channel == 0 else 1))
-    a = block_diag(*(basis.a for basis in bases))
-    b = block_diag(*(basis.b[:, None] for basis in bases))
-    c = np.hstack([column[:, :-1] for column in columns])
-    d = np.column_stack([column[:, -1] for column in columns])
-    sizes = np.linalg.norm(np.hstack([c, d]), axis=1, keepdims=True).clip(1e-300)
-    for group in (slice(0, 1), slice(1, None)):  # a delay common to a group changes nothing
-        while c[group].any() and np.abs(d[group] / sizes[group]).max() < 1e-6:
-            c[group], d[group] = c[group] @ a, c[group] @ b
-    directions, visibility, _ = np.linalg.svd(covariance_root(a.T, (c / sizes).T))
-    kept = directions[:, visibility > 1e-6]
-    rows = np.split(np.hstack([c @ kept, d]), np.cumsum([1, *(s.size for s in scenarios)])[:-1])
-    return _Outputs(kept.T @ a @ kept, kept.T @ b, rows[0][0], rows[1:])
-
-
-def _solve(
-    outputs: _Outputs,
-    scenarios: list[Sensitivity],
-    required: list[np.ndarray],
-    scale: float,
-    dither: float,
-) -> Optimum | None:
-    """The variable is Σ, the covariance of [x; u; s], among those that the dynamics allow."""
-    family = _stationary_covariances(outputs.a, outputs.b)
-    choice = cp.Variable(len(family) - 1)
-
-    def covariance_of(rows: np.ndarray) -> cp.Expression:
-        terms = (rows @ family @ rows.T).reshape(len(family), -1)
-        return cp.reshape(terms[0] + choice @ terms[1:], (len(rows), len(rows)), order="C")
-
-    everything = np.eye(family.shape[1])
-    command = everything[len(outputs.a)]
-    covariance = covariance_of(everything)
-    constraints = [covariance >> dither * np.outer(command, command)]
-    for rows, each, need in zip(outputs.gradients, scenarios, required, strict=True):
-        unit = np.diag(1 / np.sqrt((rows**2).sum(axis=1) + np.diag(each.noise_information)))
-        constraints.append(
-            covariance_of(unit @ rows) >> unit @ (need - each.noise_information) @ unit
-        )
-    target = outputs.room if outputs.room.any() else scale * command
-    size = np.linalg.norm(target)
-    problem = cp.Problem(cp.Minimize(covariance_of(target[None] / size)), constraints)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the result is checked on its own terms
-            problem.solve(cp.CLARABEL, **_SOLVER)
-    except cp.SolverError:
-        return None
-    if choice.value is None:
-        return None
-    return Optimum(outputs.a, outputs.b, covariance.value, scale, max(problem.value * size**2, 0))
-
-
-def _stationary_covariances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Σ₀, Σ₁, … such that Σ₀ + Σ zᵢ Σᵢ are all the Σ with Σxx = [a b] Σ [a b]ᵀ, Σss = I, Σxs = 0.
-
-    Only u's row is free. Solving for the rest here spares the solver equalities that it trips on.
-    """
-    order, size = len(a), sum(b.shape)
-    family = np.zeros((size + 1, size, size))
-    family[0, order + 1 :, order + 1 :] = np.eye(size - order - 1)
-    family[1:, order, :] = family[1:, :, order] = np.eye(size)
-    advance = np.hstack([a, b])
-    states, power = advance @ family @ advance.T, a
-    while np.abs(power).max(initial=0) > 1e-12:
-        states, power = states + power @ states @ power.T, power @ power
-    family[:, :order, :order] = states
-    family[1:] = np.linalg.qr(family[1:].reshape(size, -1).T)[0].T.reshape(size, size, size)
-    return family

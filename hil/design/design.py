@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from hil.config import Config, parse_config
 from hil.control.law import ControlLaw
+from hil.design.polynomials import as_polynomials
 from hil.errors import InputError
 from hil.files import read_document, write_document
-from hil.model import Filter
-from hil.model.statespace import StateSpace
 
 VERSION = 2  # added feedback. A design without it is still saved as 1, which an older hil reads
 
@@ -61,14 +60,14 @@ class Design:
         """What `hil design --json` prints."""
         samples, excitation = self.config.goal.samples, self.law.excitation.to_dict()
         if (noise := self.law.excitation.noise) is not None:
-            excitation["noise"] = _as_polynomials(noise, samples)
+            excitation["noise"] = as_polynomials(noise, samples)
         return {
             "method": self.method,
             "samples": samples,
             "sample_time": self.config.sample_time,
             "input_power": self.input_power,
             "output_power": self.output_power,
-            "K": {name: _as_polynomials(gain, samples) for name, gain in self.law.gains.items()},
+            "K": {name: as_polynomials(gain, samples) for name, gain in self.law.gains.items()},
             "r": excitation,
             "feedback": self._feedback_summary(),
             "identifiable": self.identifiable,
@@ -98,16 +97,19 @@ class Design:
         config, law = parse_config(stored["config"]), ControlLaw.from_dict(stored["law"])
         if law.gains.keys() != config.weather.keys():
             raise ValueError("K does not match the disturbances")
+        if not all(isinstance(text, str) for text in (stored["method"], *stored["warnings"])):
+            raise ValueError("its method or a warning is not text")
+        success = stored["expected_success"]
         return cls(
             config,
             stored["method"],
             law,
             float(stored["input_power"]),
             float(stored["output_power"]),
-            stored["identifiable"],
-            stored["expected_success"],
-            stored["clipped_share"],
-            stored["discomfort_share"],
+            bool(stored["identifiable"]),
+            None if success is None else float(success),
+            float(stored["clipped_share"]),
+            float(stored["discomfort_share"]),
             tuple(stored["warnings"]),
         )
 
@@ -143,27 +145,6 @@ def _require_sound(design: Design) -> None:
         raise ValueError("a block or a level lasts under one sample")
     if min(design.input_power, design.output_power) < 0:
         raise ValueError("a power is negative")
-
-
-def _as_polynomials(system: StateSpace, samples: int) -> dict[str, Any]:
-    """The nearest stable num and den, their error, and the exact form.
-
-    Polynomials cannot hold many slow poles, and a lower order may then come nearer. The error is
-    relative to the largest gain, over the frequencies that the experiment can show.
-    """
-    grid = np.geomspace(1 / samples, np.pi, 100)
-    exact = system.response(grid)
-    size = np.abs(exact).max() or 1.0
-    error, nearest = 1.0, Filter([0])
-    for candidate in (system, *map(system.reduced, size * np.geomspace(1e-6, 1, 25))):
-        polynomials = candidate.to_filter()
-        with np.errstate(all="ignore"):
-            miss = float(np.abs(polynomials.response(grid) - exact).max() / size)
-        if miss <= error and polynomials.is_stable:
-            error, nearest = miss, polynomials
-        if error < 1e-5:
-            break
-    return nearest.to_dict() | {"error": error, "state_space": system.to_dict()}
 
 
 def _hold_gaps(values: np.ndarray) -> np.ndarray:

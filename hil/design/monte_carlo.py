@@ -23,7 +23,8 @@ from hil.record import Record
 
 Progress = Callable[[int], object]  # told how many more experiments are done
 _BATCH = 50  # experiments to a task: enough to hide its overhead, few enough to share out evenly
-_START_ERROR = 0.3  # a fit starts this far from the prior, so that it never starts at the truth
+# Of each parameter's reach. A fit starts up to this far from the prior, and so never at the truth.
+_START_ERROR = 0.3
 
 
 def announce(progress: Progress | None, experiments: int) -> None:

@@ -40,6 +40,8 @@ def candidate_laws(optimum: Optimum, weather: Mapping[str, Spectrum]) -> Iterato
         covariance[order, :order],
         covariance[order, order + 1 :],
     )
+    # From coarse to the solver's own accuracy: what is negligible, the regression's least singular
+    # value, and below, how near the unit circle a pole counts as on it.
     for tolerance, rank in ((1e-3, 1e-7), (1e-5, 1e-9), (1e-8, 1e-13)):
         feedback = np.linalg.lstsq(states, cross, rcond=rank)[0]
         residual = np.sqrt(max(covariance[order, order] - feedback @ cross - direct @ direct, 0))
@@ -111,4 +113,4 @@ def gain_from_innovation(system: StateSpace, spectrum: Spectrum) -> StateSpace:
     """K, from the filter that leads to u from the weather's innovation at unit variance."""
     whiten = StateSpace.from_filter(spectrum.shape.inverse()).scaled(spectrum.variance**-0.5)
     gain = whiten.then(system)
-    return gain.reduced(1e-7 * abs(gain.d))
+    return gain.reduced(1e-7 * abs(gain.d))  # only the poles that M's own zeros cancel go

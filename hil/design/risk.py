@@ -16,7 +16,9 @@ from hil.model import Filter
 # The cost is a ratio with the fitted G below the line, so an error in G widens it (Fieller).
 # Counting G's own error at this weight allows for that, and keeps every design identifiable.
 _GAIN_WEIGHT = 2.0
-_SEED = 1
+_SEED = 1  # fixed, so that a file always gives the same design
+_RIDGE = 1e-10  # of the reference information, which keeps J invertible where x is 0
+_NUDGE = 1e-6  # the relative step of the χ² tail's finite differences
 _PIECE = 100  # steps filtered at a time, which bounds the memory
 
 
@@ -77,7 +79,7 @@ class Risk:
         lost = cross[:, : nuisance.shape[1]].reshape(paths, width, -1)
         self._own = own - lost @ lost.transpose(0, 2, 1)
         self._cross = cross[:, nuisance.shape[1] :].reshape(-1, len(waves))
-        self._floor = samples * (at.noise_information + 1e-10 * np.eye(at.size))
+        self._floor = samples * (at.noise_information + _RIDGE * np.eye(at.size))
 
     def __call__(
         self, x: np.ndarray, limit: float, tightness: float = 1.0
@@ -104,7 +106,7 @@ class Risk:
 
 
 def _nuisance(at: Sensitivity, samples: int) -> np.ndarray:
-    """Orthonormal columns for what the offset and the initial state can explain."""
+    """Orthonormal columns (sample, column) for what the offset and the initial state explain."""
     plant = at.model.plant
     whiten = plant.noise.inverse()
     basis = Basis(union(span(whiten * Filter([1], each.den)) for each in plant.channels))
@@ -113,7 +115,10 @@ def _nuisance(at: Sensitivity, samples: int) -> np.ndarray:
 
 
 def _failure(covariance: np.ndarray, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P(δᵀ cost δ > 1) for each δ ~ N(0, covariance), and its derivative in the information."""
+    """P(δᵀ cost δ > 1) for each δ ~ N(0, covariance), and its derivative in the information.
+
+    `covariance` and the derivative are (path, parameter, parameter). `cost` is over its limit.
+    """
     spread = covariance @ cost
     powers = [spread, spread @ spread]
     powers.append(powers[1] @ spread)
@@ -122,14 +127,18 @@ def _failure(covariance: np.ndarray, cost: np.ndarray) -> tuple[np.ndarray, np.n
     slope = np.zeros_like(spread)
     for index, power in enumerate(powers):
         nudged = traces.copy()
-        nudged[index] *= 1 + 1e-6
-        by_trace = (_tail(nudged) - failure) / (1e-6 * traces[index])
+        nudged[index] *= 1 + _NUDGE
+        by_trace = (_tail(nudged) - failure) / (_NUDGE * traces[index])
         slope -= (index + 1) * by_trace[:, None, None] * power
     return failure, slope @ covariance
 
 
 def _tail(traces: np.ndarray) -> np.ndarray:
-    """The χ² with the same three moments (Pearson). It is exact for a cost of rank one."""
+    """The χ² with the same three moments (Pearson). It is exact for a cost of rank one.
+
+    `traces` is tₖ = trace((covariance · cost)ᵏ), (k, path). The cost is about t₁ + c (χ²(ν) − ν)
+    where c = t₃/t₂ and ν = t₂/c². ν lies between 1 and the rank, and is clipped against rounding.
+    """
     first, second, third = traces
     scale = third / second
     freedom = (second / scale**2).clip(0.5, 1e3)

@@ -9,7 +9,7 @@ from hil.errors import InputError
 from hil.model import Model
 
 MAX_RANGES = 6  # which make 64 corners, each with its own risk
-_SPREAD = 2.0  # standard errors along each principal axis of a covariance
+_SPREAD = 2.0  # standard errors along each principal axis of a covariance: 95% on each
 # A process noise with a larger error, in sensor variances an hour, is one that a fit can't place.
 _WILD = 10.0
 
@@ -69,7 +69,8 @@ def _axis_ends(prior: Model) -> list[Model]:
 def moved(model: Model, step: np.ndarray) -> Model:
     """The model with its free parameters moved by `step`, or by as much of it as is safe.
 
-    No parameter goes over halfway to a bound, nor the model over halfway to being unstable.
+    No parameter goes over halfway to a bound, nor the model over halfway to being unstable. The
+    step shrinks by 0.7 until twice it is usable, which is why 0.49 is just short of a half.
     """
     values = np.array([model.parameters[name] for name in model.free])
     low, high = np.array([model.structure.bounds(name) for name in model.free]).T

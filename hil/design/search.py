@@ -18,6 +18,8 @@ Share = Callable[[np.ndarray], tuple[float, np.ndarray]]
 _AIM = 0.83  # of the failures that the goal allows, which leaves room for sampling error
 _STRONGEST = 100.0  # the largest input that is tried, over the size that cancels the weather
 _INPUT_WEIGHT = 1e-3  # least output alone would allow any input that the room is too slow to follow
+_MOST_FORCED = 0.9  # of the samples clipped; a share of 1 would have no odds
+_INSIDE = 0.1  # the margin, in log-odds, to which a start is relieved, so that it is safely inside
 _SLACK = 5e-3  # how far a constraint may be missed, as a ratio
 # The sampled weather paths are fewer where scenarios · parameters · disturbances, or the samples,
 # would make them slow, but never so few that the unlucky ones among them are under a dozen. A fit
@@ -26,7 +28,9 @@ _PATH_WORK, _PATH_VALUES, _LEAST_PATHS = 24_000, 20_000_000, 300
 
 
 class Search:
-    """`tightness` has a factor on the cost for each scenario. The caller calibrates it.
+    """Least power(x) such that each risk(x) ≤ `allowed` and each limit's share ≤ max_outside.
+
+    `tightness` has a factor on the cost for each scenario. The caller calibrates it.
 
     Few scenarios ever bind, so only the `watched` ones are constraints. Another joins them when a
     solution fails on it.
@@ -50,10 +54,12 @@ class Search:
             weight = _INPUT_WEIGHT * space.room.power[-1, -1] / self._scale**2
             self._objective = space.room.power + weight * space.input.power
         self._limits = [*_limits(task, space), (self._strength, 0.5)]
+        # x = axes @ y makes the objective a sphere. No axis is stretched over a thousandfold.
         sizes, axes = np.linalg.eigh(self._objective[:-1, :-1])
-        self._axes = axes / np.sqrt(sizes.clip(1e-6 * sizes[-1]))  # x = axes @ y makes it a sphere
+        self._axes = axes / np.sqrt(sizes.clip(1e-6 * sizes[-1]))
 
     def power(self, x: np.ndarray) -> float:
+        """[x; 1]ᵀ objective [x; 1]: the mean square of the input, or of the room in K²."""
         z = np.append(x, 1)
         return float(z @ self._objective @ z)
 
@@ -79,12 +85,16 @@ class Search:
             def excess(power: float) -> float:
                 return risk(x, self._limit, math.exp(power))[0] - self.allowed
 
-            return math.exp(brentq(excess, -40, 40, xtol=2e-3))
+            return math.exp(brentq(excess, -40, 40, xtol=2e-3))  # any factor at all, to 0.2%
 
         return np.array([root(risk) for risk in self.risks])
 
     def _starts(self) -> list[np.ndarray]:
-        """Mostly K, and mostly r, each made just strong enough."""
+        """Mostly K, and mostly r, each made just strong enough.
+
+        Each has some of the other too: the risk is even in r and nearly so in K, so a search that
+        starts with either at 0 has no slope to leave by.
+        """
         space, cancel = self.space, self.space.cancelling()
         waves = np.zeros_like(cancel)
         waves[-len(space.waves) :] = self._scale / np.arange(2, 2 + len(space.waves))
@@ -158,7 +168,7 @@ class Search:
         axes = self._axes * math.sqrt(self.power(start))
 
         def objective(y: np.ndarray) -> tuple[float, np.ndarray]:
-            return (y[-1] - 0.1) ** 2 / 2, (y[-1] - 0.1) * np.eye(len(y))[-1]
+            return (y[-1] - _INSIDE) ** 2 / 2, (y[-1] - _INSIDE) * np.eye(len(y))[-1]
 
         def margins(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, gradients = self._margins(axes @ y[:-1])
@@ -180,7 +190,7 @@ def _limits(task: Task, space: LawSpace) -> Iterator[tuple[Share, float]]:
         forced = space.input.outside(space.cancelling(), heater)[0] if task.feedback else 0.0
         yield (
             partial(space.input.outside, limits=heater),
-            allowed + (1 - allowed) * min(forced, 0.9),
+            allowed + (1 - allowed) * min(forced, _MOST_FORCED),
         )
     if math.isfinite(room[0]):
         limits = ControlLaw({}, feedback=task.feedback).setpoint_limits if task.feedback else room

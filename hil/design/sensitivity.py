@@ -12,6 +12,8 @@ from hil.model.network import Network
 from hil.model.quadrature import frequency_grid, gram
 
 _STEP = 1e-4  # of the finite differences, relative to the filters' responses
+_SMALL = 1e-3  # of a value, or of its distance from a bound: a step that is linear, yet not rounded
+_UNSEEN = 1e-14  # of the largest information: a direction with less is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Sensitivity:
     The parameters are changed to coordinates in which a reference experiment gives unit
     information, without the directions that no experiment can see.
 
-    cost: V″/2, so that an error δ adds δᵀ cost δ to the room's variance.
+    cost: V″/2, (size, size), so that an error δ adds δᵀ cost δ to the room's variance, in K².
     gain_error: δᵀ gain_error δ is the squared relative error of G, where the weather has power.
     noise_information: what a sample tells through the noise model, whatever the input.
     reach: for each free parameter, the change that alters some filter by 100% at some frequency.
@@ -150,14 +152,14 @@ def _filters(plant: Plant) -> list[Filter]:
 
 
 def _floored(response: np.ndarray) -> np.ndarray:
-    """Magnitudes to measure a relative change by, also at a zero."""
+    """Magnitudes to measure a relative change by, kept within 80 dB of the peak at a zero."""
     size = np.abs(response)
     return np.maximum(size, 1e-4 * size.max()) if size.any() else np.ones_like(size)
 
 
 def _room_to_move(model: Model, name: str) -> float:
     low, high = model.structure.bounds(name)
-    return 1e-3 * min(model.parameters[name] - low, high - model.parameters[name])
+    return _SMALL * min(model.parameters[name] - low, high - model.parameters[name])
 
 
 def _either_side(model: Model, name: str, step: float) -> list[Plant]:
@@ -166,7 +168,7 @@ def _either_side(model: Model, name: str, step: float) -> list[Plant]:
 
 def _coefficient_slopes(model: Model, name: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """The derivatives of each filter's num and den. Exact where these are linear in it."""
-    step = min(_room_to_move(model, name), 1e-3 * abs(model.parameters[name]) or 1e-3)
+    step = min(_room_to_move(model, name), _SMALL * abs(model.parameters[name]) or _SMALL)
     if isinstance(model.structure, Network) and name.endswith("_noise") and step < 1e-7:
         # A fit leaves a noise that it does not find next to 0, where a step would be rounded off.
         model, step = model.with_values({name: 1e-4}), 1e-7
@@ -181,5 +183,5 @@ def _whitening(information: np.ndarray) -> np.ndarray:
     """Rows T with T information Tᵀ = I, over the directions that have any."""
     scale = 1 / np.sqrt(np.diag(information).clip(1e-300))
     sizes, directions = np.linalg.eigh(information * scale * scale[:, None])
-    seen = sizes > 1e-14 * sizes.max(initial=0)
+    seen = sizes > _UNSEEN * sizes.max(initial=0)
     return (directions[:, seen] / np.sqrt(sizes[seen])).T * scale

@@ -12,9 +12,12 @@ from hil.design.realise import gain_from_innovation
 from hil.design.sensitivity import Sensitivity
 from hil.model import Spectrum
 
-_POLE_RATIO = 4.0  # between the time constants of neighbouring poles of K
+_POLE_RATIO = 4.0  # between the time constants of K's poles; closer ones add next to nothing
 # r has each of the slowest cosines, which a room hears best, and a thinning series of faster ones.
 _SLOW_WAVES, _FAST_WAVES = 12, 16
+_FASTEST_WAVE = 0.9  # of the Nyquist frequency, at which a cosine with our phase would vanish
+_INTEGRATOR = 8  # a time constant of this many experiments hardly leaks during one
+_NEGLIGIBLE = 1e-3  # of the input's rms: a smaller part holds a millionth of the power
 _WEEK_VALUES = 200_000  # samples of recorded weather in the moments, which bounds the memory
 
 
@@ -32,7 +35,7 @@ class LawSpace:
         self.samples, self._nominal = samples, nominal
         self.bases = [Basis(_gain_poles(nominal, name, samples)) for name in nominal.weather]
         slow = np.arange(1, min(_SLOW_WAVES, samples // 2) + 1)
-        fast = np.geomspace(slow[-1], 0.9 * samples, _FAST_WAVES + 1).round()
+        fast = np.geomspace(slow[-1], _FASTEST_WAVE * samples, _FAST_WAVES + 1).round()
         self.frequencies = np.pi * np.unique(np.concatenate([slow, fast])) / samples
         self.waves = np.cos(np.outer(self.frequencies, np.arange(samples) + 0.5))
         self.input, self.room = self._random(held) if weeks is None else self._recorded(weeks)
@@ -54,7 +57,7 @@ class LawSpace:
 
     def law(self, x: np.ndarray) -> ControlLaw:
         *weights, amplitudes = self.split(x)
-        negligible = 1e-3 * np.sqrt(x @ self.input.power[:-1, :-1] @ x)
+        negligible = _NEGLIGIBLE * np.sqrt(x @ self.input.power[:-1, :-1] @ x)
         gains = {
             name: gain_from_innovation(basis.system(own).reduced(negligible), spectrum)
             for (name, spectrum), basis, own in zip(
@@ -97,7 +100,7 @@ class LawSpace:
 
 
 def innovations(spectrum: Spectrum, weather: np.ndarray) -> np.ndarray:
-    """s at unit variance, as a law that starts from rest finds it."""
+    """s = v/(M √variance) along the last axis, as a law that starts from rest finds it."""
     return spectrum.shape.inverse().apply(weather) / np.sqrt(spectrum.variance)
 
 
@@ -105,9 +108,10 @@ def _gain_poles(nominal: Sensitivity, name: str, samples: int) -> np.ndarray:
     """Those of F M, so that K can be the feed-forward filter, and more where these leave a gap."""
     own = np.concatenate([span(nominal.best[name]), span(nominal.weather[name].shape)])
     model = np.abs(nominal.model.plant.poles)
+    # In samples. A slow room still gets poles down to 100, and one with no poles down to 1.
     fastest = max(-1 / np.log(model.min(initial=0.99 if len(model) else 0.1)), 1)
     count = max(round(np.log(samples / 2 / fastest) / np.log(_POLE_RATIO)), 0) + 2
-    wanted = [8 * samples, *(samples / 2 / _POLE_RATIO ** np.arange(count))]  # first, an integrator
+    wanted = [_INTEGRATOR * samples, *(samples / 2 / _POLE_RATIO ** np.arange(count))]
     have = -1 / np.log(own[(own.imag == 0) & (own.real > 0)].real)
     gaps = [tau for tau in wanted if np.all(np.abs(np.log(tau / have)) > np.log(_POLE_RATIO) / 4)]
     return np.concatenate([own, np.exp(-1 / np.array(gaps))])

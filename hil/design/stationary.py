@@ -9,7 +9,11 @@ from hil.model.quadrature import frequency_grid, gram
 
 
 def stationary_moments(law: ControlLaw, at: Sensitivity) -> tuple[float, float, np.ndarray]:
-    """The input power, the output power, and the information that a sample gives."""
+    """The input power, the output power, and the information that a sample gives.
+
+    Each is the mean over ω of |response|² Φ, summed over the independent sources. The information
+    is E[ψ ψᵀ], of shape (size, size) in the coordinates of `at`.
+    """
     plant, noise = at.model.plant, law.excitation.noise
     systems = [*law.gains.values(), *([noise] if noise else [])]
     spans = [at.gradient_span(channel) for channel in range(len(plant.channels))]

@@ -62,6 +62,7 @@ def test_a_saved_design_gives_the_same_input(design, tmp_path):
         (lambda stored: stored["law"]["gains"].update(outdoor=lag(None)), "K.outdoor lacks a"),
         (lambda stored: stored["law"]["gains"].update(outdoor=lag(1.5)), "K.outdoor is unstable"),
         (lambda stored: stored["law"]["excitation"].update(noise=lag(-1)), "r is unstable"),
+        (lambda stored: stored.update(method=[1, -2]), "is not text"),
         (lambda stored: stored["law"].update(block=0), "under one sample"),
     ],
 )
