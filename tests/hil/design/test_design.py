@@ -99,7 +99,7 @@ def test_a_heater_that_hardly_moves_is_warned_of(power, warned):
 def test_a_gain_beyond_any_room_is_refused():
     with pytest.raises(InputError, match=r"Check model\.parameters"):
         hil.design_experiment(
-            office(model={"parameters": {"heat_loss": 1e300, "time_constant": 7e4}})
+            office(model={"parameters": {"heat_loss": 1e50, "time_constant": 7e4}})
         )
 
 
