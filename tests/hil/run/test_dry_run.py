@@ -42,7 +42,7 @@ def test_a_clipped_sample_is_normal_and_keeps_what_was_wanted(tmp_path):
     wanted = 40 + run.design.input_signal({"outdoor": samples.disturbances["outdoor"] + 5}, seed=3)
     assert wanted.min() < 38 and wanted.max() > 41
     np.testing.assert_allclose(samples.wanted, wanted, atol=1e-9)
-    np.testing.assert_allclose(samples.input, wanted.clip(38, 41), atol=0.001)
+    np.testing.assert_allclose(samples.input, (2 * wanted.clip(38, 41)).round() / 2)  # its step
     assert set(samples.status) == {"ok"}
 
 
