@@ -23,6 +23,7 @@ _NOISE_STARTS = ((0, 0), (0, 1), (0, 2), (1.7, 2))  # the artanh of a zero and a
 # regressors take most of them, so its size comes out too small. On simulated weeks with unmeasured
 # heat the true errors were up to this many times the estimated ones, with or without the loop.
 _HELD_DOUBT = 1.7
+_SWINGS = 12  # time constants in the record; a slower mode cannot be told from the initial state
 _BLIND = 1e-7  # a direction that the data do not see gets a vast variance, but a finite one
 
 
@@ -42,14 +43,16 @@ def regress(samples: Stretches, guess: Plant, *, held: bool = False) -> Answers 
 
     `held` says that feedback ran. The heater then answers past noise, which is no bias, since the
     whitened errors are new at each sample and no regressor holds the present command. But a held
-    room hides its slow modes, so the ladder reaches the guess's whether or not the record asks.
+    room hides its slow modes, so the ladder reaches the guess's, or as near as the record allows,
+    whether or not the record asks.
     """
     bases = [b for b in _bases(guess, len(samples)) if _freedom(b, samples) >= _LEAST_FREEDOM]
     if not bases:
         return None
     slow_pole, penalty = _slow_pole(guess), 2 * math.log(math.log(samples.count))
     if held:
-        bases = [each for each in bases if np.abs(each.poles).max() >= slow_pole] or bases[-1:]
+        reach = min(slow_pole, math.exp(-_SWINGS / len(samples)))
+        bases = bases[max(sum(np.abs(each.poles).max() <= reach for each in bases) - 1, 0) :]
         penalty = math.log(samples.count)  # the BIC's, or slow noise would pass for a higher rung
     widest = _Problem(bases[-1], samples).noise(slow_pole)
 

@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from hil import load_config
 from hil.analysis.onoff.plan import validation_design
 from hil.analysis.onoff.result import assess
 from hil.model import Filter
+from hil.model.feedforward import weather_variance
+from hil.record import Record
 from tests.needs import CONFIGS
 from tests.rooms import room
 from tests.stops import believing
@@ -24,12 +27,14 @@ HOUSE, SLOW, ROOM = (
     load_config(CONFIGS / f"{n}.toml") for n in ("paper-house", "slow-room", "room")
 )
 LEVELS = {"outdoor": 0.0}
+SEED = 0  # any other serves as well
 
 
 def recorded(design):
     return simulate(design, design.config.simulated_model, np.random.default_rng(0))
 
 
+@pytest.mark.statistical
 def test_the_intervals_cover_the_true_reduction():
     cases = [
         (config, kind, faults)
@@ -44,27 +49,40 @@ def test_the_intervals_cover_the_true_reduction():
     assert np.sum(hits, axis=0).min() >= 20  # of 24; fewer has a chance of 0.6% at 95%
 
 
+def lively(config, kind, seed, rms):
+    """A validation in the week of this seed, with its weather scaled to move the room by `rms`."""
+    design, truth = design_for(config, kind, seed), config.simulated_model
+    record = simulate(design, truth, np.random.default_rng(seed))
+    swing = record.disturbances["outdoor"] - record.disturbances["outdoor"].mean()
+    weather = {"outdoor": swing * rms / truth.plant.paths["outdoor"].apply(swing).std()}
+    command = design.law.signal(weather, np.zeros(len(record)))
+    noise = np.random.default_rng([1, seed]).normal(0, truth.noise_variance**0.5, len(record))
+    room = truth.plant.respond(command, weather) + noise
+    return assess(Record(record.sample_time, command, room, weather), design, LEVELS)
+
+
 @pytest.mark.parametrize(
     ("kind", "verdict", "reduction", "within"),
     [("good", "helps", 1, 0.05), ("half", "helps", 0.75, 0.12), ("flipped", "harms", -3, 1.3)],
 )
 @pytest.mark.parametrize("config", [HOUSE, SLOW], ids=["house", "slow"])
 def test_a_filter_shows_as_what_it_is(config, kind, verdict, reduction, within):
-    """A filter of c times the right one leaves (1 - c)² of the variance."""
-    result, _ = trial(config, kind, seed=1)  # a week whose weather is as lively as the average
-    assert result.verdict == verdict
-    assert result.reduction == pytest.approx(reduction, abs=within)
+    """A filter of c times the right one leaves (1 - c)² of the variance, in an average week."""
+    rms = weather_variance(config.prior.plant, config.weather) ** 0.5
+    results = [lively(config, kind, seed, rms) for seed in range(SEED, SEED + 3)]
+    assert [each.verdict for each in results].count(verdict) >= 2
+    found = [math.inf if each.reduction is None else each.reduction for each in results]
+    assert np.median(found) == pytest.approx(reduction, abs=within)
 
 
-def test_a_calm_week_is_too_short():
-    result, _ = trial(SLOW, "half", seed=0)
-    assert result.rms_off < 0.35  # and 0.73 in the long run
-    assert result.verdict == "too short"
+@pytest.mark.parametrize("seed", range(SEED, SEED + 3))
+def test_a_calm_week_is_too_short(seed):
+    assert lively(SLOW, "half", seed, rms=0.01).verdict == "too short"  # the noise is 0.1
 
 
 def test_the_sensors_noise_is_not_counted_as_weather():
     """The house's weather has a variance of 0.3² · 3/(1 - 0.5²), and its noise has 1."""
-    result, _ = trial(HOUSE, "good", seed=0)
+    result = lively(HOUSE, "good", SEED, rms=0.6)
     assert result.rms_off == pytest.approx(0.6, abs=0.1)
     assert result.rms_on < 0.15
 
@@ -72,9 +90,9 @@ def test_the_sensors_noise_is_not_counted_as_weather():
 @pytest.mark.parametrize("time_constant", [0.1, 10])
 def test_a_wrong_model_does_not_vouch_for_its_own_filter(time_constant):
     wrong = believing(SLOW, weather=0.3, time_constant=time_constant)
-    result, _ = trial(wrong, "good", seed=1)
-    assert covers(result.interval, 1 - 0.7**2)
-    assert result.interval[1] < 0.8
+    intervals = [lively(wrong, "good", seed, rms=3.0).interval for seed in range(SEED, SEED + 3)]
+    assert sum(covers(each, 1 - 0.7**2) for each in intervals) >= 2  # fails 0.7% of the time at 95%
+    assert np.median([high for _, high in intervals]) < 0.8
 
 
 def test_clipping_counts_against_the_filter():
