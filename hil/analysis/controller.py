@@ -1,0 +1,153 @@
+"""The controller that a fit gives for a room, as `hil control` and `hil codegen` both take it."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.config import Config
+from hil.config.rig import MEASURE
+from hil.control.synthesis import NO_LIMIT, thermostat_settings
+from hil.control.thermostat import LARGEST, Settings
+from hil.durations import format_duration
+from hil.errors import InputError
+from hil.fit.result import Fit, load_fit
+from hil.model import Filter, Model
+from hil.model.feedforward import feedforward
+from hil.model.polynomial import Polynomials
+from hil.units import scale_of
+
+FitSource = Fit | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class ControlPlan:
+    config: Config
+    settings: Settings
+    origin: str  # what it was fitted on, in a sentence or two
+    warnings: list[str]
+
+
+def plan_controller(source: FitSource, given: Config | None, trial: bool = False) -> ControlPlan:
+    """The file defaults to the fit's own. Only a `trial` may use a fit that is not identified."""
+    fit = source if isinstance(source, Fit) else load_fit(source)
+    config, summary = config_for(fit, given), fit.summary()
+    _require_same_units(summary.get("units", {}), config)
+    warnings = []
+    if not summary["identified"]:
+        warnings.append(f"The data did not identify this fit's model. {fit.warnings[0]}")
+        if not trial:
+            raise InputError(f"{warnings[0]} Only a dry run can try such a fit.")
+    model, filters = _at_the_files_step(fit, config)
+    heater = config.heater
+    settings = thermostat_settings(
+        model,
+        filters,
+        {name: _level(name, fit, config) for name in config.disturbances},
+        summary["offset"] or 0.0,
+        _setpoint(config),
+        (heater.min, heater.max) if heater else (-NO_LIMIT, NO_LIMIT),
+        config.control.feedback,
+    )
+    return ControlPlan(config, settings, _origin(fit), [*warnings, *_doubts(settings, config)])
+
+
+def config_for(fit: Fit, given: Config | None) -> Config:
+    """The experiment file under which a fit's filters are to run."""
+    if (config := given or fit.config) is None:
+        raise InputError(
+            "This fit was made from a data file, so it knows no rig. Name the experiment file "
+            "with --config."
+        )
+    if set(fit.filters) != set(config.disturbances):
+        raise InputError(
+            f"The fit has the disturbances {', '.join(fit.filters) or '(none)'}, and the "
+            f"experiment file has {', '.join(config.disturbances)}. Fit again with those."
+        )
+    return config
+
+
+def require_same_step(fit: Fit, config: Config) -> None:
+    if not math.isclose(fit.model.sample_time, config.sample_time, rel_tol=1e-6):
+        raise InputError(
+            f"The fit's filter is for a sample time of {fit.model.sample_time:g} s, and the "
+            f"experiment file has {config.sample_time:g} s. Fit again with `hil fit --config FILE`."
+        )
+
+
+def _at_the_files_step(fit: Fit, config: Config) -> tuple[Model, dict[str, Filter]]:
+    """A physical model holds at any sample time. Polynomials hold only at their own."""
+    model = replace(fit.model, sample_time=config.sample_time)
+    if isinstance(model.structure, Polynomials):
+        require_same_step(fit, config)
+    elif not math.isclose(fit.model.sample_time, config.sample_time, rel_tol=1e-6):
+        return model, feedforward(model.plant, config.weather)
+    return model, fit.filters
+
+
+def _require_same_units(fitted: dict[str, str], config: Config) -> None:
+    for name in fitted.keys() & {"input", "room", *config.disturbances}:
+        theirs, ours = scale_of(fitted[name]), scale_of(config.unit(name))
+        if theirs and ours and theirs != ours:
+            raise InputError(
+                f"The fit has the {name} in {fitted[name]}, and the experiment file has it in "
+                f"{config.unit(name)}. Fit again with `hil fit --config FILE`."
+            )
+
+
+def _level(name: str, fit: Fit, config: Config) -> float:
+    """The usual weather. A saved fit must give the same, so its record has no say."""
+    levels = (config.operating_point.get(name, MEASURE), fit.operating_point.get(name, 0.0))
+    return next(float(each) for each in levels if each != MEASURE)
+
+
+def _setpoint(config: Config) -> float:
+    """A file with neither a rig nor an operating point is in deviations, and is held at 0."""
+    point, band, safety = config.operating_point, config.design.comfort, config.safety
+    choices = (
+        config.control.setpoint,
+        point.get("room"),
+        float(np.mean(band)) if band else None,
+        None if point or config.heater else 0.0,
+    )
+    if (setpoint := next((float(each) for each in choices if each is not None), None)) is None:
+        raise InputError(
+            "The experiment file does not say how warm the room is to be. Add setpoint under "
+            "[control], and name the file with --config."
+        )
+    top = min(safety.max_room if safety else LARGEST, LARGEST)
+    bottom = getattr(safety, "min_room", None)
+    if not (-LARGEST if bottom is None else bottom) < setpoint < top:
+        raise InputError(
+            f"The set point, {setpoint:g}, must lie below safety.max_room and above "
+            "safety.min_room. Change control.setpoint."
+        )
+    return setpoint
+
+
+def _doubts(settings: Settings, config: Config) -> Iterator[str]:
+    band, unit = config.design.comfort, config.unit("input")
+    if config.heater is None:
+        yield "The experiment file has no [heater], so the command has no limits."
+    elif not settings.low <= settings.bias <= settings.high:
+        yield (
+            f"By the fit, the set point takes {settings.bias:.4g} {unit} in the operating point's "
+            f"weather, and the heater gives {settings.low:g} to {settings.high:g} {unit}."
+        )
+    if band and not band[0] <= settings.setpoint <= band[1]:
+        yield "The set point lies outside design.comfort, so that band's alarm will be raised."
+    if settings.heat_loss < 0:
+        yield "By the fit, the input cools the room. Unless it is a cooler, do not use this fit."
+
+
+def _origin(fit: Fit) -> str:
+    summary = fit.summary()
+    of = f' of "{fit.config.name}"' if fit.config else " of a data file"
+    score = summary["simulation_fit"]
+    return (
+        f"The model {fit.name} was fitted on {summary['samples']:,} samples{of}, "
+        f"{format_duration(fit.model.sample_time)} apart."
+        + ("" if score is None else f" Its simulation fit is {score:.0f}%.")
+    )

@@ -1,0 +1,123 @@
+"""From a model and its filters to a `Thermostat`'s settings, and those to plain data and back."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import accumulate, zip_longest
+from typing import Any
+
+import numpy as np
+
+from hil.control.stuck import StuckWatch
+from hil.control.thermostat import Path, Section, Settings
+from hil.control.tuning import tune_feedback
+from hil.model import Filter, Model
+from hil.model.lags import Lags, lag
+
+NO_LIMIT = 1e30  # stands for a limit that there is not, in JSON and in 32 bits
+_GRACE, _LEAST_GRACE = 1800.0, 3  # seconds, in which the weather hardly changes; and samples
+_FORGOTTEN = 12  # time constants, after which a millionth or so of a state is left
+
+
+def thermostat_settings(
+    model: Model,
+    filters: Mapping[str, Filter],
+    levels: Mapping[str, float],
+    offset: float,
+    setpoint: float,
+    limits: tuple[float, float],
+    feedback: bool,
+) -> Settings:
+    """The bias solves the heat balance, setpoint = offset + G(1) bias + Σ H(1) level.
+
+    `levels` has each disturbance's usual value, in the order in which the readings will come.
+    """
+    plant, trim = model.plant, tune_feedback(model, limits)
+    unheated = offset + sum(plant.paths[name].static_gain * at for name, at in levels.items())
+    return Settings(
+        sample_time=model.sample_time,
+        setpoint=setpoint,
+        bias=(setpoint - unheated) / plant.input.static_gain,
+        heat_loss=1 / plant.input.static_gain,
+        low=limits[0],
+        high=limits[1],
+        feedback=feedback,
+        gain=trim.gain,
+        reset=trim.reset,
+        smoothing=trim.smoothing,
+        grace=max(math.ceil(_GRACE / model.sample_time), _LEAST_GRACE),
+        paths=[path_of(name, at, filters[name]) for name, at in levels.items()],
+    )
+
+
+def path_of(name: str, level: float, source: Filter) -> Path:
+    """A sum of lags gets a section for each, and any other filter one for all its poles."""
+    if not isinstance(source, Lags):
+        return Path(name, level, *_split(source))
+    system = source.state_space()
+    poles = np.diag(system.a)
+    parts = [_split(Filter([w]) * lag(p)) for w, p in zip(system.c / poles, poles, strict=True)]
+    tap, sections = sum(part[1][0] for part in parts), [s for part in parts for s in part[2]]
+    return Path(name, level, source.static_gain, [tap], sections)
+
+
+def memory(settings: Settings) -> int:
+    """The samples after which a thermostat that is told each command has forgotten its start."""
+    slowest = 1 / settings.reset
+    for section in (each for path in settings.paths for each in path.sections):
+        radius = np.abs(1 + np.roots([1, *section.a[::-1]])).max()
+        slowest = max(slowest, 1 / (1 - radius))
+    taps = max(len(path.taps) for path in settings.paths)
+    return math.ceil(_FORGOTTEN * slowest) + taps + StuckWatch("room", settings.sample_time).patience
+
+
+def to_dict(settings: Settings) -> dict[str, Any]:
+    paths = [
+        path._asdict() | {"sections": [each._asdict() for each in path.sections]}
+        for path in settings.paths
+    ]
+    return settings._asdict() | {"paths": paths}
+
+
+def from_dict(stored: Mapping[str, Any]) -> Settings:
+    """Raises ValueError, or the like, for settings that could not be stepped."""
+    numbers: dict[str, Any] = {k: float(stored[k]) for k in Settings._fields if k != "paths"}
+    numbers |= {"feedback": stored["feedback"] is True, "grace": int(stored["grace"])}
+    settings = Settings(**numbers, paths=[_stored_path(each) for each in stored["paths"]])
+    if not (0 < settings.reset <= 1 and 0 < settings.smoothing <= 1 and memory(settings) > 0):
+        raise ValueError("the controller's settings are out of range")
+    return settings
+
+
+def _stored_path(stored: Mapping[str, Any]) -> Path:
+    sections = [Section(*([*map(float, s[key])] for key in "ac")) for s in stored["sections"]]
+    taps = [*map(float, stored["taps"])]
+    if not (taps and all(len(each.a) == len(each.c) > 0 for each in sections)):
+        raise ValueError("a filter of the controller is not whole")
+    return Path(str(stored["name"]), float(stored["level"]), float(stored["gain"]), taps, sections)
+
+
+def _split(source: Filter) -> tuple[float, list[float], list[Section]]:
+    """F(1), and (F − F(1))/(1 − q⁻¹) as its first taps and the rest.
+
+    The sums are exact, because near q = 1 a slow filter's coefficients cancel in floats.
+    """
+    num, den = [*map(Fraction, source.num)], [*map(Fraction, np.trim_zeros(source.den, "b"))]
+    gain, order, zero = sum(num) / sum(den), len(den) - 1, Fraction(0)
+    rest = [*accumulate(n - gain * d for n, d in zip_longest(num, den, fillvalue=zero))][:-1]
+    taps: list[float] = []
+    while not taps or len(rest) > order:  # long division
+        first = rest[0] if rest else zero
+        rest = [r - first * d for r, d in zip_longest(rest, den, fillvalue=zero)][1:]
+        taps.append(float(first))
+    sections = [Section(_in_delta(den)[:-1], _in_delta(rest))] if any(rest) else []
+    return float(gain), taps, sections
+
+
+def _in_delta(descending: Sequence[Fraction]) -> list[float]:
+    """A polynomial in q, in rising powers of δ = q − 1."""
+    rising = descending[::-1]
+    return [
+        float(sum(math.comb(power, k) * each for power, each in enumerate(rising)))
+        for k in range(len(rising))
+    ]
