@@ -68,7 +68,9 @@ def memory(settings: Settings) -> int:
         radius = np.abs(1 + np.roots([1, *section.a[::-1]])).max()
         slowest = max(slowest, 1 / (1 - radius))
     taps = max(len(path.taps) for path in settings.paths)
-    return math.ceil(_FORGOTTEN * slowest) + taps + StuckWatch("room", settings.sample_time).patience
+    return (
+        math.ceil(_FORGOTTEN * slowest) + taps + StuckWatch("room", settings.sample_time).patience
+    )
 
 
 def to_dict(settings: Settings) -> dict[str, Any]:
