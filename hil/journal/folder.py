@@ -73,7 +73,7 @@ def claim(folder: Path) -> BinaryIO:
 def create(folder: Path, header: dict[str, Any]) -> None:
     """Start a journal in a claimed folder. The samples' room is taken now, while there is some."""
     require_free(folder)
-    text = document_text("run", VERSION, header)
+    text = document_text("run", _version(header), header)
     size = SampleFile(folder, header["disturbances"]).row_size * header["max_samples"]
     try:
         with (folder / SAMPLES).open("xb") as file:
@@ -94,6 +94,12 @@ def create(folder: Path, header: dict[str, Any]) -> None:
     for directory in (folder, folder.absolute().parent):
         with suppress(OSError):  # not every system can sync a directory
             flush_to_disk(directory, os.O_RDONLY)
+
+
+def _version(header: dict[str, Any]) -> int:
+    """An older hil would resume without the feedback, or take the file's model for the truth."""
+    is_foreign = header.get("plant", {}).get("kind", "model") != "model"
+    return VERSION if is_foreign or "feedback" in header["design"]["law"] else 1
 
 
 def heartbeat(within: float) -> bytes:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hil.model import Model
 
 HEADER = "run.json"
-VERSION = 1
+VERSION = 2  # added feedback and foreign plants. A run with neither is still stored as 1
 _CURE = "Restore it from a copy."
 _KEYS: dict[str, Callable[[Any], bool]] = {
     "id": lambda text: is_text(text) and bool(re.fullmatch(r"[\w-]{1,100}", text, re.ASCII)),

@@ -1,5 +1,6 @@
 """What needs the operator's attention: the heater, the runner, the devices, and the record."""
 
+import re
 import shlex
 from collections.abc import Iterator
 
@@ -39,7 +40,7 @@ def _during(run: Run, traces: Traces) -> Iterator[Alarm]:
     lost = [e for e in troubles if e.kind == "fault" and e.data.get("device") == "heater"]
     for event in troubles:
         if event in lost and not run.simulated:
-            yield _heater_alarm(event.message)
+            yield _heater_alarm(cause_of(event.message))
         elif event.kind == "trip" and lost:
             yield Alarm("alarm", "A safety rule cannot reach the heater", event.message)
         elif event.kind == "influxdb":
@@ -51,9 +52,13 @@ def _during(run: Run, traces: Traces) -> Iterator[Alarm]:
         yield Alarm("warning", "InfluxDB is behind", "The samples wait in the journal.")
 
 
+def cause_of(message: str) -> str:
+    """A device's error, without the words by which its event says that the heater is lost."""
+    return re.sub(r"^(heater|The heater may be on[^:]*): ", "", message)
+
+
 def _heater_alarm(cause: str) -> Alarm:
     detail = "Nothing confirms that it is at its safe value. Check it, and switch it off by hand."
-    cause = cause.removeprefix("heater: ")
     return Alarm("alarm", _HEATER_ON, f"{detail} The cause: {cause}" if cause else detail)
 
 

@@ -60,32 +60,38 @@ def _held(traces: Traces) -> Iterator[Alarm]:
 def _discomfort(run: Run, traces: Traces) -> Iterator[Alarm]:
     if (band := run.config.design.comfort) is None:
         return
-    room = traces.values["room"][np.isfinite(traces.values["room"])]
-    outside = int(np.count_nonzero((room < band[0]) | (room > band[1])))
-    if _is_excessive(run, outside, len(room)):
+    known = np.isfinite(traces.values["room"])
+    room, heater = traces.values["room"][known], traces.values["input"][known]
+    outside = (room < band[0]) | (room > band[1])
+    # Feedback that has switched the heater off can do no more against the sun.
+    least = run.config.heater.min if run.config.heater and run.design.law.feedback else -np.inf
+    unheated = (room > band[1]) & (heater <= least)
+    if _is_excessive(run, int(np.count_nonzero(outside & ~unheated)), len(room)):
         unit = run.config.unit("room")
-        yield Alarm(
-            "warning",
-            "The room left its comfort band",
-            f"It was outside {band[0]:g} to {reading(band[1], unit)} for {outside / len(room):.0%} "
-            f"of the time, and ranged from {room.min():.4g} to {reading(room.max(), unit)}.",
+        detail = (
+            f"It was outside {band[0]:g} to {reading(band[1], unit)} for {outside.mean():.0%} of "
+            f"the time, and ranged from {room.min():.4g} to {reading(room.max(), unit)}."
         )
+        if unheated.any():
+            detail += f" For {unheated.mean():.0%} of the time it was too warm with the heater off."
+        yield Alarm("warning", "The room left its comfort band", detail)
 
 
 def _clipping(run: Run, traces: Traces) -> Iterator[Alarm]:
-    if not traces.clipped:
+    # Under feedback it is usual for the heater to rest at its least.
+    if not (clipped := traces.clipped_high if run.design.law.feedback else traces.clipped):
         return
     active = np.isfinite(traces.values["input"])
     what = "the commands"
     if run.design.law.schedule:  # with the filter off, there is nothing to clip
         active &= run.design.law.is_on(np.arange(len(active)))
         what = "the filter's commands"
-    total = max(int(active.sum()), traces.clipped)
-    if _is_excessive(run, traces.clipped, total):
+    total = max(int(active.sum()), clipped)
+    if _is_excessive(run, clipped, total):
         yield Alarm(
             "warning",
             "The heater's range was too small",
-            f"Its limits clipped {traces.clipped / total:.0%} of {what}, so the room did not get "
+            f"Its limits clipped {clipped / total:.0%} of {what}, so the room did not get "
             "the input that was planned.",
         )
 

@@ -1,12 +1,12 @@
 """A run's signals as the live page and the report draw them. This needs no matplotlib."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from hil.config import Config
-from hil.journal import Samples, Status
+from hil.journal import RunInfo, Samples, Status
 
 _GAP = Status.GAP | Status.DAMAGED
 _SAFETY = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN
@@ -45,6 +45,19 @@ def signals_of(config: Config) -> list[Signal]:
         Signal(name, config.unit(name), {k: v for k, v in limits.items() if abs(v) < _NO_LIMIT})
         for name, limits in given.items()
     ]
+
+
+def setpoints(run: RunInfo, weather: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    """What the feedback aimed at, from sample 0 on. None without feedback, or without a start."""
+    levels, law = run.operating_point, run.design.law
+    count = len(weather[run.disturbances[0]])
+    if not (count and law.feedback and {"room", *run.disturbances} <= levels.keys()):
+        return None
+    held = {}
+    for name in run.disturbances:  # as the loop does, go on with the last reading
+        known = np.maximum.accumulate(np.isfinite(weather[name]) * np.arange(1, count + 1))
+        held[name] = np.append(0.0, weather[name] - levels[name])[known]
+    return levels["room"] + law.setpoints(held, count, run.seed)
 
 
 def thinned(values: np.ndarray, buckets: int) -> tuple[np.ndarray, np.ndarray]:

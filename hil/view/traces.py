@@ -19,6 +19,7 @@ class Traces:
         self.flags = np.empty(0, dtype=int)
         self.marked: Counter[str] = Counter()  # the samples of each status but "ok"
         self.clipped = 0  # the samples at which the design asked for more than the heater's range
+        self.clipped_high = 0  # those of them that lay above it
 
     def __len__(self) -> int:
         return len(self.flags)
@@ -35,5 +36,6 @@ class Traces:
             if signal.name == "input":
                 low, high = signal.limits.get("min", -np.inf), signal.limits.get("max", np.inf)
                 self.clipped += int(np.count_nonzero((new.wanted < low) | (new.wanted > high)))
+                self.clipped_high += int(np.count_nonzero(new.wanted > high))
         for flags, count in Counter(new.flags[new.flags != 0].tolist()).items():
             self.marked[Status(flags).text] += count

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.journal import Run
 from hil.view.formats import clock
-from hil.view.signals import Signal, axis_range, marked_spans, thinned
+from hil.view.signals import Signal, axis_range, marked_spans, setpoints, thinned
 from hil.view.traces import Traces
 
 SIZE = 1000  # of the square in which the paths are drawn
@@ -22,6 +22,7 @@ Tick = tuple[float, str]  # percent from the left or the top, and a label
 class Chart:
     signal: Signal
     line: str  # SVG paths
+    setpoint: str  # empty but for a room under feedback
     marks: dict[str, str]
     times: list[Tick]
     levels: list[Tick]
@@ -41,13 +42,17 @@ def charts(run: Run, traces: Traces, seconds: float | None) -> list[Chart]:
     }
     start, step = run.start, run.sample_time
     times = [] if start is None else _time_ticks(start + first * step, len(flags) * step)
-    found = []
+    found, aims = [], setpoints(run, traces.values)
     for signal in traces.signals:
         places, values = thinned(traces.values[signal.name][first:], _BUCKETS)
         low, high = axis_range(values, signal.limits.values())
         line = _line(places * width, SIZE * (high - values) / (high - low))
         limits = _placed({v: name for name, v in signal.limits.items()}, low, high)
-        found.append(Chart(signal, line, marks, times, _level_ticks(low, high), limits))
+        aim = ""
+        if aims is not None and signal.name == "room":
+            places, values = thinned(aims[first:].clip(low, high), _BUCKETS)
+            aim = _line(places * width, SIZE * (high - values) / (high - low))
+        found.append(Chart(signal, line, aim, marks, times, _level_ticks(low, high), limits))
     return found
 
 

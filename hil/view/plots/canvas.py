@@ -1,6 +1,7 @@
 """What every figure shares: colours, axes and saving."""
 
 import io
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -20,6 +21,7 @@ WEATHER = ("#009e73", "#e69f00", "#cc79a7", "#56b4e9") * 2
 FORMATS = ("png", "svg", "pdf")
 _MAKER = "hil, with Matplotlib"  # in each file's metadata, by which the guard knows it again
 PLOT = FileKind.marked("a plot that hil drew", _MAKER)
+_PHONE = 3.9  # inches; in the 345 pixels that a phone leaves, 10 points are then 12 pixels
 _DPI = 160  # sharp in print and on a dense screen
 
 
@@ -34,6 +36,26 @@ def finish(axes: Axes, title: str, xlabel: str, ylabel: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize=8, framealpha=0.8)
+
+
+def stack(figure: Figure) -> None:
+    """Lay a figure out again for a phone: one narrow column, with each legend over its axes."""
+    grid = figure.add_gridspec(len(figure.axes), 1)
+    height = 0.0
+    for place, axes in enumerate(figure.axes):
+        axes.set_subplotspec(grid[place])
+        title, room = textwrap.fill(axes.get_title("left"), 34), 0
+        handles, labels = axes.get_legend_handles_labels()
+        if axes.get_legend() and labels:
+            columns = 2 if max(map(len, labels)) <= 20 else 1
+            style = {"fontsize": 8, "frameon": False, "borderaxespad": 0, "columnspacing": 0.8}
+            axes.legend(
+                handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style
+            )
+            room = 4 + 12 * -(-len(labels) // columns)  # points
+        axes.set_title(title, loc="left", fontsize=10, fontweight="bold", pad=6 + room)
+        height += 2.1 + room / 72
+    figure.set_size_inches(_PHONE, height)
 
 
 def time_unit(seconds: float) -> tuple[str, float]:
@@ -55,7 +77,7 @@ def image_format(path: Path) -> str:
     return kind
 
 
-def render(figure: Figure, kind: str) -> bytes:
+def render(figure: Figure, kind: str, dpi: int = _DPI) -> bytes:
     for text in figure.findobj(Text):
         text.set_parse_math(False)  # a user's name or unit may hold dollar signs
     for axes in figure.axes:
@@ -65,7 +87,7 @@ def render(figure: Figure, kind: str) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         metadata = {"Software" if kind == "png" else "Creator": _MAKER}
-        figure.savefig(image := io.BytesIO(), format=kind, dpi=_DPI, metadata=metadata)
+        figure.savefig(image := io.BytesIO(), format=kind, dpi=dpi, metadata=metadata)
     return image.getvalue()
 
 

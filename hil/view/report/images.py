@@ -1,6 +1,7 @@
 """The report's figures, as addresses that hold the image."""
 
 import base64
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -8,18 +9,25 @@ from hil.durations import format_duration
 from hil.fit.result import Fit
 from hil.journal import Run
 from hil.view.formats import ratio_unit
-from hil.view.plots.canvas import render
+from hil.view.plots.canvas import render, stack
 from hil.view.plots.design import design_figure
 from hil.view.plots.fit import bode_figure, residuals_figure
 from hil.view.plots.run import signals_figure
 from hil.view.report.tables import references, residual_tests
+
+_PHONE_DPI = 190  # two dots to a phone's pixel
+
+
+class Image(NamedTuple):
+    wide: str
+    narrow: str
 
 
 def data_address(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def draw(run: Run, fit: Fit | None) -> dict[str, list[str]]:
+def draw(run: Run, fit: Fit | None) -> dict[str, list[Image]]:
     """The images of each part of the report. A part that the run cannot give has none."""
     figures = {
         "design": [design_figure(run.design)],
@@ -27,11 +35,14 @@ def draw(run: Run, fit: Fit | None) -> dict[str, list[str]]:
         "bode": _bode_figures(run, fit) if fit else [],
         "residuals": [_residuals_figure(fit)] if fit else [],
     }
-    return {part: list(map(_png, found)) for part, found in figures.items()}
+    return {part: list(map(_image, found)) for part, found in figures.items()}
 
 
-def _png(figure: Figure) -> str:
-    return data_address("image/png", render(figure, "png"))
+def _image(figure: Figure) -> Image:
+    wide = render(figure, "png")
+    stack(figure)
+    narrow = render(figure, "png", _PHONE_DPI)
+    return Image(data_address("image/png", wide), data_address("image/png", narrow))
 
 
 def _bode_figures(run: Run, fit: Fit) -> list[Figure]:

@@ -18,7 +18,8 @@ class Repeat:
 
 def repeat(run: Run) -> Repeat:
     experiment = to_toml(run.header["config"])
-    design = json.dumps({"format": "hil-design", "version": VERSION, **run.header["design"]})
+    version = VERSION if run.design.law.feedback else 1
+    design = json.dumps({"format": "hil-design", "version": version, **run.header["design"]})
     words = ["hil run experiment.toml --design design.json", f"--seed {run.seed}"]
     if run.until_confident:
         words.append(f"--until-confident --max-samples {run.max_samples}")

@@ -94,17 +94,11 @@ class _Display:
         for event in self._run.events()[self._shown :]:
             self._shown += 1
             if self._is_shown(event):
-                text = f"{formats.clock(event.time)}  {self._telling(event)}"
+                text = f"{formats.clock(event.time)}  {event.message}"
                 text = wrapped(text, sys.stderr, _CLOCK)
                 self._console.print(
                     text, style=_COLOURS.get(event.kind), soft_wrap=True, emoji=False
                 )
-
-    def _telling(self, event: Event) -> str:
-        is_heater_lost = event.kind == "fault" and event.data.get("device") == "heater"
-        if is_heater_lost and "may be on" not in event.message.lower():
-            return f"The heater may be on. {event.message}"
-        return event.message
 
     def _is_shown(self, event: Event) -> bool:
         """Not what `show_ending` says in a moment."""

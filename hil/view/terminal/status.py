@@ -7,6 +7,7 @@ from hil.config import Config
 from hil.journal.words import condition
 from hil.notation import chance
 from hil.view import formats
+from hil.view.alarms import cause_of
 from hil.view.signals import signals_of
 from hil.view.terminal.text import say
 
@@ -53,7 +54,7 @@ def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
     events = [
         event
         for event in status["events"]
-        if event["message"].removeprefix("heater: ") not in said
+        if cause_of(event["message"]) not in said
         and not (event["message"] == status["reason"] and status["state"] != "finished")
     ]
     for number, event in enumerate(events[-_EVENTS:]):

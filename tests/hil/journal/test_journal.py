@@ -143,7 +143,7 @@ def test_what_is_no_run_or_a_newer_one_is_refused(run):
     (run.path / "samples.bin").unlink()
     with pytest.raises(InputError, match="whole folder"):
         open_run(run.path)
-    (run.path / "run.json").write_text(json.dumps(run.header | {"version": 2}))
+    (run.path / "run.json").write_text(json.dumps(run.header | {"version": 99}))
     with pytest.raises(InputError, match="Upgrade"):
         open_run(run.path)
 

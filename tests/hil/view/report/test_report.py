@@ -61,6 +61,9 @@ def test_it_is_one_file_with_the_verdict_first(house, browser):
     ]
     assert "On the simulated room" in browser.text("#verdict")
     assert browser.value("[...document.images].map(i => i.naturalWidth > 700)") == [True] * 5
+    # Text of 8 points, drawn at 190 dots an inch, is shown at least 8.5 pixels high.
+    scales = browser.value("[...document.images].map(i => i.width / i.naturalWidth)")
+    assert min(scales) * 8 * 190 / 72 > 8.5
     assert (browser.requests(), browser.errors()) == ([address], [])
     assert browser.page_width() == PHONE
 
