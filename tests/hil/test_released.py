@@ -53,3 +53,18 @@ def test_a_fit_opens_and_serves_as_a_prior():
     config = hil.load_config(ROOT / "configs" / "fir.toml", prior=RELEASED / "fit-1.json")
     assert config.prior.parameters == fit.model.parameters
     assert np.array_equal(config.prior.covariance, fit.model.covariance)
+
+
+def test_a_journal_with_feedback():
+    run = hil.open_run(RELEASED / "run-2")
+    rows = list(csv.DictReader((RELEASED / "run-2.csv").read_text().splitlines()))
+    assert (run.header["version"], run.damage(), run.state().name) == (2, [], "finished")
+    assert run.samples().room.tolist() == [float(row["room"]) for row in rows]
+    assert run.design.law.feedback and run.true_model.parameters["heat_loss"] == 43
+
+
+def test_a_fit_of_a_building():
+    fit = hil.load_fit(RELEASED / "fit-2.json")
+    assert (fit.stored["version"], fit.name) == (2, "building")
+    assert fit.model.parameters["heat_loss"] == pytest.approx(43, rel=0.1)  # the simulated room's
+    assert fit.excess_bound > 0

@@ -16,7 +16,7 @@ from click.testing import CliRunner
 
 from hil.analysis.onoff.plan import validation_design
 from hil.cli import main
-from hil.journal import Status
+from hil.journal import Status, open_run
 from hil.model import Filter
 from hil.view.page.page import Page
 from hil.view.report import write_report
@@ -24,6 +24,7 @@ from hil.view.status import Monitor
 from hil.view.terminal.run import show_ending
 from hil.view.terminal.text import say
 from tests import runs
+from tests.fuzz import RELEASED
 from tests.journals import Journal
 
 
@@ -141,3 +142,19 @@ def test_a_terminal_gets_whole_words_and_whole_commands(monkeypatch):
         "stopped.",
         "`hil resume x y`",
     ]
+
+
+def test_under_feedback_the_set_point_is_drawn_and_an_unheated_room_is_no_fault(tmp_path):
+    held = open_run(RELEASED / "run-2")
+    journal = Journal(tmp_path, 40, config=held.config, design=lambda config: held.design)
+    journal.room[:20], journal.input[:20] = 27, -5  # the sun shines
+    journal.write(30)
+    assert (journal.run.header["version"], alarms(journal)) == (2, {})
+    journal.room[30:] = 15
+    (detail,) = alarms(journal.write()).values()
+    assert "for 75% of the time" in detail and "For 50% of the time it was too warm" in detail
+    page = Page(held)
+    try:
+        assert page.html("").count('class="line setpoint"') == 1
+    finally:
+        page.close()
