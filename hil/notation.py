@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 from hil.durations import SECONDS_PER, format_duration
 
-Z95 = NormalDist().inv_cdf(0.975)  # standard errors to each end of a 95% interval
+Z95 = 1.96  # standard errors to each end of a 95% interval
 _EXACT = 1e-7  # a smaller relative error is only rounding
 
 
