@@ -150,7 +150,7 @@ def test_an_unidentifiable_run_offers_no_filter(tmp_path, browser):
     assert "do not use these values" in browser.text("#parameters")
     assert browser.count("#filter") == 0
     running = estimates(journal.run)
-    assert running["problem"] in browser.text("#verdict")
+    assert running["problem"].replace("`", "") in browser.text("#verdict")
     assert (running["parameters"], running["success_probability"]) == ({}, None)
 
 
