@@ -39,7 +39,9 @@ def signals_figure(run: RunInfo, fit: Fit | None = None) -> Figure:
             _shade(axes, found, step, _SHADES[kind], MARK_LABELS[kind] if is_room else None)
     if (aims := setpoints(run, samples.disturbances)) is not None:
         places, values = thinned(aims, _BUCKETS)
-        rows[0].plot(places * step, values, "--", color=WEATHER[2], lw=0.7, zorder=1, label="set point")
+        rows[0].plot(
+            places * step, values, "--", color=WEATHER[2], lw=0.7, zorder=1, label="set point"
+        )
     if fit is not None:
         places, values = thinned(fit.simulate(_fitted_record(run, fit)), _BUCKETS)
         label = "simulated by the fit"

@@ -1,9 +1,11 @@
 """The report's figures, as addresses that hold the image."""
 
 import base64
+import io
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
+from PIL import Image
 
 from hil.durations import format_duration
 from hil.fit.result import Fit
@@ -18,7 +20,7 @@ from hil.view.report.tables import references, residual_tests
 _PHONE_DPI = 190  # two dots to a phone's pixel
 
 
-class Image(NamedTuple):
+class Picture(NamedTuple):
     wide: str
     narrow: str
 
@@ -27,7 +29,7 @@ def data_address(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def draw(run: Run, fit: Fit | None) -> dict[str, list[Image]]:
+def draw(run: Run, fit: Fit | None) -> dict[str, list[Picture]]:
     """The images of each part of the report. A part that the run cannot give has none."""
     figures = {
         "design": [design_figure(run.design)],
@@ -35,14 +37,20 @@ def draw(run: Run, fit: Fit | None) -> dict[str, list[Image]]:
         "bode": _bode_figures(run, fit) if fit else [],
         "residuals": [_residuals_figure(fit)] if fit else [],
     }
-    return {part: list(map(_image, found)) for part, found in figures.items()}
+    return {part: list(map(_picture, found)) for part, found in figures.items()}
 
 
-def _image(figure: Figure) -> Image:
-    wide = render(figure, "png")
+def _picture(figure: Figure) -> Picture:
+    wide = _compact(render(figure, "png"))
     stack(figure)
-    narrow = render(figure, "png", _PHONE_DPI)
-    return Image(data_address("image/png", wide), data_address("image/png", narrow))
+    return Picture(wide, _compact(render(figure, "png", _PHONE_DPI)))
+
+
+def _compact(png: bytes) -> str:
+    """A chart needs no more than 256 colours, and then takes a third of the room."""
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.quantize(256, Image.Quantize.FASTOCTREE).save(file := io.BytesIO(), "png")
+    return data_address("image/png", file.getvalue())
 
 
 def _bode_figures(run: Run, fit: Fit) -> list[Figure]:
