@@ -36,12 +36,19 @@ class Ledger:
         self.is_behind = False  # its last reading came late, so markers may be queued in it
         self._answers_markers = False
         self._open: deque[tuple[Request, float, float]] = deque()  # with time sent and time-out
+        # Given up early, because the device had not yet shown that it answers markers.
+        self._given_up: deque[tuple[Request, float, float]] = deque(maxlen=PATIENCE_WITH_MARKERS)
 
     def add(self, request: Request, timeout: float) -> None:
         self._open.append((request, time.monotonic(), timeout))
 
     def credit(self, reply: bytes) -> Request | None:
         """Settle the request that `reply` answers, and return it."""
+        if any(
+            each.registers == MARKER_REGISTERS and each.fits(reply) for each, _, _ in self._given_up
+        ):
+            self._open.extendleft(reversed(self._given_up))  # it does, and was only stalled
+        self._given_up.clear()
         for position, (request, _, _) in enumerate(self._open):
             if request.fits(reply):
                 for _ in range(position + 1):
@@ -55,7 +62,9 @@ class Ledger:
     def write_off_lost(self) -> None:
         patience = PATIENCE_WITH_MARKERS if self._answers_markers else PATIENCE_WITHOUT
         while self._open and time.monotonic() > self._open[0][1] + patience * self._open[0][2]:
-            self._open.popleft()
+            lost = self._open.popleft()
+            if not self._answers_markers:
+                self._given_up.append(lost)
 
     @property
     def is_settled(self) -> bool:

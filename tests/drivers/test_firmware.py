@@ -148,7 +148,7 @@ def test_bad_lines_change_nothing_and_the_simulator_answers_as_the_firmware_does
         ("noise$SE" + frame("GET"), "OK 1234"),
         (frame("ID"), "hil-ssr 1"),
     ]
-    simulated = Ssr({})
+    simulated = Ssr({}, ())
     with serial.Serial(board.port, timeout=10) as port:
         for line, reply in script:
             port.write(line.encode() + b"\n")

@@ -50,6 +50,7 @@ def assert_recovers(wire, timing, sample):
 @drawn
 @given(timing=timings(0.95, 40), devices=st.sampled_from([1, 2]), echo=st.booleans())
 @example(timing=Timing([0.75], 1, "late", 4, 1), devices=1, echo=False)  # 1.5 s in 2 s, each 5 s
+@example(timing=Timing([0.708, 0.69, 0.233], 0, "late", 0, 39.2), devices=1, echo=True)
 def test_sensors(bus, markers, timing, devices, echo):
     """A register holds its address and the number of the read that asked for it."""
     is_tcp, reads = bus.startswith("tcp"), [0]
