@@ -76,7 +76,7 @@ def _with_fit(tables: dict[str, Any], path: Path) -> dict[str, Any]:
         fitted, units = stored["prior"], dict(stored.get("summary", {}).get("units", {}))
         model = parse_model(fitted)
     _require_same_units(path, units, tables.get("units"))
-    own = tables.get("disturbances", {})
+    own = tables.get("disturbances", {name: {} for name in model.plant.paths})
     if not isinstance(own, dict) or set(own) != set(model.plant.paths):
         raise InputError(
             f"the fit {path} has the disturbances {', '.join(model.plant.paths) or '(none)'}. "

@@ -14,7 +14,7 @@ def _lines(table: dict[str, Any], place: tuple[str, ...]) -> Iterator[str]:
     has_sections = place in ((), ("sensors",), ("disturbances",))
     sections = {key: each for key, each in table.items() if has_sections and isinstance(each, dict)}
     pairs = _pairs({key: value for key, value in table.items() if key not in sections})
-    if place and pairs:
+    if place and (pairs or not sections):
         yield f"\n[{'.'.join(map(_key, place))}]"
     yield from pairs
     for key, section in sections.items():

@@ -4,12 +4,15 @@ With the set point s, the reading y, the rest of the command f, and the applied 
 
     e ← e + smoothing · (s − y − e)
     i ← i + reset · (ū₋₁ − f₋₁ − i)
-    u = f + gain · e + i,    or u = off while the room is too warm
+    u = f + gain · (e + push · c) + i,    or u = off while the room is too warm
 
 While the heater obeys, ū₋₁ − f₋₁ − i is gain · e₋₁, so i is an ordinary integral. While it does
 not, at a limit or in a safety trip, i follows what the heater really does, and cannot wind up.
 While the heater is cut, i follows at half the smoothing's rate if that is faster. The heater then
 comes back from next to nothing, whatever f asks, yet one noisy reading does not empty i.
+
+c is how far the smoothed reading has sunk into the lowest quarter of the comfort band, and is 0
+otherwise. A PI that is calm in every room is too gentle for a light one when the sun sets.
 """
 
 import math
@@ -28,6 +31,9 @@ Values = Any  # a number in the loop, or an array with an entry for each simulat
 _CUT, _RELEASE = 0.04, 0.14
 # The set point stays this share of the width inside the band, and so clear of the release.
 _MARGIN = 0.15
+# The push begins this share of the width above the band's bottom, but no nearer to the set point
+# than the second share, so that a room that is held never feels it.
+_COLD, LEAST_SLACK = 0.25, 0.1
 
 
 @dataclass
@@ -49,6 +55,7 @@ class Feedback:
     smoothing: float  # the weight of a new reading, up to 1
     off: float = -math.inf  # the heater's lowest command; without one it is never cut
     band: tuple[float, float] = (-math.inf, math.inf)  # of comfort
+    push: float = 0.0  # the further gain in a cold room, over `gain`
 
     def step(
         self, state: FeedbackState, setpoint: Values, room: Values, forward: Values, applied: Values
@@ -66,9 +73,11 @@ class Feedback:
         state.forward = forward
         cut, release = self.thresholds
         state.too_warm = np.where(state.too_warm, np.logical_not(room < release), room > cut)
-        return np.where(
-            state.too_warm, self.off, forward + self.gain * state.error + state.integral
-        )
+        error = state.error
+        if self.push and math.isfinite(width := self.band[1] - self.band[0]):
+            slack = np.maximum(setpoint - self.band[0] - _COLD * width, LEAST_SLACK * width)
+            error = error + self.push * np.maximum(error - slack, 0.0)
+        return np.where(state.too_warm, self.off, forward + self.gain * error + state.integral)
 
     def within(
         self, input_limits: tuple[float, float], room_limits: tuple[float, float]
@@ -111,7 +120,8 @@ class Feedback:
     def from_dict(cls, stored: dict[str, Any]) -> "Feedback":
         gain, reset, smoothing = (float(stored[key]) for key in ("gain", "reset", "smoothing"))
         low, high = map(float, stored["band"] or cls.band)
-        if not (0 <= reset <= 1 and 0 < smoothing <= 1 and low < high):
+        push = float(stored.get("push", 0))
+        if not (0 <= reset <= 1 and 0 < smoothing <= 1 and low < high and push >= 0):
             raise ValueError("the feedback's settings are out of range")
         off = cls.off if stored["off"] is None else float(stored["off"])
-        return cls(gain, reset, smoothing, off, (low, high))
+        return cls(gain, reset, smoothing, off, (low, high), push)

@@ -3,10 +3,11 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from hil.control.feedback import Feedback
+from hil.control.feedback import LEAST_SLACK, Feedback
 from hil.errors import InputError
 from hil.model import Filter, Model
 
@@ -21,6 +22,9 @@ _PEAK = 2.0  # of |1/(1 + G C)|: a gain margin of 2 and a phase margin of 29° i
 _LOOP_GAIN = 10.0
 _INTEGRAL_LAGS = 2.0  # the least integral time, in those lags, for the same reason
 _JITTER = 0.03  # of the heater's range: the most that the sensor's noise may move it, rms
+# On light, sunny EnergyPlus rooms this much more gain took the time under the band from 10% to 1%.
+# It is left out unless the sensor's noise stays so many standard deviations clear of it.
+_PUSH, _CLEAR = 3.0, 3.0
 
 
 def tune_feedback(
@@ -61,6 +65,8 @@ def tune_feedback(
         raise InputError(
             "No feedback is stable on this model. Check model.input, or drop design.feedback."
         )
+    if _CLEAR * jitter < LEAST_SLACK * np.ptp(room_limits) < math.inf:
+        best = replace(best, push=_PUSH)
     return best.within(input_limits, room_limits)
 
 

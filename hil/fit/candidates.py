@@ -78,7 +78,8 @@ class Fitter:
         if not has_room_for(samples, len(structure.names), balance.STATES):
             return []
         balanced = None if self.offset is None else not self.offset
-        if found := fit_building(self.record, structure, prior, balanced):
+        found = fit_building(self.record, structure, prior, balanced)
+        if found and (needed or found.physical):
             return [Candidate(BUILDING, found.model, self.record, True, found.bic)]
         if needed:
             raise InputError(

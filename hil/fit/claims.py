@@ -95,7 +95,11 @@ def claims_of(
         return Claims(np.sort(excess_draws(model, weather)), unexplained * coloured)
     if could_be_a_building(record):
         found = fit_building(record, Building(tuple(model.plant.paths)))
-        if found and found.model.noise_variance < _AS_WELL * model.noise_variance:
+        if (
+            found
+            and found.physical
+            and found.model.noise_variance < _AS_WELL * model.noise_variance
+        ):
             errors = record.output - scores.simulate(found.model, record, True)
             claims = building_claims(found.model, weather, filters, unexplained_variance(errors))
             return replace(claims, refuted=True)

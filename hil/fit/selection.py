@@ -12,6 +12,7 @@ from hil.fit.prediction import Prediction
 from hil.fit.quantities import flaw, static_gains
 from hil.fit.residual_tests import residual_tests
 from hil.model import Model
+from hil.model.building import Building
 from hil.model.polynomial import Polynomials
 from hil.record import Record
 
@@ -103,6 +104,8 @@ def _refutes(box: Candidate, network: Candidate) -> bool:
     assert not isinstance(network.model.structure, Polynomials)
     if not (outdoor := network.model.structure.outdoor):
         return _runs_as_well(box, network)  # no heat balance speaks for the network
+    if isinstance(network.model.structure, Building):  # it has all of a room but dead time
+        return bool(box.dead_time) and _runs_as_well(box, network)
     free, boxed = network.row["simulation_fit"], box.row["simulation_fit"]
     if free < min(_POOR, boxed - _FAR_BETTER):
         return True

@@ -1,4 +1,5 @@
 import itertools
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -47,9 +48,10 @@ def command(out: Path | None, seed: int, energyplus: bool) -> None:
     click.secho("\n2. Running it on simulated devices, over Modbus and a serial line", bold=True)
     run = run_experiment(config, folder, design=design, dry_run=True, seed=seed)
     room = run.samples().room
-    say(f"The room is {run.header['plant']['description']}.", indent=2)
+    where = "a heavy EnergyPlus room in Washington" if energyplus else "the built-in building"
+    say(f"  The room is {where}, of which the design had only rough guesses.", indent=2)
     say(
-        f"In {run.count()} samples it stayed within {room.min():.1f} to {room.max():.1f} °C.",
+        f"  In {run.count()} samples it stayed within {room.min():.1f} to {room.max():.1f} °C.",
         indent=2,
     )
 
@@ -58,7 +60,7 @@ def command(out: Path | None, seed: int, energyplus: bool) -> None:
     verdict = experiment_verdict(run, fit)
     click.secho(f"\n3. Fitting the model. {verdict.headline}", bold=True)
     click.echo(_beside_the_guess(config, fit))
-    say(" ".join(verdict.sentences), indent=2)
+    click.echo(textwrap.indent(textwrap.fill(" ".join(verdict.sentences), 90), "  "))
 
     click.secho("\n4. Trying the filter for a winter on that room, without feedback", bold=True)
     _try_for_a_winter(config, fit, seed, winter)

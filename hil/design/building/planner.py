@@ -30,7 +30,7 @@ _SIZES = (0.4, 0.7, 1.2, 2.0)
 _OPEN_LOOP = 4.0  # without feedback the steps are heat, of which the air shows a quarter in time
 _ROOMS, _WEEKS, _FITTED = 8, 12, 3  # simulated rooms, weeks on each, and those that are fitted
 _MOST_VALUES = 1_000_000  # of one signal on one room, which caps the weeks of a long experiment
-_SPARE = 0.5  # of max_outside that a simulation may use: real sun is harsher than a spectrum's
+_SPARE = 0.1  # of max_outside that a simulation may use: real sun is harsher than a spectrum's
 
 
 @dataclass(frozen=True, eq=False)

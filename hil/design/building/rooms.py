@@ -28,9 +28,11 @@ from hil.model.building import Building, noise_model
 from hil.model.feedforward import excess_variance, feedforward
 from hil.record import Record
 
-# How rough a guess is, as the standard deviation of its logarithm. The sun's is large because it
-# also warms the roof and the walls, which people leave out.
-_ROUGH = {"solar_aperture": 0.5, "time_constant": 0.5, "heat_loss": 0.15}
+# How rough a guess is, as the standard deviation of its logarithm.
+_ROUGH = {"solar_aperture": 0.4, "time_constant": 0.5, "heat_loss": 0.15}
+# The sun also warms the roof and the walls, which a guess from the windows leaves out. That adds up
+# to so many kelvin for each W/m²: an absorptance of 0.6 over 20 W/m²K, on two thirds of the loss.
+_OPAQUE = 0.02
 # Unmeasured heat, as fitted on EnergyPlus rooms: so many kelvin from wind and sky, and this share
 # of the sun's heat, since the sensor lies flat and the windows do not.
 _WINDY, _SUNNY = 0.3, 0.2
@@ -53,6 +55,8 @@ def likely_rooms(config: Config, count: int) -> list[Model]:
             values = np.interp(ndtr(normal), [0.5 / count, 1 - 0.5 / count], prior.ranges[name])
         else:
             values = prior.parameters[name] * np.exp(_ROUGH[name] * normal)
+            if name == "solar_aperture":
+                values += _OPAQUE * prior.parameters["heat_loss"] * ndtr(normal)
         for room, value in zip(rooms, values.tolist(), strict=True):
             room[name] = value
     return [as_a_real_room(config, prior.with_values(each)) for each in rooms]

@@ -29,6 +29,7 @@ _UNBALANCED, _UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
 # The second lets the cold stand for what comes with it, such as a clear sky or wind.
 _STRICT, _LOOSE = 0.03, 0.15
 _UNTIED = 1.0  # where the data refute physics, as in a flat among heated ones
+_TIED = 0.5  # a ratio that ends further from 1 than this is not that of a room
 _FOCUS = 8 * HOUR  # the second step trusts changes that last longer than this a little less
 _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as free as at this size
 
@@ -37,6 +38,7 @@ _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as fre
 class BuildingFit:
     model: Model  # with its covariance
     bic: float  # of the first step, comparable with that of any other structure
+    physical: bool  # whether the data let the room follow the outdoors one to one
 
 
 @np.errstate(all="ignore")
@@ -74,7 +76,10 @@ def fit_building(
     doubt = search.covariance()
     search.balance = whole
     model = _refitted(search, doubt)
-    return BuildingFit(model, search.bic()) if model.parameters["heat_loss"] > 0 else None
+    if not model.parameters["heat_loss"] > 0:
+        return None
+    physical = abs(model.parameters.get("outdoor_ratio", 0) - 1) < _TIED
+    return BuildingFit(model, search.bic(), physical)
 
 
 def could_be_a_building(record: Record) -> bool:

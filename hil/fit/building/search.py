@@ -93,10 +93,9 @@ class Search:
         return np.linalg.inv(self._found.jac.T @ self._found.jac)
 
     def bic(self) -> float:
-        """As for any other structure. An unknown that the beliefs decide is not counted."""
+        """N log(cost / N) + k log N, as for any other structure."""
         found, samples = self.solve(self.point), self.balance.samples
-        believed = np.trace(found.beliefs @ found.inverse @ found.beliefs.T)
-        unknowns = len(self.names) + len(found.unknowns) - believed
+        unknowns = len(self.names) + len(found.unknowns)
         states = samples.count - samples.spare(STATES) - samples.offset
         squares = max(found.errors @ found.errors / samples.count, self._least**2)
         return samples.count * math.log(squares) + (unknowns + states) * math.log(samples.count)

@@ -71,6 +71,28 @@ def test_the_tuning_is_stable_and_calm_at_every_corner(kind, loss, seconds, step
         assert np.abs(room[-samples // 10 :]).max() < 0.02 * dip
 
 
+@pytest.mark.parametrize(("kind", "hours"), [("rc1", 4), ("rc1", 20), ("rc2", 8), ("rc2", 80)])
+def test_the_push_lifts_a_cold_room_and_leaves_no_swing_at_any_corner(kind, hours):
+    pushing = tune_feedback(network(kind, seconds=3600.0 * hours), HEATER, BAND)
+    radiators = (Filter([1]), Filter([1 - math.exp(-1 / 3)], [1, -math.exp(-1 / 3)]))
+    for more, slower, radiator in itertools.product((0.7, 1.3), (1 / 3, 1, 3), radiators):
+        plant = network(kind, more * 65, slower * 3600 * hours).plant
+        plant = replace(plant, input=plant.input * radiator)
+        sunset = plant.input.apply(np.full((1, 900), -2000.0))
+        pushed, plain = (
+            respond(
+                ControlLaw({"outdoor": static(0)}, feedback=each),
+                plant,
+                np.zeros(900),
+                unheated=sunset,
+                limits=HEATER,
+            ).room[0]
+            for each in (pushing, replace(pushing, push=0.0))
+        )
+        assert (-0.75 - pushed).clip(0).sum() <= 0.8 * (-0.75 - plain).clip(0).sum()
+        assert np.ptp(pushed[-200:]) < 0.05
+
+
 def test_a_noisy_sensor_gets_a_gentler_controller():
     prior = replace(network(), noise_variance=0.25)
     law = ControlLaw({"outdoor": static(0)}, feedback=tune_feedback(prior, (-500, 500)))

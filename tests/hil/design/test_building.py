@@ -85,7 +85,10 @@ def test_a_known_room_without_sun_has_a_lower_floor_and_a_short_experiment(tmp_p
             "'time_constant'",
         ),
         (
-            {"model": {"structure": "rc1", "parameters": GUESS}, "disturbances": {}},
+            {
+                "model": {"structure": "rc1", "parameters": GUESS},
+                "disturbances": {"outdoor": {}, "solar": {}},
+            },
             "noise_variance",
         ),
     ],

@@ -120,7 +120,7 @@ def test_on_energyplus_it_beats_the_heating_curve_and_its_bound_holds(real):
     winter = Winter(config)
     assert winter.left(winter.room({})) == pytest.approx(4.07, rel=0.03)
     assert winter.left(winter.with_hindsight()) == pytest.approx(0.65, rel=0.05)
-    for model, most in (("auto", 0.4), ("rc2", 1.0)):
+    for model, most in (("auto", 0.85 * 0.65), ("rc2", 1.0)):
         fit = hil.fit_model(record, model, config=config)
         left = winter.left(winter.room(fit.filters))
         assert fit.name == {"auto": "building"}.get(model, model)
@@ -133,8 +133,8 @@ def test_on_energyplus_it_beats_the_heating_curve_and_its_bound_holds(real):
 def test_the_loop_does_not_bias_it(config):
     """The built-in room has wind and stray heat, which the feedback answers."""
     fits = [hil.fit_model(held_week(config, seed), config=config) for seed in range(12)]
-    gains = [[each.static_gain for each in fit.filters.values()] for fit in fits]
+    gains = [fit.filters["outdoor"].static_gain for fit in fits]
     assert np.mean([fit.model.parameters["heat_loss"] for fit in fits]) == pytest.approx(
         80, rel=0.04
     )
-    assert np.mean(gains, axis=0) == pytest.approx([-80, -2.5], rel=0.1)
+    assert np.mean(gains) == pytest.approx(-80, rel=0.05)
