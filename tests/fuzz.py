@@ -40,9 +40,9 @@ COMMANDS = {
         "verify design.json -n 2 --no-baselines --jobs 1",
     ],
     "fit.json": ["design fir.toml --prior fit.json", f"validate fit.json {_DRY}"],
-    "run/run.json": [*_RUN, *_RUN, "report run"],
-    "run/events.jsonl": [*_RUN, *_RUN, "report run"],
-    "run/samples.bin": [*_RUN, *_RUN, "report run"],
+    "run/run.json": [*_RUN * 5, "report run"],
+    "run/events.jsonl": [*_RUN * 5, "report run"],
+    "run/samples.bin": [*_RUN * 5, "report run"],
     "run/heartbeat": _RUN,
     "run/influxdb.json": _RUN,
 }

@@ -13,7 +13,7 @@ def command(config: Path) -> None:
     from hil.data.experiment_file import load_config
     from hil.errors import RigError
     from hil.run.check import check_rig
-    from hil.view.terminal.run import printable
+    from hil.view.terminal.text import printable
 
     findings = check_rig(load_config(config))
     width = max(len(finding.subject) for finding in findings)

@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
@@ -19,7 +18,6 @@ from hil.journal.words import condition
 from hil.view import formats
 from hil.view.status import Monitor
 from hil.view.terminal.status import show_alarms
-from hil.view.terminal.text import printable as printable
 from hil.view.terminal.text import say, wrapped
 
 _CLOCK = 17  # columns that an event's time takes
@@ -46,18 +44,9 @@ def show_ending(run: Run, err: bool = False) -> None:
     """The alarms, worst first, on standard error. Then what the journal and InfluxDB hold."""
     status = Monitor(run).status()
     show_alarms(status, err=True)
-    say(_holdings(run, status), err)
+    say(f"Run {run.id} in {run.path}: {status['samples']} samples ({formats.marks(status)}).", err)
     if status["samples"] and status["influxdb_backlog"] == 0 and not run.was_rejected():
         say("InfluxDB has them all.", err)
-
-
-def summary(run: Run) -> str:
-    """Until its callers use `show_ending`."""
-    return _holdings(run, Monitor(run).status())
-
-
-def _holdings(run: Run, status: dict[str, Any]) -> str:
-    return f"Run {run.id} in {run.path}: {status['samples']} samples ({formats.marks(status)})."
 
 
 class _Display:
