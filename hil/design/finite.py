@@ -25,7 +25,8 @@ _SHORT_FAILURES = 6  # the fewest that it may expect
 _SHORT_MARGIN = 1.3  # on the cost: it halves the failures, which a short check can then confirm
 _NEAR = 1.25  # a short check tries only the scenarios within this factor of the hardest
 # `nearest_law` may fail a fifth more often than the goal allows, and aims a little below that.
-_NEAREST, _NEAREST_AIM = 1.2, 1.16
+# So few laws are that good that the search must come to them in steps.
+_NEAREST, _NEAREST_AIMS = 1.2, (1.4, 1.2, 1.16)
 
 
 class NoLaw(Exception):
@@ -102,15 +103,20 @@ def nearest_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, floa
     """
     config, check, search = task.config, _Check.of(task.config), Search(task)
     miss = 1 - config.goal.confidence
-    search.allowed = _NEAREST_AIM * miss
-    if (x := search.cheapest()) is None:
-        return None
+    x = None
+    for aim in _NEAREST_AIMS:
+        search.allowed = aim * miss
+        if (x := search.cheapest(x)) is None:
+            return None
+    assert x is not None
     law, hardest = task.realised(search.space.law(x)), task.rooms[int(search.spare(x).argmin())]
-    least = max(1 - _NEAREST * miss, 0.5)
-    bench = Bench(config.with_goal(confidence=least), law, hardest.model, task.weeks)
-    announce(progress, check.experiments)
-    success = float(np.mean(_costs([bench], check, progress) <= 1))
-    return (law, success) if success >= least else None
+    announce(progress, 2 * check.experiments)
+    bench = Bench(config, law, hardest.model, task.weeks)
+    costs = bench.run(range(2 * check.experiments), _SEED, progress=progress).cost
+    failures = float(np.mean(costs > config.goal.max_variance))
+    # More power cannot help here, so the law is refused only if the check clearly refutes it.
+    doubt = 2 * np.sqrt(failures * (1 - failures) / len(costs))
+    return (law, 1 - failures) if failures - doubt <= _NEAREST * miss else None
 
 
 def _costs(benches: list[Bench], check: _Check, progress: Progress | None) -> np.ndarray:
