@@ -18,7 +18,7 @@ Values = dict[str, float]
 _SEARCHED = {
     "time_constant": (20 * HOUR, 1.5),
     "air_time_constant": (HOUR, 1.0),
-    "air_share": (0.18, 1.0),
+    "air_share": (0.15, 1.5),
     "radiator_time_constant": (HOUR / 6, 1.0),
     "unmeasured_heat": (10.0, 3.0),
     "unmeasured_time_constant": (12 * HOUR, 1.0),
