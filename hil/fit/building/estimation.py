@@ -57,6 +57,7 @@ def fit_building(
     """
     samples = Stretches.of(record, structure.disturbances)
     held = {name: prior.parameters[name] for name in prior.fixed} if prior else {}
+    held = {name: value for name, value in held.items() if name not in (*HEATS, "sensor_noise")}
     whole = Balance(structure, record, samples)
     outdoor = np.array([name == structure.outdoor for name in structure.disturbances], dtype=bool)
     usual = np.where(outdoor, 1.0, 1 / whole.spreads[1:])

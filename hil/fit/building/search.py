@@ -34,7 +34,7 @@ class Search:
 
     def __init__(self, balance: Balance, belief: Belief) -> None:
         self.balance, self.belief = balance, belief
-        self.names = [name for name in _SEARCHED if name in HEATS or name not in belief.held]
+        self.names = [name for name in _SEARCHED if name not in belief.held]
         self.point = np.zeros(len(self.names))
         self.deviation = float(balance.samples.output[balance.samples.observed].std()) / 10 or 1.0
         self._least = 1e-6 * self.deviation  # keeps a record without noise solvable
