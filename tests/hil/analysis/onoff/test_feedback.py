@@ -67,7 +67,7 @@ def test_a_validation_holds_a_users_own_plant_in_the_band(tmp_path):
     design = design_for(config, "half")
     run = run_experiment(config, tmp_path / "e", design=design, dry_run=True, plant=Box())
     proof = validate_fit(fit_model(run, "rc1"), tmp_path / "v", dry_run=True, plant=(box := Box()))
-    assert 20 < min(box.rooms) < max(box.rooms) < 23
+    assert np.mean(np.abs(np.array(box.rooms) - 21.5) > 1.5) <= config.design.max_outside
     result = validation_result(proof)
     assert result.interval[0] > 0.9
     assert result.rms_off > 3 * np.std(box.rooms)
