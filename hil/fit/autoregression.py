@@ -12,7 +12,8 @@ def lagged_products(first: np.ndarray, second: np.ndarray, lags: int) -> np.ndar
 def levinson(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The whitening polynomial, and the variance that each order up to its own leaves.
 
-    It stops at the last order that is stable.
+    For `covariances` r(0), …, r(n) it gives the monic A of order n for which A(q) x has the least
+    variance, and n + 1 variances. It stops at the last order that is stable.
     """
     polynomial, variances = np.eye(1, len(covariances))[0], [covariances[0]]
     for order in range(1, len(covariances)):

@@ -1,4 +1,10 @@
-"""ARX, ARMAX, OE and Box-Jenkins models: their structures, and starts for them."""
+"""ARX, ARMAX, OE and Box-Jenkins models: their structures, and starts for them.
+
+    A y = Σ (B/F) q⁻ᵈ u + (C/D) e
+
+The sum is over the heater and the disturbances. A family lacks the polynomials that it does not
+name, and all but B are monic.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +20,9 @@ from hil.model.filters import from_roots
 from hil.model.polynomial import Polynomials, Template
 
 FAMILIES = {"arx": "ab", "armax": "abc", "oe": "bf", "bj": "bcdf"}  # the polynomials, in order
-MAX_ORDER = 10
-MAX_DELAY = 80
-_TRIED = (1, 2, 3)  # when no orders are given
+MAX_ORDER = 10  # higher polynomials cannot hold a room's slow poles accurately
+MAX_DELAY = 80  # samples; each adds an unknown to the initial state of every stretch
+_TRIED = (1, 2, 3)  # when no orders are given: room, wall and radiator
 
 
 @dataclass(frozen=True)

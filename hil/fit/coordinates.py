@@ -13,10 +13,10 @@ from hil.model import Model
 from hil.model.network import Network, gain_name
 from hil.model.polynomial import Polynomials
 
-STEP = 1e-3  # of the central differences
+STEP = 1e-3  # of the central differences, whose error of STEP² is then far below any noise
 _EDGE = 9.0  # a share or a reflection coefficient stops here, just short of its bound
-_NOISE_EDGE = 23.0
-_LONGEST = 1000  # record lengths that a time constant may reach
+_NOISE_EDGE = 23.0  # a ratio of variances of 1e±10, beyond which one of the two noises is nothing
+_LONGEST = 1000  # record lengths that a time constant may reach; it is then an integrator
 
 
 class Coordinates(ABC):

@@ -11,7 +11,11 @@ _RIDGE = 1e-13  # two denominators may share a root
 
 
 class InitialState:
-    """Each denominator has a response for every pole, and a long numerator adds lone samples."""
+    """Each denominator has a response for every pole, and a long numerator adds lone samples.
+
+    With those responses R, of shape (state, sample), and the whitener W, a stretch's state is the x
+    that minimises |W (y − Rᵀ x)|². A stretch that starts at rest has none.
+    """
 
     def __init__(
         self,

@@ -14,10 +14,10 @@ from hil.fit.search import descend, search
 from hil.fit.stretches import Stretches, filled
 from hil.model import Model
 
-_SKETCH = 20_000  # samples on which the starts are compared
-_SHORT = 10  # steps
-_FINALISTS = 3
-_LONG_GAP = 7  # samples
+_SKETCH = 20_000  # samples on which the starts are compared; more only costs time
+_SHORT = 10  # steps, after which a start has shown which valley it is in
+_FINALISTS = 3  # optima, since the best on the sketch need not be the best on the record
+_LONG_GAP = 7  # samples; a line across a longer gap would hide the room's quick modes
 
 
 class Explorer:
@@ -39,6 +39,7 @@ class Explorer:
         """The best of these on the record itself."""
         if self.sketch is self.samples:
             return optima[0]
+        # A sketch can misjudge a cost by a few percent, so optima that near are all tried.
         near = [each for each in optima if each.cost < 1.03 * optima[0].cost]
         tried = _ranked(search(each.model, self.samples, steps=2) for each in near)
         return descend(tried[0], tolerance=0.01)

@@ -1,4 +1,8 @@
-"""RC networks without a starting guess: each is started from the data and from the one before."""
+"""RC networks without a starting guess: each is started from the data and from the one before.
+
+The numbers here are starts and not limits. Each set spans the usual range of a share, a time
+constant or a noise, with about a decade between neighbours, which one short descent can cross.
+"""
 
 from collections.abc import Iterator
 from itertools import product

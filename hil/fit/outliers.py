@@ -8,8 +8,8 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from hil.fit.stretches import filled
 from hil.record import Record
 
-_ORDER = 4
-_LIMIT = 7.0  # standard deviations
+_ORDER = 4  # of the ARX model: room, wall and radiator, and one more for the sensor's noise
+_LIMIT = 7.0  # standard deviations, which normal noise does not reach in the longest record
 _ALONE = 0.75  # the share of the errors around it that one wrong reading must explain
 _MOST = 0.01  # any more than this share are not stray: they are the noise
 
@@ -51,7 +51,10 @@ def stray_readings(record: Record) -> np.ndarray:
 
 
 def _strays(signals: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The worst first."""
+    """The stray samples, the worst first. `signals` is (signal, sample), with the room first.
+
+    A reading that is off by δ adds δ A(q) to the errors e. The best δ explains (A·e)²/|A|² of them.
+    """
     length, used = signals.shape[1], known[_ORDER:]
     signals = signals - signals[:, :1]  # a stuck sensor is then 0 exactly, and not rounding
     signals -= signals.mean(axis=1, keepdims=True)
@@ -64,6 +67,7 @@ def _strays(signals: np.ndarray, known: np.ndarray) -> np.ndarray:
     errors = target - weights @ rows
     squares, steps = np.sort(errors[used] ** 2), np.abs(np.diff(signals[0]))
     resolution = steps[steps > 0].min(initial=1)  # one count of a coarse sensor is never stray
+    # The least 98% of the squares of normal errors have 0.87 of their mean, and hold no stray.
     variance = max(squares[: int(0.98 * len(squares))].mean() / 0.87, resolution**2 / 12, 1e-10)
     if squares[-1] < _LIMIT**2 * variance / 2:
         return np.empty(0, dtype=int)

@@ -19,11 +19,17 @@ from hil.fit.whitening import Whitener
 from hil.model import Model
 from hil.model.filters import roots
 
-_RADIUS = 1 - 1e-9  # of the poles of the model and of its predictor
+_RADIUS = 1 - 1e-9  # of the model's and its predictor's poles; nearer to 1, rounding decides
 
 
 class Prediction:
     """`cost` is the errors' sum of squares, scaled so that its least is the likeliest point.
+
+        e = (D/C) (y − level − Σ (B/A) u − the initial state's response)
+        cost = |e|² · det(Σ)^(1/N)
+
+    e is (sample,), in the room's unit. Σ is the covariance of the N readings for an e of unit
+    variance, and its determinant is 1 unless some are missing.
 
     It is infinite, and there are no errors, where the model or its predictor is not stable.
     """
@@ -104,7 +110,10 @@ class Prediction:
         return responses
 
     def sensitivities(self) -> np.ndarray:
-        """How the prediction moves with each coordinate, beyond what the initial state can do."""
+        """How the prediction moves with each coordinate, beyond what the initial state can do.
+
+        It is (coordinate, sample), and whitened.
+        """
         rows = np.zeros((len(self.point), len(self.samples)))
         channels = len(self._driven)
         for channel, driven in enumerate(self._driven):

@@ -10,12 +10,15 @@ from hil.fit.autoregression import autoregression, lagged_products
 from hil.fit.stretches import filled
 from hil.record import Record
 
-LEVEL = 0.01
-_LAGS = 20
+LEVEL = 0.01  # and not 5%, since each fit takes several tests
+_LAGS = 20  # Ljung and Box's usual number; more would dilute a fault at the first few
 
 
 def residual_tests(errors: np.ndarray, record: Record) -> dict[str, Any]:
     """Ljung and Box's test of whiteness, and Haugh's of independence from each input.
+
+    With N errors and the correlations r, the statistics are N (N + 2) Σ r(k)²/(N − k) and
+    N Σ r(k)². Each is χ² with a degree for each lag k. `errors` is (sample,), NaN where missing.
 
     Each gives the correlations from lag 0, which chance keeps within ±`band` 95% of the time.
     Lag 0 is not tested, because a thermostat answers the reading that it has just seen.

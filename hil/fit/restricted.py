@@ -15,7 +15,8 @@ def without_bias(found: Prediction) -> Prediction:
     """One Newton step in the coordinates that move only C and D.
 
     The room's slow regressors absorb slow noise, so the plain estimate makes the noise too fast,
-    and every standard error too small.
+    and every standard error too small. The restricted likelihood adds log det(J Jᵀ)/2 to the cost,
+    where J is (unknown, sample) and holds the whitened slopes of all but the noise's parameters.
     """
     coordinates, samples = found.coordinates, found.samples
     if not len(found.point):

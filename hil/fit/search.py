@@ -10,8 +10,9 @@ from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.record import Record
 
-_STEPS = 100
-_REACH = 2.0  # the longest step
+_STEPS = 100  # a cap for a flat valley; the tolerance ends an ordinary descent long before
+_REACH = 2.0  # the longest step: a factor of e² in a time constant, beyond any linearisation
+# Shares of the largest curvature, four to a decade: from Gauss-Newton's step to a tiny one.
 _DAMPINGS = np.concatenate([[1e-15], np.logspace(-14, 10, 97)])[:, None]
 
 
@@ -58,7 +59,12 @@ def descend(best: Prediction, steps: int = _STEPS, tolerance: float = 1e-3) -> P
 
 
 def _step(best: Prediction, radius: float, tolerance: float) -> tuple[Prediction | None, float]:
-    """A better point, if one is worth having, and the radius to trust from there."""
+    """A better point, if one is worth having, and the radius to trust from there.
+
+    The step is d = (H + μ I)⁻¹ g, for the least damping μ that keeps |d| within the radius. As in
+    any trust region, the radius grows if over 0.7 of the predicted gain is kept, and shrinks if
+    under 0.25 is.
+    """
     coordinates, point = best.coordinates, best.point
     gradient, curvature = best.descent()
     free = np.where(gradient > 0, point < coordinates.upper, point > coordinates.lower)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.record import Record
 
-_LONGEST_HOLE = 12  # samples
+_LONGEST_HOLE = 12  # samples; after a longer one, a new initial state loses little more
 _SMOOTH = 0.05  # the share of a disturbance's variance that a line across a hole may miss
 
 
@@ -16,9 +16,9 @@ _SMOOTH = 0.05  # the share of a disturbance's variance that a line across a hol
 class Stretches:
     """Stretches laid end to end. Each has an initial state of its own, unless it starts at rest."""
 
-    output: np.ndarray  # 0 where it is missing
+    output: np.ndarray  # (sample,), and 0 where it is missing
     observed: np.ndarray
-    inputs: np.ndarray  # a row for the heater, then one for each disturbance
+    inputs: np.ndarray  # (signal, sample): the heater, then each disturbance, in their own units
     index: np.ndarray  # where each sample stands in the record
     starts: np.ndarray  # where each stretch begins
     offset: bool  # whether the output's level is unknown
