@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
-from drivers.connections import Connections
+from drivers.connections import NO_LOOP, Connections, Pace
 from drivers.protocols import DeviceError, Heater, Sensor
 from drivers.settings import HeaterSettings, SensorSettings
 
@@ -20,10 +20,13 @@ class Devices(NamedTuple):
 
 @contextmanager
 def open_devices(
-    sensors: Mapping[str, SensorSettings], heater: HeaterSettings, lock: bool = True
+    sensors: Mapping[str, SensorSettings],
+    heater: HeaterSettings,
+    lock: bool = True,
+    pace: Pace = NO_LOOP,
 ) -> Iterator[Devices]:
     """The drivers, which connect when they are first used. The heater is left as it is."""
-    with closing(Connections(lock)) as connections:
+    with closing(Connections(lock, pace)) as connections:
         connections.heater = driver = heater.heater(connections)
         made = {name: each.sensor(name, connections) for name, each in sensors.items()}
         yield Devices(made, driver)

@@ -11,7 +11,11 @@ from drivers.heaters.namur import NamurSettings
 from drivers.heaters.scpi import ScpiSettings
 from drivers.heaters.ssr import SsrSettings
 from drivers.heaters.tclab import TCLabSettings
+from drivers.modbus.heater import ModbusHeaterSettings
 from drivers.modbus.settings import ModbusSensorSettings
+from drivers.mqtt.settings import MqttSensorSettings
+from drivers.plugs.shelly import ShellySettings
+from drivers.plugs.tasmota import TasmotaSettings
 from drivers.protocols import DeviceError, Heater
 from drivers.settings import DeviceSettings, HeaterSettings, SensorSettings, SerialSettings
 
@@ -22,10 +26,14 @@ HEATERS: dict[str, type[HeaterSettings]] = {
     "namur": NamurSettings,
     "ssr": SsrSettings,
     "line": LineSettings,
+    "modbus": ModbusHeaterSettings,
+    "tasmota": TasmotaSettings,
+    "shelly": ShellySettings,
 }
 # By the key that says where the sensor is.
 SENSORS: dict[str, type[SensorSettings]] = {
     "modbus": ModbusSensorSettings,
+    "mqtt": MqttSensorSettings,
 }
 
 

@@ -1,6 +1,6 @@
 """What the control loop may expect of a sensor and a heater."""
 
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 Kind = Literal[
     "timeout",  # no reply in time
@@ -8,6 +8,8 @@ Kind = Literal[
     "unplugged",  # the port or the connection is missing or broke
     "busy",  # another program holds the port
     "fault_value",  # the sensor's own code for "no reading"
+    "stale",  # the sensor has not reported lately
+    "bad_payload",  # its last message holds no number
     "implausible",  # a reading outside the plausible range
     "rejected",  # the device refused or did not do what it was told, or the command is not a number
     "wrong_device",  # something else answers on the heater's port
@@ -31,6 +33,10 @@ class Unreachable(DeviceError):
     """The network does not lead to the device, so it is not another client that is in the way."""
 
 
+class NotYetHeard(DeviceError):
+    """A sensor that reports now and then has not done so yet, and is not overdue."""
+
+
 class Sensor(Protocol):
     def read(self) -> float:
         """A fresh, finite reading in physical units, or DeviceError. Never an old or wrong one.
@@ -38,6 +44,20 @@ class Sensor(Protocol):
         It gives up within three times the sensor's `timeout`, counted anew if an old connection
         turns out to be broken. After a failure just call it again: it reconnects by itself.
         """
+
+
+@runtime_checkable
+class Reporter(Sensor, Protocol):
+    """A sensor that cannot be asked. `read` repeats its last report, for `longest_hold` seconds."""
+
+    reported_at: float  # when the reading that `read` last gave came in, by the loop's clock
+
+
+@runtime_checkable
+class Switched(Protocol):
+    """A heater that is at `max` or off. Each `write` begins a step, and returns the step's mean."""
+
+    on_for: float  # seconds from the last command until it switches itself off
 
 
 class Heater(Protocol):

@@ -74,11 +74,19 @@ class DeviceSettings(Settings):
         """Sentences for `hil check`. The safety rules wait `silence` seconds for a reading."""
         return []
 
+    def check_pace(self, sample_time: float) -> None:
+        """Raise ValueError if it cannot work at this sample time."""
+
     def check_beside(self, name: str, others: Mapping[str, "DeviceSettings"]) -> None:
         """Raise ValueError if it cannot work with the rig's other devices, one being "heater"."""
 
 
 class SensorSettings(DeviceSettings):
+    @property
+    def longest_hold(self) -> float:
+        """The age in seconds that a reading may have. It is 0 for a sensor that is asked."""
+        return 0.0
+
     def sensor(self, name: str, connections: "Connections") -> Sensor:
         """The driver. It touches nothing until it is read, and its errors begin with its name."""
         raise NotImplementedError
@@ -106,7 +114,12 @@ class HeaterSettings(DeviceSettings):
     @property
     def place_is_lasting(self) -> bool:
         """Whether `place` will still mean this device after it has been away."""
-        return not re.match(r"/dev/pts/", self.place)  # it goes to the next terminal that is opened
+        return not re.match(r"/dev/pts/", self.serial_port or "")  # the next terminal gets it
+
+    @property
+    def own_protection(self) -> str:
+        """For `hil check`: what turns it off when nobody else does, if not a watchdog."""
+        return ""
 
     @property
     def may_take_one_client(self) -> bool:

@@ -31,10 +31,12 @@ HABITS = (
     "own_unit_id",  # a Modbus TCP device answers unit id 0 with an id of its own
     "one_client",  # the heater's serial device server turns a second client away
     "leftovers",  # the heater starts as another client has left it
-    "local",  # a supply obeys nothing until SYST:REM
+    "local",  # a supply obeys nothing until SYST:REM, and a Modbus heater nothing at all
     "one_channel",  # a supply has no INST:NSEL, and counts it as an error
     "old_firmware",  # a TCLab has firmware 1.01, without R1, R2 and P1
     "nameless",  # a circulator has no IN_NAME
+    "restores",  # a plug is set to come back on after a power cut
+    "no_timer",  # a plug takes the time for its timer, but does not start it
 )
 
 

@@ -10,12 +10,16 @@ from typing import Any
 from simulators.faults import HEATER
 from simulators.lines import serve_lines
 from simulators.modbus import serve_modbus
+from simulators.mqtt import serve_mqtt
+from simulators.web import serve_web
 from simulators.wiring import Tables, Wiring
 
 # A sensor's server is the key that says where the sensor is. A heater names its own `server`.
 SERVERS: dict[str, Callable[[Wiring, Tables], Tables]] = {
     "lines": serve_lines,
     "modbus": serve_modbus,
+    "mqtt": serve_mqtt,
+    "web": serve_web,
 }
 
 

@@ -3,14 +3,12 @@
 import math
 import struct
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from simulators.faults import ActiveFaults
-from simulators.registers import encode, register_count
+from simulators.modbus_devices import WRITE_MANY, Bus
 from simulators.wiring import Tables, Wiring
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, NO_TARGET = 1, 2, 3, 4, 11
 DEAF_FOR, TURNAROUND = 1.0, 0.02  # seconds
 
 
@@ -29,7 +27,7 @@ def serve_modbus(wiring: Wiring, tables: Tables) -> Tables:
 
 def _serve_bus(wiring: Wiring, tables: Tables) -> str:
     names, habits = tuple(tables), wiring.world.habits
-    bus = Bus(tables, wiring.world.reading, wiring.world.faults)
+    bus = Bus(tables, wiring.world)
     scheme = tables[names[0]]["modbus"].partition("://")[0]
     if scheme == "tcp":
         return "tcp://" + wiring.add_socket(names, lambda: TcpSession(bus, habits))
@@ -37,58 +35,6 @@ def _serve_bus(wiring: Wiring, tables: Tables) -> str:
     if scheme == "rtu" and wiring.ptys:
         return "rtu://" + wiring.add_pty(names, wire)
     return "rtu+tcp://" + wiring.add_socket(names, lambda: wire)
-
-
-class Bus:
-    """The sensors that share a connection."""
-
-    def __init__(
-        self,
-        sensors: Mapping[str, Mapping[str, Any]],
-        reading: Callable[[str], float],
-        faults: ActiveFaults,
-    ) -> None:
-        self._sensors, self._reading, self._faults = sensors, reading, faults
-        self._map: dict[tuple[int, int, int], tuple[str, int]] = {}
-        for name, sensor in sensors.items():
-            function = 4 if sensor["table"] == "input" else 3
-            for word in range(register_count(sensor)):
-                place = (sensor["device_id"], function, sensor["address"] + word)
-                if self._map.setdefault(place, (name, word))[0] != name:
-                    raise ValueError(f"sensors {self._map[place][0]} and {name} share a register")
-        self.device_ids = {device_id for device_id, _, _ in self._map}
-
-    def is_rebooting(self) -> bool:
-        return self._faults.strike(self._sensors, ("reboot",)) is not None
-
-    def answer(self, device_id: int, request: bytes) -> tuple[bytes, str | None]:
-        """The reply from its function code on, and the fault that strikes it on the way."""
-        function = request[0]
-        if device_id not in self.device_ids:
-            return _refusal(function, NO_TARGET), None
-        if function not in (3, 4):
-            return _refusal(function, ILLEGAL_FUNCTION), None
-        address, count = int.from_bytes(request[1:3]), int.from_bytes(request[3:5])
-        if len(request) != 5 or not 1 <= count <= 125:
-            return _refusal(function, ILLEGAL_VALUE), None
-        try:
-            words = [self._map[device_id, function, address + i] for i in range(count)]
-        except KeyError:
-            return _refusal(function, ILLEGAL_ADDRESS), None
-        registers = {name: self._registers(name) for name in dict(words)}
-        fault = self._faults.strike(registers, ("timeout", "crc", "late", "exception"))
-        if fault == "exception":
-            return _refusal(function, DEVICE_FAILURE), None
-        content = b"".join(registers[name][word] for name, word in words)
-        return bytes([function, len(content)]) + content, fault
-
-    def _registers(self, name: str) -> list[bytes]:
-        missing = self._faults.strike((name,), ("missing_probe",))
-        return encode(math.nan if missing else self._reading(name), self._sensors[name])
-
-
-def _refusal(function: int, code: int) -> bytes:
-    return bytes([function | 0x80, code])
 
 
 class _InTurn:
@@ -129,7 +75,7 @@ class TcpSession(_InTurn):
 
 
 class RtuSession(_InTurn):
-    """It takes requests of eight bytes, as all reads are, and skips whatever else arrives."""
+    """It takes requests of eight bytes, and writes of one or two registers, and skips all else."""
 
     _last_reply = (0, -math.inf)  # which device gave it, and when
 
@@ -140,11 +86,14 @@ class RtuSession(_InTurn):
         self._received += data
         replies = data if "echo" in self._habits else b""
         while len(self._received) >= 8:
-            frame = self._received[:8]
-            intact = _crc(frame[:6]) == frame[6:]
-            self._received = self._received[8 if intact else 1 :]
+            is_long = self._received[1] == WRITE_MANY and self._received[6] in (2, 4)
+            size = 9 + self._received[6] if is_long else 8
+            if len(frame := self._received[:size]) < size:
+                break
+            intact = _crc(frame[:-2]) == frame[-2:]
+            self._received = self._received[size if intact else 1 :]
             if intact and frame[0] in self._bus.device_ids and self._is_listening(frame[0]):
-                reply, fault = self._bus.answer(frame[0], frame[1:6])
+                reply, fault = self._bus.answer(frame[0], frame[1:-2])
                 self._last_reply = frame[0], time.monotonic()
                 replies += self._release(_rtu_frame(frame[:1] + reply, fault == "crc"), fault)
         return replies

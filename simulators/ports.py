@@ -145,6 +145,12 @@ class TcpPort:
             if not (self._plugged and is_admitted and _answer(client, session)):
                 self._reset(client)
 
+    def push(self) -> None:
+        """Send what the sessions have to say unasked."""
+        for client, session in list(self._clients.items()):
+            if not _send(client, session(b"")):
+                self._reset(client)
+
     def _reset(self, client: socket.socket) -> None:
         del self._clients[client]
         self._selector.unregister(client)
@@ -157,11 +163,15 @@ def _answer(client: socket.socket, session: Session) -> bool:
     """Serve what `client` has sent, and tell whether its connection lives on."""
     try:
         request = client.recv(4096)
-        answer = session(request) if request else None
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return _send(client, session(request) if request else None)
+
+
+def _send(client: socket.socket, answer: bytes | None) -> bool:
+    try:
         if answer:
             client.sendall(answer)
-    except BlockingIOError:
-        return True
-    except OSError:
-        return False
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
     return answer is not None

@@ -1,4 +1,4 @@
-"""How a sensor puts a reading into its registers."""
+"""How a device puts a value into its registers."""
 
 import math
 import struct
@@ -28,6 +28,12 @@ def encode(value: float, sensor: Mapping[str, Any]) -> list[bytes]:
         content = _fault_value(sensor)
     words = [content[i : i + 2] for i in range(0, len(content), 2)]
     return words[::-1] if sensor.get("word_order") == "low_first" else words
+
+
+def decode(words: list[bytes], device: Mapping[str, Any]) -> float:
+    content = b"".join(words[::-1] if device.get("word_order") == "low_first" else words)
+    [raw] = struct.unpack(TYPES[device["type"]][0], content)
+    return float(f"{raw * device['scale'] + device['offset']:.15g}")
 
 
 def _pack(raw: float, kind: str) -> bytes:

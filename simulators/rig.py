@@ -171,6 +171,7 @@ class SimulatedRig:
     def _catch_up(self) -> None:
         self._world.advance(self._now())
         self._wiring.follow_faults()
+        self._wiring.publish()
 
     def _serve(self) -> None:
         try:

@@ -28,6 +28,7 @@ class Wiring:
         self._stack, self._links = stack, links
         self.selector = stack.enter_context(selectors.DefaultSelector())
         self.ports: dict[tuple[str, ...], Port] = {}  # by the names of the devices behind them
+        self._publishers: list[TcpPort] = []
         self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hil-rig-")))
         for link in links.values():  # before a new pty can take the number of a dead one
             clear_dead_link(Path(link))
@@ -45,6 +46,14 @@ class Wiring:
         number = next((self.tcp_ports[name] for name in names if name in self.tcp_ports), 0)
         return self.add(names, TcpPort(self.selector, new_session, number, one_client))
 
+    def add_publisher(self, names: tuple[str, ...], new_session: Callable[[], Session]) -> str:
+        """A socket whose sessions are also called with no data, whenever time has passed."""
+        address = self.add_socket(names, new_session)
+        port = self.ports[names]
+        assert isinstance(port, TcpPort)
+        self._publishers.append(port)
+        return address
+
     def add(self, names: tuple[str, ...], port: Port) -> str:
         self.ports[names] = port
         self._stack.callback(port.close)
@@ -58,6 +67,10 @@ class Wiring:
             if not self.world.faults.strike(names, ("unplugged",)):
                 port.plug()
         self.world.pulled.clear()
+
+    def publish(self) -> None:
+        for port in self._publishers:
+            port.push()
 
     def serve(self, name: str) -> None:
         """Take in what has been sent to this device."""

@@ -44,7 +44,7 @@ class World:
                 self.begin(self._schedule.popleft())
             else:
                 self.heater.trips_at = math.inf
-                self.heater.switch_off()
+                self.heater.time_out()
                 self.timeline.set_output(self.heater.output)
         self.timeline.advance(time)
         self.faults.expire(time)

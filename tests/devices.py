@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers.connections import Connections
+from drivers.connections import Connections, Pace
 from drivers.devices import open_devices
 from drivers.kinds import heater_kind
 from drivers.modbus.settings import ModbusSensorSettings
@@ -30,6 +30,11 @@ HEATERS = {
     "line": {
         "commands": {"set": "SET {value}", "read": "GET", "identify": "ID", "identity": "Boiler"}
     },
+}
+OTHER_HEATERS = {  # those without a port, which have tests of their own
+    "modbus": {"modbus": "tcp://heater.invalid", "address": 100, "scale": 0.1},
+    "tasmota": {"url": "http://plug.invalid"},
+    "shelly": {"url": "http://plug.invalid"},
 }
 ROOM = PlantModel(
     sample_time=1.0,
@@ -51,6 +56,10 @@ def fails(kind, match=None):
 def heater_settings(protocol, port, **keys):
     defaults = {"min": 0, "max": 100, "timeout": PATIENT} | HEATERS[protocol]
     return parse_heater({"protocol": protocol, "port": port} | defaults | keys)
+
+
+def heater_table(protocol, **keys):
+    return {"protocol": protocol, "min": 0, "max": 100} | OTHER_HEATERS[protocol] | keys
 
 
 def parse_heater(table):
@@ -162,7 +171,10 @@ def bench(
         ).model_dump()
         for index, name in enumerate(["room", *model.disturbances])
     }
-    table = heater_settings(protocol, "/nowhere", timeout=timeout, **dict(heater)).model_dump()
+    if protocol in OTHER_HEATERS:
+        table = parse_heater(heater_table(protocol, timeout=timeout, **dict(heater))).model_dump()
+    else:
+        table = heater_settings(protocol, "/nowhere", timeout=timeout, **dict(heater)).model_dump()
     plant, step = LinearPlant(model, options.pop("seed", 0)), model.sample_time
     with SimulatedRig(plant, step, tables, table, now=lambda: clock.time, **options) as rig:
 
@@ -172,5 +184,6 @@ def bench(
 
         settings = parse_heater(rig.heater)
         addresses = {name: ModbusSensorSettings(**each) for name, each in rig.sensors.items()}
-        with open_devices(addresses, settings) as (sensors, driver):
+        pace = Pace(step, lambda: clock.time, is_virtual=True)
+        with open_devices(addresses, settings, pace=pace) as (sensors, driver):
             yield SimpleNamespace(rig=rig, sensors=sensors, heater=driver, settings=settings, at=at)

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from drivers.connections import Connections
 from drivers.links import Link, SerialLink, SocketLink
 from drivers.modbus.messages import Request
+from drivers.protocols import DeviceError
 from drivers.settings import SECONDS, DeviceSettings, Integer, Number, SerialSettings
 
 
@@ -17,7 +18,7 @@ class Master(Protocol):
 
     link: Link
 
-    def read(self, request: Request, timeout: float, pause: float | None) -> bytes: ...
+    def ask(self, request: Request, timeout: float, pause: float | None) -> bytes: ...
     def close(self) -> None: ...
 
 
@@ -110,3 +111,14 @@ class ModbusSettings(DeviceSettings, SerialSettings):
         if self.bytesize != 8:
             raise ValueError("Modbus RTU needs bytesize = 8")
         return self
+
+
+def exchange(bus: Master, request: Request, device: ModbusSettings) -> bytes:
+    """Gateways drop idle connections, so an old one that turns out broken is made anew."""
+    was_open = bus.link.is_open
+    try:
+        return bus.ask(request, device.timeout, device.pause)
+    except DeviceError as error:
+        if not (was_open and error.kind == "unplugged"):
+            raise
+    return bus.ask(request, device.timeout, device.pause)

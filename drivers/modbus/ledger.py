@@ -25,7 +25,9 @@ PATIENCE_WITHOUT = 10
 
 def marker_for(request: Request) -> Request:
     address = min(request.address, 0x10000 - MARKER_REGISTERS)
-    return request._replace(address=address, registers=MARKER_REGISTERS)
+    return Request(
+        request.device_id, 3 if request.data else request.function, address, MARKER_REGISTERS
+    )
 
 
 class Ledger:

@@ -12,11 +12,11 @@ from pymodbus.pdu import DecodePDU
 
 from drivers.links import Link
 from drivers.modbus.ledger import Ledger, marker_for
-from drivers.modbus.messages import Request, no_reply
+from drivers.modbus.messages import WRITE_MANY, WRITE_ONE, Request, no_reply
 from drivers.protocols import DeviceError
 
 REQUEST_SIZE = 8
-LONGEST_REPLY = 11  # a marker's
+LONGEST_FRAME = 13  # the echo of a write to two registers
 TURNAROUND = 0.03  # seconds; some devices miss a request within 20 ms of another device's reply
 
 
@@ -34,13 +34,15 @@ class RtuBus:
         self._framer = FramerRTU(DecodePDU(is_server=False))
         self._ledgers: defaultdict[int, Ledger] = defaultdict(Ledger)
         self._received = b""
-        self._sent: set[bytes] = set()  # some adapters echo them
+        self._sent: set[bytes] = set()  # the reads, which some adapters echo
+        self._echoes = False  # whether this one has done so
+        self._echo = b""  # of a write, which may be the same bytes as its reply
         self._last_heard = self._last_sent = -math.inf
         self._last_speaker: int | None = None
         self._pause: float | None = None  # of the device that is being read
         self._noisy = False  # whether bytes that are no frame have come during this read
 
-    def read(self, request: Request, timeout: float, pause: float | None) -> bytes:
+    def ask(self, request: Request, timeout: float, pause: float | None) -> bytes:
         self.link.open()
         ledger, self._pause = self._ledgers[request.device_id], pause
         self._book(self.link.receive())
@@ -50,6 +52,8 @@ class RtuBus:
         if ledger.owes_a_reading or not ledger.trusted or self.link.is_waking:
             self._settle(request, timeout)
         if ledger.owes_a_reading or (ledger.is_behind and not self._drain(timeout, deadline)):
+            if request.data:  # a heater that cannot be heard may still obey
+                self._send(request, timeout)
             raise self._failure(request, timeout)
         self._send(request, timeout)
         for answered, reply in self._replies(time.monotonic() + timeout):
@@ -89,7 +93,9 @@ class RtuBus:
             time.sleep(rest)
         frame = self._framer.encode(request.encode(), request.device_id, 0)
         self._ledgers[request.device_id].add(request, timeout)
-        self._sent.add(frame)
+        self._echo = frame if request.data and self._echoes else b""
+        if not request.data:
+            self._sent.add(frame)
         self._last_sent = time.monotonic()
         self.link.send(frame)
 
@@ -102,7 +108,11 @@ class RtuBus:
         if not data:
             return []
         self._last_heard = time.monotonic()
-        frames, self._received = _split_frames(self._received + data, self._sent)
+        data = self._received + data
+        self._echoes |= any(request in data for request in self._sent)
+        if self._echo and self._echo in data:
+            data, self._echo = data.replace(self._echo, b"", 1), b""
+        frames, self._received = _split_frames(data, self._sent)
         self._last_speaker = frames[-1][0] if frames else self._last_speaker
         self._noisy = bool(self._received)
         credited = [(self._ledgers[frame[0]].credit(frame[1:-2]), frame[1:-2]) for frame in frames]
@@ -135,12 +145,18 @@ def _split_frames(data: bytes, requests: Collection[bytes]) -> tuple[list[bytes]
         if any(request.startswith(head) for request in requests):
             break
         function = data[start + 1]
-        size = 5 if function & 0x80 else 5 + data[start + 2]
+        size = (
+            5
+            if function & 0x80
+            else 8
+            if function in (WRITE_ONE, WRITE_MANY)
+            else 5 + data[start + 2]
+        )
         frame = data[start : start + size]
-        whole = function & 0x7F in (3, 4) and len(frame) == size
+        whole = function & 0x7F in (3, 4, WRITE_ONE, WRITE_MANY) and len(frame) == size
         if whole and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
             frames.append(frame)
             start = end = start + size
         else:
             start += 1
-    return frames, data[end:][-LONGEST_REPLY:]
+    return frames, data[end:][-LONGEST_FRAME:]

@@ -4,7 +4,7 @@ import math
 import struct
 from typing import TYPE_CHECKING
 
-from drivers.modbus.bus import Master
+from drivers.modbus.bus import Master, exchange
 from drivers.modbus.messages import Request
 from drivers.protocols import DeviceError
 
@@ -31,19 +31,9 @@ class ModbusSensor:
 
     def read(self) -> float:
         try:
-            return _reading(self._registers(), self._settings)
+            return _reading(exchange(self._bus, self._request, self._settings), self._settings)
         except DeviceError as error:
             raise DeviceError(error.kind, f"sensor {self._name}: {error}") from error
-
-    def _registers(self) -> bytes:
-        """Gateways drop idle connections, so an old one that turns out broken is made anew."""
-        was_open = self._bus.link.is_open
-        try:
-            return self._bus.read(self._request, self._settings.timeout, self._settings.pause)
-        except DeviceError as error:
-            if not (was_open and error.kind == "unplugged"):
-                raise
-        return self._bus.read(self._request, self._settings.timeout, self._settings.pause)
 
 
 def _reading(registers: bytes, sensor: "ModbusSensorSettings") -> float:

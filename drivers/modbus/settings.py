@@ -48,14 +48,15 @@ class ModbusSensorSettings(ModbusSettings, SensorSettings):
 
     def check_beside(self, name: str, others: Mapping[str, DeviceSettings]) -> None:
         for other_name, other in others.items():
-            if isinstance(other, ModbusSensorSettings) and (both := self._reads() & other._reads()):
+            if isinstance(other, ModbusSensorSettings) and (both := self.reads & other.reads):
                 raise ValueError(
                     f"sensors {name} and {other_name} both read register {min(both)[-1]} of device "
                     f"{self.device_id}; give each its own address or device_id"
                 )
         super().check_beside(name, others)
 
-    def _reads(self) -> set[tuple[object, int, str, int]]:
+    @property
+    def reads(self) -> set[tuple[object, int, str, int]]:
         addresses = range(self.address, self.address + self.registers)
         return {(self.bus, self.device_id, self.table, address) for address in addresses}
 

@@ -20,7 +20,7 @@ class TcpBus:
         self._transaction = 0
         self._last_heard = -math.inf
 
-    def read(self, request: Request, timeout: float, pause: float | None) -> bytes:
+    def ask(self, request: Request, timeout: float, pause: float | None) -> bytes:
         """Some devices ignore what comes just after a connection is made, so that is sent twice."""
         is_new = not self.link.is_open
         self.link.open()

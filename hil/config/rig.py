@@ -20,6 +20,7 @@ from hil.durations import parse_duration
 from hil.errors import InputError, suggest
 
 MEASURE = "measure"
+MOST_DATED = 8  # signals, the room first, whose readings' ages a journal's row has room for
 _CREDENTIALS = (
     "credentials do not belong in the file, which every run stores. Set INFLUX_TOKEN, or "
     "INFLUX_USERNAME and INFLUX_PASSWORD, in the environment"
@@ -107,6 +108,13 @@ class RigTables(DeviceTables):
                 if weather and name not in known:
                     raise ValueError(f"unknown key '{where}.{name}'. {suggest(name, known)}")
         check_together(self.sensors, self.heater)
+        if self.heater and (step := getattr(self, "sample_time", None)):
+            self.heater.check_pace(step)
+        for name in weather[MOST_DATED - 1 :]:
+            if name in self.sensors and self.sensors[name].longest_hold:
+                raise ValueError(
+                    f"only the first {MOST_DATED - 1} disturbances can be on MQTT. Move {name} up"
+                )
         return self
 
     @model_validator(mode="after")

@@ -14,7 +14,8 @@ from hil.journal import RunInfo
 
 _BATCH = 10_000  # rows turned into text at a time
 _CSV = FileKind.marked(
-    "a table that `hil export` wrote", r"\Asample,time,input,room,.*status,wanted,input_mean\r?\n"
+    "a table that `hil export` wrote",
+    r"\Asample,time,input,room,.*status,wanted,input_mean(,[\w-]+\.age)*\r?\n",
 )
 _VARIABLES = {"y", "u", "Ts", "InputName", "OutputName", "InputOffset", "time", "status", "run"}
 
@@ -36,6 +37,7 @@ def write_csv(run: RunInfo, file: TextIO) -> None:
     samples = run.samples()
     signals = {"input": samples.input, "room": samples.room, **samples.disturbances}
     extras = {"wanted": samples.wanted, "input_mean": samples.input_mean}
+    extras |= {f"{name}.age": age for name, age in samples.ages.items() if age.any()}
     statuses = samples.status
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(["sample", "time", *signals, "status", *extras])
@@ -56,9 +58,10 @@ def to_mat(run: RunInfo) -> bytes:
     from scipy.io import savemat
 
     samples = run.samples()
-    inputs = {"input": samples.input_mean, **samples.disturbances}
+    room, weather = samples.measured()
+    inputs = {"input": samples.input_mean, **weather}
     variables = {
-        "y": samples.room.reshape(-1, 1),
+        "y": room.reshape(-1, 1),
         "u": np.column_stack(list(inputs.values())),
         "Ts": float(run.sample_time),
         "InputName": np.array(list(inputs), dtype=object),

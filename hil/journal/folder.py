@@ -97,9 +97,11 @@ def create(folder: Path, header: dict[str, Any]) -> None:
 
 
 def _version(header: dict[str, Any]) -> int:
-    """An older hil would resume without the feedback, or take the file's model for the truth."""
+    """An older hil would resume without the feedback, take the file's model for the truth, or
+    take a held reading for a fresh one."""
     is_foreign = header.get("plant", {}).get("kind", "model") != "model"
-    return VERSION if is_foreign or "feedback" in header["design"]["law"] else 1
+    is_held = any("mqtt" in each for each in header["config"].get("sensors", {}).values())
+    return VERSION if is_foreign or is_held or "feedback" in header["design"]["law"] else 1
 
 
 def heartbeat(within: float) -> bytes:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hil.model import Model
 
 HEADER = "run.json"
-VERSION = 2  # added feedback and foreign plants. A run with neither is still stored as 1
+VERSION = 2  # added feedback, foreign plants and readings' ages. Other runs are stored as 1
 _CURE = "Restore it from a copy."
 _KEYS: dict[str, Callable[[Any], bool]] = {
     "id": lambda text: is_text(text) and bool(re.fullmatch(r"[\w-]{1,100}", text, re.ASCII)),
@@ -130,6 +130,11 @@ class RunInfo(ABC):
         counts = Counter(status for status in samples.status if status != "ok")
         marked = f"Of {len(samples)} samples, these are marked: {tally(counts)}."
         notes: tuple[str, ...] = (marked,) if counts else ()
+        if held := [name for name, age in samples.ages.items() if age.any()]:
+            notes += (
+                f"Some readings of {' and '.join(held)} were held from an earlier report. Each "
+                "report counts once, at its own time, and lines join those of the weather.",
+            )
         if damage := self.damage():
             notes = (" ".join(["The run is damaged.", *damage]), *notes)
         # A runner's first command jumps from the safe value, and would outweigh the whole record.
@@ -139,8 +144,7 @@ class RunInfo(ABC):
         return Record(
             self.sample_time,
             np.where(doubtful, np.nan, samples.input_mean),
-            samples.room,
-            samples.disturbances,
+            *samples.measured(),
             self.start,
             units={name: self.config.unit(name) for name in ("input", "room", *self.disturbances)},
             notes=notes,

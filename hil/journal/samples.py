@@ -12,6 +12,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from hil.journal.ages import FIRST_BIT, ages_in, between_reports, reports
+
 SAMPLES = "samples.bin"
 _SCAN = 1 << 16  # bytes read at a time in search of the last row
 
@@ -67,6 +69,7 @@ class Samples:
     input_before: np.ndarray  # the heater's mean output over the step that ends at this sample
     room: np.ndarray
     disturbances: Mapping[str, np.ndarray]
+    ages: Mapping[str, np.ndarray]  # of each signal's readings, in samples; see `hil.journal.ages`
 
     def __len__(self) -> int:
         return len(self.number)
@@ -80,6 +83,11 @@ class Samples:
     def input_mean(self) -> np.ndarray:
         """The heater's mean output over the step that each sample starts; `input` for the last."""
         return np.concatenate([self.input_before[1:], self.input[-1:]])
+
+    def measured(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The room and the disturbances for a fit, in which no held reading passes as fresh."""
+        weather = {n: between_reports(v, self.ages[n]) for n, v in self.disturbances.items()}
+        return reports(self.room, self.ages["room"]), weather
 
 
 class SampleFile:
@@ -119,13 +127,16 @@ class SampleFile:
             [self._is_whole(data[i * size : (i + 1) * size], first + i) for i in range(len(table))],
             dtype=bool,
         )
-        flags = np.where(whole, table["head"][:, 1], int(Status.DAMAGED))
+        marks = np.where(whole, table["head"][:, 1], int(Status.DAMAGED))
+        flags, ages = marks % (1 << FIRST_BIT), ages_in(marks, ["room", *self._names])
         lateness, wanted, applied, before, room, *weather = np.ascontiguousarray(
             np.where(whole, table["values"].T, np.nan)
         )
         time = start_time + number * sample_time
         disturbances = dict(zip(self._names, weather, strict=True))
-        return Samples(number, time, flags, lateness, wanted, applied, before, room, disturbances)
+        return Samples(
+            number, time, flags, lateness, wanted, applied, before, room, disturbances, ages
+        )
 
     def _find_end(self, file: BinaryIO) -> int:
         """The place after the last byte that is not 0. Later calls look only near the last end."""

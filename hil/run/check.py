@@ -7,6 +7,7 @@ from typing import Literal
 from hil.config import Config
 from hil.config.rig import InfluxDB
 from hil.durations import format_duration
+from hil.run.listening import judge_pace
 from hil.run.rehearsal import HEATER, Trial, rehearse
 from hil.run.requirements import require_rig, require_runnable
 from hil.run.safety import max_silence
@@ -23,12 +24,15 @@ class Finding:
     seconds: float = 0.0  # a device's usual response time
 
 
-def check_rig(config: Config) -> list[Finding]:
-    """Rehearse the loop with the heater off, weigh its speed, and write a point to InfluxDB."""
+def check_rig(config: Config, listen: float | None = None) -> list[Finding]:
+    """Rehearse the loop with the heater off, weigh its speed, and write a point to InfluxDB.
+
+    `listen` is the seconds for which to listen to sensors that report by themselves.
+    """
     require_rig(config)
     require_runnable(config, config.goal.samples)
     assert config.heater and config.safety
-    trials, silence = rehearse(config), max_silence(config.safety, config.sample_time)
+    trials, silence = rehearse(config, listen), max_silence(config.safety, config.sample_time)
     findings = []
     for name, settings in [*config.sensors.items(), (HEATER, config.heater)]:
         if error := trials[name].error:
@@ -48,20 +52,27 @@ def check_rig(config: Config) -> list[Finding]:
 
 
 def _judge_sensor(config: Config, name: str, trial: Trial) -> _Judgement:
-    value, problems = trial.reading, []
+    value, seen = trial.reading, f"in {format_duration(median(trial.seconds))}"
+    problems: list[str] = []
+    warnings: list[str] = []
+    if trial.hearing:
+        seen, problems, warnings = judge_pace(config, name, trial.hearing)
+        if not trial.hearing.times:
+            return seen, problems, warnings
     if name in ("room", "outdoor") and not -100 <= value <= 150:
         problems.append(
             "That is no air temperature: look for a missing probe, or a wrong scale or address"
         )
     elif name == "room" and config.safety and value > config.safety.max_room:
         problems.append("That is above safety.max_room, so the heater would stay at its safe value")
-    return f"reads {value:g}, in {format_duration(median(trial.seconds))}", problems, []
+    return f"reads {value:g}, {seen}", problems, warnings
 
 
 def _judge_heater(config: Config, name: str, trial: Trial) -> _Judgement:
     settings, warnings = config.heater, []
     assert settings
-    watchdog = "it has no watchdog, so it keeps heating if this computer stops"
+    unprotected = "it has no watchdog, so it keeps heating if this computer stops"
+    watchdog = settings.own_protection or unprotected
     if settings.watchdog:
         watchdog = f"its watchdog is set to {format_duration(settings.watchdog)}"
     if (off := settings.without_heat()) is None:
@@ -80,7 +91,8 @@ def _check_timing(config: Config, needed: float) -> Finding:
     if needed > step / 2:
         cure = "Samples would be late: lengthen sample_time, or raise the baud rate"
         return Finding("timing", "problem", f"{message}. {cure}")
-    if (longest := max(sensor.timeout for sensor in config.sensors.values())) > step:
+    asked = (sensor for sensor in config.sensors.values() if not sensor.longest_hold)
+    if (longest := max((sensor.timeout for sensor in asked), default=0)) > step:
         cost = (
             f"One lost reply would cost {longest / step:.0f} samples: shorten the sensors' timeout"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from hil.control.protocol import Controller
 from hil.errors import RigError
 from hil.journal import Run, Status
+from hil.journal.ages import age_bits
 from hil.journal.samples import Row
 from hil.run.clock import mark
 from hil.run.connection import Connection
@@ -124,11 +125,13 @@ class Loop:
         before = rig.output.mean(grid.due(sample - 1), due)
         if rig.takeover[0] < grid.due(sample + 1) and grid.due(sample - 1) < rig.takeover[1]:
             status |= Status.GUARDIAN
-        if not (status or math.isnan(self._ok_input) or before == self._ok_input):
+        is_kept = math.isclose(before, self._ok_input, rel_tol=1e-7)  # a plug's mean is rounded
+        if not (status or math.isnan(self._ok_input) or is_kept):
             status = Status.AFTER_FAULT
         self._ok_input = math.nan if status else applied
         self._applied, self._next = applied, sample + 1
-        rig.journal.append(Row(status, lateness, wanted, applied, before, list(readings.values())))
+        marks = status | age_bits(rig.ages(readings, due), self._run.sample_time)
+        rig.journal.append(Row(marks, lateness, wanted, applied, before, list(readings.values())))
         rig.output.forget_before(due)
 
 

@@ -7,8 +7,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from drivers.devices import Devices, open_devices
-from drivers.protocols import DeviceError
+from drivers.protocols import DeviceError, Reporter
 from hil.config import Config
+from hil.run.listening import Hearing, listen
 
 HEATER = "heater"
 _SAMPLES = 3
@@ -23,6 +24,7 @@ class Trial:
     seconds: list[float] = field(default_factory=list)  # that it took of each sample
     reading: float = math.nan  # a sensor's last
     identity: str = ""  # the heater's
+    hearing: Hearing | None = None  # of a sensor that reports by itself, and is not asked
 
     @contextmanager
     def attempt(self, timed: bool = False) -> Iterator[None]:
@@ -35,7 +37,7 @@ class Trial:
             self.seconds.append(time.perf_counter() - start)
 
 
-def rehearse(config: Config) -> dict[str, Trial]:
+def rehearse(config: Config, listen_for: float | None = None) -> dict[str, Trial]:
     """Each sensor's trial by its name, and the heater's. `config` describes a whole rig."""
     assert config.heater
     off = config.heater.without_heat()
@@ -44,19 +46,26 @@ def rehearse(config: Config) -> dict[str, Trial]:
     with open_devices(config.sensors, off or config.heater) as devices:
         with heater.attempt():
             heater.identity = devices.heater.open()
+        reporters = {n: each for n, each in devices.sensors.items() if isinstance(each, Reporter)}
         is_ours = off is not None and not heater.error
-        for name in config.sensors:  # a run, too, forgives a sensor's first failure
+        for name in (
+            n for n in config.sensors if n not in reporters
+        ):  # a run, too, forgives a first failure
             with suppress(DeviceError):
                 devices.sensors[name].read()
         try:
             if is_ours:
                 with heater.attempt():
                     devices.heater.make_safe()
-            _take_samples(config, devices, trials, may_command=is_ours)
+            asked = {n: each for n, each in trials.items() if n not in reporters}
+            _take_samples(config, devices, asked, may_command=is_ours)
         finally:
             if is_ours:
                 with heater.attempt():
                     devices.heater.make_safe()
+        for name, hearing in listen(reporters, listen_for).items():
+            error = hearing.error if hearing.is_faulty else None
+            trials[name] = Trial(error, [0.0], hearing.reading, hearing=hearing)
     return trials
 
 
@@ -75,7 +84,7 @@ def _take_samples(
         time.sleep(max(0.0, start + visit * rest - time.monotonic()))
         is_sample = visit % 2 == 0
         for name in ("room", *config.disturbances) if is_sample else ("room",):
-            if not trials[name].error:
+            if name in trials and not trials[name].error:
                 with trials[name].attempt(timed=is_sample):
                     trials[name].reading = devices.sensors[name].read()
         if not heater.error:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from drivers.protocols import DeviceError, Heater, Sensor
+from drivers.protocols import DeviceError, Heater, Reporter, Sensor, Switched
 from hil.config import Config
 from hil.journal import Event
 from hil.journal.events import Kind
@@ -45,6 +45,8 @@ class Rig:
         self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
         self.keep_alive_period = heater.keep_alive_period
         self._sensors, self._heater, self._promise = sensors, heater, promise
+        self._reporters = {name: s for name, s in sensors.items() if isinstance(s, Reporter)}
+        self._switched = heater if isinstance(heater, Switched) else None
         self._timeouts = {name: table.timeout for name, table in config.sensors.items()}
         self._command: float | None = None  # None is the safe value
         self._confirmed = self._fed = -math.inf
@@ -71,6 +73,15 @@ class Rig:
         self._worked(name)
         return reading
 
+    def reported_at(self, name: str) -> float | None:
+        """When the last good reading came in, if the sensor is one that reports by itself."""
+        return self._reporters[name].reported_at if name in self._reporters else None
+
+    def ages(self, readings: Mapping[str, float], due: float) -> list[float]:
+        """How old each of a sample's readings was when the sample was due, in seconds."""
+        times = (None if math.isnan(v) else self.reported_at(name) for name, v in readings.items())
+        return [0.0 if time is None else max(0.0, due - time) for time in times]
+
     def apply(self, command: float | None, due: float = -math.inf) -> float:
         """Send a command, or None for the safe value. Returns what was applied, or NaN.
 
@@ -88,11 +99,11 @@ class Rig:
         self._worked(HEATER)
         self._confirmed = done = self.clock.now()
         if done - due <= self.tolerance:
-            self.output.set(due, applied)
+            self._note_output(due, applied)
             return applied
         if done - sent > self.tolerance:
             self.output.set(sent, math.nan)
-        self.output.set(done, applied, earliest=sent)
+        self._note_output(done, applied, earliest=sent)
         return applied
 
     def make_safe(self) -> None:
@@ -100,9 +111,9 @@ class Rig:
             self.apply(None)
 
     def restore(self) -> None:
-        """Send the command again if the heater may have lost it."""
+        """Send the command again if the heater may have lost it. A plug sits out the step."""
         if math.isnan(self.output.latest):
-            self.apply(self._command)
+            self.apply(None if self._switched else self._command)
 
     def keep_alive(self, period: float) -> None:
         """Feed the watchdog and have the command confirmed, if that was `period` ago."""
@@ -114,6 +125,13 @@ class Rig:
         if self._confirmed < time:
             self._ask_heater()
         return self.output.at(time)
+
+    def _note_output(self, since: float, applied: float, earliest: float = math.inf) -> None:
+        """A plug gives its whole step's heat at first, which matters if the step is cut short."""
+        on_for = self._switched.on_for if self._switched else 0.0
+        self.output.set(since, self.settings.max if on_for else applied, earliest)
+        if on_for:
+            self.output.set(since + on_for, 0.0)
 
     def _ask_heater(self) -> None:
         self.attend(3 * self.settings.timeout)

@@ -11,28 +11,51 @@ from hil.journal import Status
 _READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
 
 
-def max_silence(table: Safety, sample_time: float) -> float:
-    """The seconds without a reading of the room after which the heater is made safe."""
-    return _given_or(table.max_silence, 10 * sample_time, 2, 60)
+def max_silence(table: Safety, sample_time: float, hold: float = 0.0) -> float:
+    """The seconds without news of the room after which the heater is made safe.
+
+    Unless the file gives it, it is at least `hold`, the age that the room's reading may have.
+    """
+    return _given_or(table.max_silence, 10 * sample_time, max(2, hold), max(60, hold))
 
 
 class SafetyRules:
     """`tripped` holds the rules that keep the heater at its safe value just now."""
 
     def __init__(
-        self, table: Safety, sample_time: float, log: Callable[..., None], tripped: Status
+        self,
+        table: Safety,
+        sample_time: float,
+        log: Callable[..., None],
+        tripped: Status,
+        hold: float,
     ) -> None:
         self._table, self._log = table, log
-        self._max_silence = max_silence(table, sample_time)
+        self._max_silence = max_silence(table, sample_time, hold)
         self._give_up_after = _given_or(table.give_up_after, 100 * sample_time, 60, 12 * 3600)
         self.tripped = tripped & (Status.OVER_TEMPERATURE | Status.ROOM_SILENT)
         self._silent_since = math.inf
         self._good_readings, self._heater_fails = 0, False
         self._troubles: dict[str, float] = {}
 
-    def observe(self, asked: float, now: float, room: float | None, heater_fails: bool) -> None:
-        """Take in a reading of the room, or a failure to get one, that was asked for then."""
+    def observe(
+        self,
+        asked: float,
+        now: float,
+        room: float | None,
+        heater_fails: bool,
+        reported_at: float | None,
+    ) -> None:
+        """Take in a reading of the room, or a failure to get one, that was asked for then.
+
+        A sensor that reports by itself has been silent since its last report, whatever is held.
+        """
         limit, self._heater_fails = self._table.max_room, heater_fails
+        if reported_at == -math.inf:  # a resumed run does not heat a room that it knows nothing of
+            self._trip(Status.ROOM_SILENT, "The room's sensor has not reported yet.")
+        elif reported_at is not None:
+            self._silent_since = reported_at
+            room = room if now - reported_at <= self._max_silence else None
         if room is None:
             self._silent_since, self._good_readings = min(self._silent_since, asked), 0
             if now - self._silent_since >= self._max_silence:

@@ -75,8 +75,9 @@ def _free_port(address: str) -> int | None:
     url = urlsplit(address)
     if url.hostname not in ("127.0.0.1", "localhost"):
         return None
-    with suppress(OSError), socket.create_server(("127.0.0.1", url.port or 502)):
-        return url.port or 502
+    port = url.port or {"http": 80, "mqtt": 1883, "mqtts": 8883}.get(url.scheme, 502)
+    with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+        return port
     return None
 
 

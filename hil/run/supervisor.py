@@ -23,7 +23,8 @@ class Supervisor:
         self._rig, self._clock, self._check_signals = rig, rig.clock, check_signals
         self._step = step = config.sample_time
         self._weather = list(config.disturbances)
-        self._rules = SafetyRules(config.safety, step, rig.log, tripped)
+        hold = config.sensors["room"].longest_hold
+        self._rules = SafetyRules(config.safety, step, rig.log, tripped, hold)
         # The safety checks divide each step evenly, so that none falls just before a sample.
         period = min(config.safety.period, rig.keep_alive_period)
         self._checks = math.ceil(step / period - 1e-9)
@@ -92,7 +93,8 @@ class Supervisor:
     def _read_room(self) -> float | None:
         asked = self._clock.now()
         room = self._rig.read("room")
-        self._rules.observe(asked, self._clock.now(), room, HEATER in self._rig.faults)
+        heater_fails, reported_at = HEATER in self._rig.faults, self._rig.reported_at("room")
+        self._rules.observe(asked, self._clock.now(), room, heater_fails, reported_at)
         if self._rules.tripped:
             self._rig.make_safe()
         return room

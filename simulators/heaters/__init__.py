@@ -3,6 +3,8 @@
 from simulators.heaters.base import SimulatedHeater
 from simulators.heaters.line import LineHeater
 from simulators.heaters.namur import Namur
+from simulators.heaters.plugs import Shelly, Tasmota
+from simulators.heaters.register import RegisterHeater
 from simulators.heaters.scpi import Scpi
 from simulators.heaters.ssr import Ssr
 from simulators.heaters.tclab import TCLab
@@ -13,4 +15,7 @@ HEATERS: dict[str, type[SimulatedHeater]] = {
     "namur": Namur,
     "ssr": Ssr,
     "line": LineHeater,
+    "modbus": RegisterHeater,
+    "tasmota": Tasmota,
+    "shelly": Shelly,
 }

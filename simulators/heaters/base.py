@@ -15,11 +15,14 @@ class SimulatedHeater:
         self.settings, self.habits = settings, habits
         self.output = 0.0
         self.commanded = False  # set by a command that gives a new value, even an equal one
-        self.trips_at = math.inf  # when its watchdog will call `switch_off`
+        self.trips_at = math.inf  # when its watchdog will call `time_out`
         self.restart()
 
     def switch_off(self) -> None:
         self.output = 0.0
+
+    def time_out(self) -> None:
+        self.switch_off()
 
     def restart(self) -> None:
         """Take the state that it has at power-on."""

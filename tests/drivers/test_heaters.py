@@ -19,6 +19,7 @@ from simulators.faults import HEATER, HEATER_FAULTS, Fault
 from tests.devices import (
     BRIEF,
     HEATERS,
+    OTHER_HEATERS,
     bench,
     eventually,
     fails,
@@ -31,7 +32,7 @@ every_heater = pytest.mark.parametrize("protocol", HEATERS)
 
 
 def test_every_protocol_has_a_driver_a_simulator_and_these_tests():
-    assert kinds.HEATERS.keys() == heaters.HEATERS.keys() == HEATERS.keys()
+    assert kinds.HEATERS.keys() == heaters.HEATERS.keys() == (HEATERS | OTHER_HEATERS).keys()
 
 
 @every_heater

@@ -8,14 +8,21 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
-def command(config: Path) -> None:
+@click.option(
+    "--listen",
+    metavar="TIME",
+    help='How long to listen to MQTT sensors, such as "1 h". [20 s, or until each has a verdict]',
+)
+def command(config: Path, listen: str | None) -> None:
     """Test the sensors, the heater and InfluxDB. It leaves the heater off."""
     from hil.data.experiment_file import load_config
+    from hil.durations import parse_duration
     from hil.errors import RigError
     from hil.run.check import check_rig
     from hil.view.terminal.text import printable
 
-    findings = check_rig(load_config(config))
+    seconds = None if listen is None else parse_duration(listen)
+    findings = check_rig(load_config(config), seconds)
     width = max(len(finding.subject) for finding in findings)
     for finding in findings:
         verdict = click.style(f"{finding.verdict:8}", fg=_COLOURS[finding.verdict])

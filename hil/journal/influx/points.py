@@ -6,6 +6,7 @@ import time
 import zlib
 from typing import Any
 
+import numpy as np
 from influxdb_client import Point
 
 from hil.journal import RunInfo, Samples, Status
@@ -30,6 +31,7 @@ def sample_lines(run: RunInfo, samples: Samples) -> list[str]:
         "input.before": samples.input_before,
         "time.lateness": samples.lateness,
         **samples.disturbances,
+        **{f"{name}.age": np.where(age, age, np.nan) for name, age in samples.ages.items()},
     }
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [

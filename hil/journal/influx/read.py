@@ -74,7 +74,9 @@ def _read_header(source: Bucket, run_id: str) -> dict[str, Any]:
 
 def _read_samples(source: Bucket, header: dict[str, Any]) -> Samples:
     names = header["disturbances"]
-    fields = ["time.lateness", "wanted", "input", "input.before", "room", *names]
+    signals = ["room", *names]
+    fields = ["time.lateness", "wanted", "input", "input.before", *signals]
+    fields += [f"{name}.age" for name in signals]
     selected = ", ".join(f'"{name}"' for name in ("sample", "status", *fields))
     values = np.full((len(fields), header["max_samples"]), np.nan)
     flags = np.full(header["max_samples"], int(Status.GAP))
@@ -88,11 +90,14 @@ def _read_samples(source: Bucket, header: dict[str, Any]) -> Samples:
         values[:, list(numbers)] = np.array(columns, dtype=float)
         count = numbers[-1] + 1
     number = np.arange(count)
-    lateness, wanted, applied, before, room, *weather = values[:, :count]
+    lateness, wanted, applied, before, room, *weather = values[: -len(signals), :count]
+    ages = dict(
+        zip(signals, np.nan_to_num(values[-len(signals) :, :count]).astype(int), strict=True)
+    )
     time = start + number * step
     disturbances = dict(zip(names, weather, strict=True))
     return Samples(
-        number, time, flags[:count], lateness, wanted, applied, before, room, disturbances
+        number, time, flags[:count], lateness, wanted, applied, before, room, disturbances, ages
     )
 
 

@@ -1,0 +1,1 @@
+"""A radiator on a smart plug, switched over HTTP."""

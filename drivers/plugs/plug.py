@@ -1,0 +1,161 @@
+"""What all plugs do alike. hil switches on, and the plug's own timer switches off."""
+
+import math
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+from drivers.connections import Pace
+from drivers.plugs.periods import OVERLAP, Periods, on_timer
+from drivers.plugs.settings import PlugSettings
+from drivers.plugs.web import Web
+from drivers.protocols import DeviceError
+
+_POLL = 5.0  # seconds between two questions, unless the step is under 20 times that
+_PATIENCE = 6  # polls that may go unanswered before the plug's state counts as unknown
+_DRIFT = 0.005  # by which a plug's timer may differ from our clock, as a share of its time
+
+
+class Plug(ABC):
+    """A `drivers.protocols.Heater` that is `Switched`. A driver fills in the maker's requests."""
+
+    @abstractmethod
+    def identify(self) -> str:
+        """What tells this plug from every other."""
+
+    @abstractmethod
+    def danger(self) -> str | None:
+        """A setting of the plug that lets it switch itself on, and how to change it."""
+
+    @abstractmethod
+    def switch_on(self, seconds: float) -> bool:
+        """Switch on with the timer set. Returns whether it confirms both."""
+
+    @abstractmethod
+    def switch_off(self) -> bool:
+        """Send this before asking anything. Returns whether it confirms."""
+
+    @abstractmethod
+    def is_on(self) -> bool: ...
+
+    keep_alive_period = math.inf
+
+    def __init__(self, settings: PlugSettings, pace: Pace) -> None:
+        self.settings, self.web = settings, Web(settings.address, settings.timeout)
+        self.on_for = 0.0
+        self._now, self._step = pace.now, pace.sample_time
+        self._periods = Periods(self._step, settings.min_period)
+        self._poll = min(_POLL, self._step / 20)
+        self._identity: str | None = None
+        self._holds_until: float | None = None  # the last command; None while it is in doubt
+        self._off_at = (-math.inf, -math.inf)  # the relay opens, or opened, between these times
+        self._asked = self._heard = -math.inf
+
+    def open(self) -> str:
+        self._begin()
+        return self._vet()
+
+    def rehearse(self) -> None:
+        self.open()
+        self.write(0.0)
+
+    def write(self, value: float) -> float:
+        if not math.isfinite(value):
+            raise DeviceError("rejected", f"{value} is not a heater command, and was not sent")
+        off_for = self._now() - self._off_at[0]
+        was_whole = self.on_for >= self._step
+        seconds = self._periods.next(value / self.settings.max, 0 if was_whole else off_for)
+        if not seconds:
+            self.make_safe()
+            return 0.0
+        is_whole = seconds >= self._step
+        self._switch_on(on_timer((1 + OVERLAP) * self._step + 0.05) if is_whole else seconds)
+        return self.settings.max * (seconds / self._step)
+
+    def make_safe(self) -> None:
+        self._begin()
+        self._holds_until = None
+        if not self.switch_off():
+            raise DeviceError("rejected", f"the plug {self.web.address} does not switch off")
+        self._asked = self._heard = now = self._now()
+        self.on_for, self._holds_until = 0.0, math.inf
+        self._off_at = min(self._off_at[0], now), min(self._off_at[1], now)
+
+    def keep_alive(self) -> None:
+        if self._holds_until is None:
+            return
+        asked = self._now()
+        if asked > self._holds_until:
+            raise self._lost("has had no command for this step")
+        if asked < self._asked + self._poll:
+            return
+        self._begin(timeouts=1)
+        self._asked = asked
+        try:
+            is_on = self.is_on()
+        except DeviceError:
+            if self._now() - self._heard > _PATIENCE * self._poll:
+                raise
+            return
+        self._heard = self._now()
+        slack = 0.1 + _DRIFT * self.on_for
+        if is_on and asked > self._off_at[1] + slack:
+            raise self._lost("is on, but should be off: something else has switched it")
+        if not is_on and self._heard < self._off_at[0] - slack:
+            raise self._lost("is off, but should be on: it restarted, tripped or was switched")
+
+    def close(self) -> None:
+        self._holds_until = None
+
+    def _begin(self, timeouts: float = 3) -> None:
+        self.web.allow(timeouts * self.settings.timeout)
+
+    def _vet(self) -> str:
+        """Before every "on", since a router may give the address to another plug."""
+        identity = self.identify()
+        if self._identity not in (None, identity):
+            raise DeviceError(
+                "wrong_device",
+                f"{self.web.address} is now {identity}, not {self._identity}; give the plug a "
+                "fixed address in the router",
+            )
+        self._identity = identity
+        if danger := self.danger():
+            raise DeviceError(
+                "rejected", f"the plug {self.web.address} could switch itself on: {danger}"
+            )
+        return identity
+
+    def _switch_on(self, seconds: float) -> None:
+        self._begin(timeouts=2)
+        self._holds_until = None
+        self._vet()
+        sent, is_confirmed = self._now(), False
+        self.on_for, self._off_at = seconds, (sent + seconds, math.inf)
+        try:
+            is_confirmed = self.switch_on(seconds)
+        finally:
+            if not is_confirmed:  # it may be on with no timer
+                self._begin(timeouts=1)
+                with suppress(DeviceError):
+                    self.switch_off()
+                self.on_for, self._off_at = 0.0, (self._now(), self._now())
+        if not is_confirmed:
+            raise DeviceError(
+                "rejected",
+                f"the plug {self.web.address} does not confirm that it is on with its timer "
+                "running; look for an overload, or update its firmware",
+            )
+        self._asked = self._heard = now = self._now()
+        self._off_at = sent + seconds, now + seconds
+        self._holds_until = now + (1 + OVERLAP) * self._step
+
+    def _lost(self, what: str) -> DeviceError:
+        self._holds_until = None
+        return DeviceError("reset", f"the plug {self.web.address} {what}")
+
+    def unexpected(self, request: str, reply: object) -> DeviceError:
+        return DeviceError(
+            "rejected",
+            f"{self.web.address} answers {request} with {reply!a:.120}; check url, protocol and "
+            "relay",
+        )

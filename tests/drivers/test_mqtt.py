@@ -1,0 +1,188 @@
+"""MQTT sensors, against Debian's mosquitto. The sensors' clock is the test's."""
+
+import sys
+from contextlib import closing, contextmanager, suppress
+from types import SimpleNamespace
+
+import pytest
+from pydantic import ValidationError
+
+from drivers.connections import Connections, Pace
+from drivers.mqtt.payload import number_in
+from drivers.mqtt.settings import MqttSensorSettings
+from drivers.protocols import DeviceError, NotYetHeard
+from tests.devices import PATIENT, fails, open_sensors
+from tests.mosquitto import Mosquitto
+from tests.runs import until
+
+TASMOTA = (
+    b'{"Time":"2026-01-05T10:00:00","DS18B20-1":{"Id":"01","Temperature":-3.4},"TempUnit":"C"}'
+)
+
+
+@pytest.mark.parametrize(
+    ("payload", "key", "value"),
+    [
+        (b"21.5", None, 21.5),
+        (b" -3\r\n", None, -3),
+        (b'"21.5"', None, 21.5),
+        (b"\xef\xbb\xbf+.5e1", None, 5),
+        (b'{"battery":97,"humidity":41.2,"temperature":20.94}', "temperature", 20.94),
+        (TASMOTA, "DS18B20-1.Temperature", -3.4),
+        (b'{"probes":[{"t":1},{"t":"2.5"}]}', "probes.1.t", 2.5),
+    ],
+)
+def test_payloads(payload, key, value):
+    assert number_in(payload, key) == value
+
+
+@pytest.mark.parametrize(
+    ("payload", "key", "cause"),
+    [
+        (b"", None, "empty"),
+        (b"unavailable", None, '"unavailable", which is not a number'),
+        *((text, None, "not a number") for text in (b"nan", b"NaN", b"-Infinity", b"1e999")),
+        *((text, None, "not a number") for text in (b"true", b"21,5", b"21.5 C", b"1_0", b"[21]")),
+        ("٢١".encode(), None, "not a number"),
+        (b"9" * 5000, None, "not a number"),
+        (b'{"temperature":21}', None, "give its key: 'temperature'"),
+        (b'{"t":null}', "t", "null for t"),
+        (b'{"t":false}', "t", "false for t"),
+        (b'{"t":21.', "t", "not JSON"),
+        (b"\xff\x1b[2J", "t", r"\\x1b\[2J', which is not JSON"),
+        (b"21", "t", "no table"),
+        (TASMOTA, "DS18B20.Temperature", "no 'DS18B20', only 'Time', 'DS18B20-1'"),
+        (b"[" * 60_000, "t", "not JSON"),
+        (b"1" * 70_000, None, "limit"),
+    ],
+    ids=lambda each: repr(each)[:20],
+)
+def test_a_bad_payload_is_never_a_number(payload, key, cause):
+    with pytest.raises(ValueError, match=cause):
+        number_in(payload, key)
+
+
+@contextmanager
+def listening(broker, **keys):
+    """With a virtual pace, each read fetches all that the broker has."""
+    clock = SimpleNamespace(time=0.0)
+    table = {"mqtt": broker.url, "topic": "home/room", "max_age": 60, "timeout": PATIENT} | keys
+    with closing(Connections(pace=Pace(600, lambda: clock.time, True))) as connections:
+        yield MqttSensorSettings(**table).sensor("room", connections), clock
+
+
+def test_a_retained_reading_is_not_fresh_and_a_report_lasts_for_max_age(tmp_path):
+    with Mosquitto(tmp_path) as broker, listening(broker, scale=2, offset=1) as (sensor, clock):
+        broker.publish("home/room", "9", retain=True)
+        with pytest.raises(NotYetHeard, match="retained 19, but its age is unknown"):
+            sensor.read()
+        clock.time = 61
+        with fails("stale", "within max_age"):
+            sensor.read()
+        broker.publish("home/room", "10", retain=True)  # to a subscriber, this one is news
+        assert sensor.read() == 21
+        clock.time = 121
+        assert (sensor.read(), sensor.reported_at) == (21, 61)
+        clock.time = 121.1
+        with fails("stale", "sensor room: nothing has come on home/room"):
+            sensor.read()
+
+
+def test_a_bad_report_ends_the_one_before_it(tmp_path):
+    with Mosquitto(tmp_path) as broker, listening(broker, plausible=(-30, 50)) as (sensor, _):
+        with pytest.raises(NotYetHeard):
+            sensor.read()
+        for payload, kind in (("unknown", "bad_payload"), ("", "bad_payload"), (85, "implausible")):
+            broker.publish("home/room", 20.5)
+            assert sensor.read() == 20.5
+            broker.publish("home/room", payload)
+            with fails(kind):
+                sensor.read()
+
+
+def outcome(sensor):
+    try:
+        return sensor.read()
+    except DeviceError as error:
+        return error.kind
+
+
+def test_the_thread_subscribes_again_after_the_broker_was_killed(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        table = {"mqtt": broker.url, "topic": "air", "max_age": 0.5, "timeout": PATIENT}
+        settings = {name: MqttSensorSettings(**table, key=name) for name in ("a", "b")}
+        with (
+            open_sensors(settings) as sensors,
+            broker.reporting(lambda: {"air": '{"a": 1, "b": 2}'}, 0.05),
+        ):
+            until(lambda: [outcome(each) for each in sensors.values()] == [1, 2])
+            broker.kill()
+            until(lambda: outcome(sensors["a"]) == "unplugged")
+            broker.start()
+            until(lambda: [outcome(each) for each in sensors.values()] == [1, 2])
+
+
+def test_a_message_that_lay_waiting_is_dated_from_before_the_wait(tmp_path):
+    """As when a laptop wakes up: the clock has jumped since the connection was last seen quiet."""
+    clock = SimpleNamespace(time=0.0)
+    with Mosquitto(tmp_path) as broker, closing(Connections(pace=Pace(1, lambda: clock.time))) as c:
+        settings = MqttSensorSettings(mqtt=broker.url, topic="t", max_age=60, timeout=PATIENT)
+        sensor, subscriber = settings.sensor("room", c), next(iter(c._shared.values()))
+        client = subscriber._connect()  # the test takes the thread's place
+        subscriber._receive(client)
+        broker.publish("t", 21)
+        clock.time = 3600
+        subscriber._catch_up(client)
+        assert sensor._latest == (0, 21)
+
+
+def test_tls_and_a_password(tmp_path, monkeypatch):
+    with (
+        Mosquitto(tmp_path, ("hil", "s3cret"), tls=True) as broker,
+        listening(broker) as (sensor, _),
+    ):
+        with fails("rejected", "certificate .* is not trusted .*HIL_MQTT_CA_FILE"):
+            sensor.read()
+        monkeypatch.setenv("HIL_MQTT_CA_FILE", str(tmp_path / "absent.pem"))
+        with fails("rejected", "must name a certificate"):
+            sensor.read()
+        monkeypatch.setenv("HIL_MQTT_CA_FILE", str(broker.certificate))
+        monkeypatch.setenv("HIL_MQTT_USERNAME", "hil")
+        monkeypatch.setenv("HIL_MQTT_PASSWORD", "wrong")
+        with fails("rejected", "Not authorized.*HIL_MQTT_PASSWORD"):
+            sensor.read()
+        monkeypatch.setenv("HIL_MQTT_PASSWORD", "s3cret")
+        with suppress(NotYetHeard):
+            sensor.read()
+        broker.publish("home/room", 21)
+        assert sensor.read() == 21
+        by_name = broker.url.replace("127.0.0.1", "localhost")
+        with listening(broker, mqtt=by_name) as (other, _), fails("rejected", "mismatch"):
+            other.read()
+        plain = broker.url.replace("mqtts", "mqtt")
+        with listening(broker, mqtt=plain) as (other, _), fails("unplugged", "mqtts://"):
+            other.read()
+
+
+def test_without_paho_the_error_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
+    broker = SimpleNamespace(url="mqtt://broker.invalid")
+    with listening(broker) as (sensor, _), fails("unplugged", "pip install"):
+        sensor.read()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cure"),
+    [
+        ({"mqtt": "broker.invalid"}, '"mqtt://HOST" or "mqtts://HOST"'),
+        ({"mqtt": "mqtt://broker.invalid:99999"}, ":PORT"),
+        ({"mqtt": "mqtt://broker.invalid/home/room"}, "write the address"),
+        ({"topic": "home/+/temperature"}, "whole topic"),
+        ({"topic": ""}, "one line"),
+        ({"key": "a..b"}, "dots between"),
+        ({"max_age": 0}, "greater than 0"),
+    ],
+)
+def test_bad_settings(keys, cure):
+    with pytest.raises(ValidationError, match=cure):
+        MqttSensorSettings(**{"mqtt": "mqtt://broker.invalid", "topic": "t"} | keys)
