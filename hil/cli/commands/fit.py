@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 @click.option(
     "--model",
     metavar="NAME",
-    help="rc1, rc2, rc3, arx, armax, oe, bj, or auto to compare them. By default a run fits its "
+    help="building, rc1, rc2, rc3, arx, armax, oe, bj, or auto to compare them. "
+    "By default a run fits its "
     "experiment file's model, and a data file compares.",
 )
 @click.option(

@@ -48,7 +48,8 @@ def test_the_heater_follows_the_filter_only_when_on_and_in_new_weather(fitted, t
     on, weather = law.is_on(samples.number), samples.disturbances["outdoor"]
     assert (len(samples), law.block, on.sum()) == (120, 15, 60)
     assert np.all(samples.input[~on] == 40)
-    assert samples.input[on] - 40 == pytest.approx(-0.3 / 0.2 * (weather[on] + 5), abs=0.3)
+    assert samples.wanted[on] - 40 == pytest.approx(-0.3 / 0.2 * (weather[on] + 5), abs=0.3)
+    assert samples.input == pytest.approx(np.round(2 * samples.wanted) / 2)  # a TCLab's step
     seen = open_run(fitted / "run").samples(0, 120).disturbances["outdoor"]
     assert abs(np.corrcoef(weather, seen)[0, 1]) < 0.4
 
