@@ -26,9 +26,3 @@ class Plant:
         """The poles of G and every H, a shared denominator counted once."""
         denominators = distinct(channel.den for channel in self.channels)
         return np.concatenate([Filter([1], den).poles for den in denominators])
-
-    def respond(self, command: np.ndarray, weather: Mapping[str, np.ndarray]) -> np.ndarray:
-        """G u + Σ H_i v_i along the last axis, from rest and without noise."""
-        return self.input.apply(command) + sum(
-            path.apply(weather[name]) for name, path in self.paths.items()
-        )
