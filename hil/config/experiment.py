@@ -1,23 +1,25 @@
 """The whole experiment file, and the checks that span its tables."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hil.config import phrases
 from hil.config.prior import ModelTables, require_known, require_usable
 from hil.config.rig import RigTables
 from hil.config.table import Number, Positive, Table
 from hil.errors import suggest
 from hil.model import Model, Spectrum
 
-MAX_SAMPLES = 1_000_000
+LEAST_SAMPLES, MAX_SAMPLES = 10, 1_000_000
 CONFIDENCE = 0.95
 
 
 class Goal(Table):
-    samples: Annotated[int, Field(strict=True, ge=10, le=MAX_SAMPLES)]
+    samples: Annotated[int, Field(strict=True, ge=LEAST_SAMPLES, le=MAX_SAMPLES)]
     max_variance: Positive
     confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = CONFIDENCE
 
@@ -45,6 +47,16 @@ class WeatherTable(Table):
     file: Annotated[str, Field(min_length=1)]
     months: list[Annotated[int, Field(strict=True, ge=1, le=12)]] = Field(default=[])
     columns: dict[str, str] = Field(default={})  # its column for each disturbance
+    units: dict[str, str] | None = None  # these four are the options of `hil weather`
+    time: str | None = None
+    time_unit: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    def options_for(self, names: Collection[str]) -> dict[str, Any]:
+        """The options with which these disturbances are read."""
+        units = {name: unit for name, unit in (self.units or {}).items() if name in names}
+        given = self.model_dump(include={"time", "time_unit", "date_order"}, exclude_none=True)
+        return given | ({"units": units} if units else {})
 
 
 class Config(RigTables, ModelTables):
@@ -87,13 +99,18 @@ class Config(RigTables, ModelTables):
 
     def unit(self, signal: str) -> str:
         """The label for "input", "room" or a disturbance. Nothing is converted."""
-        usual = {
-            "room": "°C",
-            "outdoor": "°C",
-            "solar": "W/m²",
-            "input": self.heater.unit if self.heater else None,
-        }
+        usual = {**phrases.USUAL_UNITS, "input": self.heater.unit if self.heater else None}
         return self.units.get(signal) or usual.get(signal) or f"{signal} unit"
+
+    def goal_advice(self, variance: float, digits: int = 3) -> str:
+        """A value for `max_variance`, in both of its forms."""
+        return (
+            f'{variance:.{digits}g}, which is "{phrases.rms_phrase(variance, self.unit("room"))}"'
+        )
+
+    def length_advice(self, samples: int) -> str:
+        """A value for `samples`, in both of its forms."""
+        return f'{samples} samples ("{phrases.length_phrase(samples, self.sample_time)}")'
 
     def with_goal(self, **changes: float) -> "Config":
         return self.model_copy(update={"goal": Goal.model_validate(dict(self.goal) | changes)})
@@ -102,13 +119,35 @@ class Config(RigTables, ModelTables):
         """Plain data that `parse_config` reads back, and that names no other file's model."""
         return self.model_dump(mode="json", exclude_unset=True, by_alias=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _goal_in_numbers(cls, tables: Any) -> Any:
+        if not (isinstance(tables, dict) and isinstance(tables.get("goal"), dict)):
+            return tables
+        goal, step = dict(tables["goal"]), phrases.stated_step(tables)
+        if step and isinstance(text := goal.get("samples"), str):
+            with phrases.at_key("goal.samples"):
+                goal["samples"] = count = phrases.samples_in(text, step)
+                if not LEAST_SAMPLES <= count <= MAX_SAMPLES:
+                    raise ValueError(
+                        f"{text!r:.60} is {count:.7g} samples, and a run takes {LEAST_SAMPLES} to "
+                        f"{MAX_SAMPLES}. Change it or sample_time"
+                    )
+        if isinstance(text := goal.get("max_variance"), str):
+            with phrases.at_key("goal.max_variance"):
+                goal["max_variance"] = phrases.variance_of(
+                    text, phrases.stated_unit(tables, "room")
+                )
+        return tables | {"goal": goal}
+
     @model_validator(mode="after")
     def _model_is_usable(self) -> Self:
         if not self.disturbances:
             raise ValueError("there is no weather to cancel. Add [disturbances.outdoor]")
         for name in self.disturbances.keys() - self.weather.keys():
             raise ValueError(
-                f"disturbances.{name}.spectrum is missing. `hil weather FILE` gives the line"
+                f"disturbances.{name}.spectrum is missing. `hil weather FILE` gives the line, or "
+                'write one such as spectrum = "3 K rms over 17 h"'
             )
         for name, table in self.disturbances.items():
             own = table.spectrum and table.spectrum.sample_time
@@ -120,6 +159,11 @@ class Config(RigTables, ModelTables):
                 )
         for name in self.units.keys() - (signals := ["input", "room", *self.disturbances]):
             raise ValueError(f"unknown key 'units.{name}'. {suggest(name, signals)}")
+        for name in (self.weather_record and self.weather_record.units) or ():
+            if name not in self.weather:
+                raise ValueError(
+                    f"unknown key 'weather.units.{name}'. {suggest(name, self.weather)}"
+                )
         prior = self.prior
         require_usable("model", prior)
         if not prior.free:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from hil.config.phrases import at_key, spectrum_of, stated_step, stated_unit
 from hil.config.table import Duration, Number, Positive, Table
 from hil.durations import parse_duration
 from hil.errors import suggest
@@ -82,6 +83,8 @@ class SpectrumTable(Table):
     def _is_invertible(self) -> Self:
         if self.num[0] == 0 or self.den[0] == 0:
             raise ValueError("num and den start with a number other than 0, usually 1")
+        if self.variance**0.5 * max(map(abs, self.num)) < 1e-30 * abs(self.den[0]):
+            raise ValueError("this weather is too small to compute with. Check num and variance")
         require_stable("the weather's filter", self.spectrum.shape)
         require_stable("the inverse of the weather's filter", self.spectrum.shape.inverse())
         return self
@@ -115,6 +118,19 @@ class ModelTables(Table):
     disturbances: Annotated[
         dict[DisturbanceName, DisturbanceTable], Field(max_length=MAX_DISTURBANCES)
     ]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spectra_in_numbers(cls, tables: Any) -> Any:
+        if not (isinstance(tables, dict) and isinstance(tables.get("disturbances"), dict)):
+            return tables
+        disturbances, step = dict(tables["disturbances"]), stated_step(tables)
+        for name, table in disturbances.items():
+            if step and isinstance(table, dict) and isinstance(text := table.get("spectrum"), str):
+                with at_key(f"disturbances.{name}.spectrum"):
+                    spectrum = spectrum_of(text, stated_unit(tables, name), step)
+                disturbances[name] = table | {"spectrum": spectrum}
+        return tables | {"disturbances": disturbances}
 
     @property
     def prior(self) -> Model:

@@ -1,5 +1,6 @@
 """Opening an experiment file, together with the data files that it names."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,14 @@ def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
     """Read an experiment file. `prior` names a saved fit that replaces the file's model."""
     tables = read_tables(Path(path), prior)
     try:
-        return completed(with_recorded_weather(with_usual_disturbances(tables), Path(path).parent))
+        return config_of(tables, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def config_of(tables: dict[str, Any], folder: Path) -> Config:
+    """The experiment that a file with these tables would describe, if it lay in this folder."""
+    return completed(with_recorded_weather(with_usual_disturbances(tables), folder))
 
 
 def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -53,6 +59,7 @@ def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any
                 column=record.columns.get(name),
                 sample_time=sample_time,
                 months=record.months or None,
+                **record.options_for([name]),
             )
         except InputError as error:
             raise InputError(f"[weather]: {in_file_terms(error, name)}") from None
@@ -70,5 +77,10 @@ def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any
 
 def in_file_terms(error: InputError, name: str = "NAME") -> str:
     """A reader's message, with the keys of [weather] in place of the command line's options."""
-    columns = f'columns = {{ {name} = "COLUMN" }} under [weather]'
-    return str(error).replace("--column", columns).replace("--months", "weather.months")
+    text = str(error).replace("--column", f'columns = {{ {name} = "COLUMN" }} under [weather]')
+    text = re.sub(r"--unit (\w+)=(\w+)", r'units = { \1 = "\2" } under [weather]', text)
+    return re.sub(
+        r"--(months|date-order|time-unit|time)(?![\w-])",
+        lambda option: f"weather.{option[1].replace('-', '_')}",
+        text,
+    )

@@ -31,6 +31,7 @@ def weather_weeks(config: Config, warn: Callable[[str], None] | None = None) -> 
             columns=record.columns,
             months=record.months or None,
             warn=warn,
+            **record.options_for(config.weather),
         )
     except InputError as error:
         raise InputError(f"[weather]: {in_file_terms(error)}") from None
@@ -54,6 +55,7 @@ def chosen_windows(
     is_chosen = months or columns or any(options.values())
     if record and is_chosen and not (path or source):
         source, usual_columns, usual_months = record.file, record.columns, record.months
+        options = record.options_for(config.weather) | {k: v for k, v in options.items() if v}
     if (chosen := path or source) is None:
         if is_chosen:
             raise InputError(

@@ -92,7 +92,8 @@ def _required_information(config: Config, scenarios: list[Sensitivity]) -> list[
     if (floor := max(each.floor for each in scenarios)) >= goal.max_variance:
         raise InfeasibleError(
             f"A filter that a heater can follow leaves a variance of {floor:.3g} even with an "
-            f"exact model. Set max_variance well above that, such as {4 * floor:.2g}."
+            f"exact model. Set max_variance well above that, such as "
+            f"{config.goal_advice(4 * floor, 2)}."
         )
     budgets = [goal.samples * each.budget(goal.max_variance) for each in scenarios]
     required = [each.cost * kappa / budget for each, budget in zip(scenarios, budgets, strict=True)]
@@ -118,6 +119,7 @@ def _require_feasible(
         goal = config.goal
         raise InfeasibleError(
             f"No input meets the goal in {goal.samples} samples, because the weather itself tells "
-            f"too little. It takes more than {goal.samples * lacking:.0f} samples, or a "
-            f"max_variance above {goal.max_variance * lacking:.4g}."
+            "too little. It takes more than "
+            f"{config.length_advice(round(goal.samples * lacking))}, "
+            f"or a max_variance above {config.goal_advice(goal.max_variance * lacking, 4)}."
         )

@@ -36,7 +36,7 @@ def advice(task: Task, tightness: float) -> str:
     """Why the goal cannot be met, and what would do."""
     config, tightness = task.config, tightness * _MARGIN
     limited = math.isfinite(config.input_limits[0]) or config.design.comfort is not None
-    cause = f"No experiment of {config.goal.samples} samples meets the goal" + (
+    cause = f"No experiment of {config.length_advice(config.goal.samples)} meets the goal" + (
         " within the heater's range and the comfort band." if limited else "."
     )
     if cures := _cures(task, tightness):
@@ -66,10 +66,13 @@ def _cures(task: Task, tightness: float) -> str | None:
     if not works(loosest):
         return None
     variance = _threshold(works, goal.max_variance, goal.max_variance, loosest, _ROUGH) or loosest
-    looser = f"a max_variance of about {1.02 * variance:.3g}"  # never rounded down
+    looser = (
+        f"a max_variance of about {task.config.goal_advice(1.02 * variance)}"  # never rounded down
+    )
     if (samples := least_samples(task, tightness, _ROUGH)) is None:
         return looser
-    return f"about {max(samples, math.ceil(1.05 * goal.samples))} samples, or {looser}"
+    longer = task.config.length_advice(max(samples, math.ceil(1.05 * goal.samples)))
+    return f"about {longer}, or {looser}"
 
 
 def _with_feedback(config: Config) -> Config:

@@ -47,7 +47,8 @@ def command(
     if as_json and (error := max(gain["error"] for gain in summary["K"].values())) > 1e-3:
         say(f"Warning: num and den miss K by {error:.1%}. state_space is exact.", err=True)
     if design.config.goal.samples != experiment.goal.samples:
-        say(f"To run it, set samples = {design.config.goal.samples} under [goal].", err=True)
+        length = experiment.length_advice(design.config.goal.samples)
+        say(f"To run it, set goal.samples to {length}.", err=True)
     if out:
         design.save(out)
         click.echo(f"Saved {out}", err=True)

@@ -53,10 +53,9 @@ class WeatherFit:
         key = self.name if re.fullmatch(r"[\w-]+", self.name, re.ASCII) else json.dumps(self.name)
         shape, variance = self.spectrum.shape, self.spectrum.variance
         return (
-            f'# For sample_time = "{format_duration(self.sample_time)}" only.\n'
             f"[disturbances.{key}]\n"
             f"spectrum = {{ num = {shape.num.tolist()}, den = {shape.den.tolist()}, "
-            f"variance = {variance!r} }}\n\n"
+            f"variance = {variance!r}, sample_time = {self.sample_time:.12g} }}\n\n"
             f"[operating_point]\n{key} = {float(f'{self.mean:.4g}')}\n"
         )
 

@@ -17,7 +17,6 @@ from hil.design.horizon import forecast
 from hil.design.monte_carlo import Progress
 from hil.durations import SECONDS_PER, format_duration
 from hil.errors import InfeasibleError, InputError
-from hil.units import difference_unit
 
 _DAYS = (2, 3, 4, 5, 7, 10, 14, 21, 28)  # the lengths among which the shortest is sought
 _WORTHWHILE = 1.05  # once larger steps lower the excess by less than this, it is at its floor
@@ -29,17 +28,16 @@ class GoalBelowFloor(InfeasibleError):
 
     def __init__(self, config: Config, least: float) -> None:
         self.reachable = reachable = _rounded_up(least)
-        unit = difference_unit(config.unit("room"))
         if math.isinf(least):
             super().__init__(
                 f"{format_duration(config.goal.samples * config.sample_time)} is too short to fit "
-                "a building. Raise goal.samples to a week, or at least to two days."
+                'a building. Raise goal.samples to "7 d", or at least to "2 d".'
             )
             return
         super().__init__(
-            f"No experiment of {config.goal.samples} samples meets the goal on a real room. It "
-            f"takes a max_variance of about {reachable:g}, which is {math.sqrt(reachable):.2g} "
-            f"{unit} rms. Heat that is not measured and the sun's changing path set this floor, so "
+            f"No experiment of {config.length_advice(config.goal.samples)} meets the goal on a "
+            f"real room. It takes a max_variance of about {config.goal_advice(reachable)}. "
+            "Heat that is not measured and the sun's changing path set this floor, so "
             "a longer experiment hardly lowers it. A fit as the prior, or model.ranges, may, since "
             "a rough guess must allow for a sunnier room."
         )

@@ -15,10 +15,12 @@ _SENSOR_NOISE = 0.05  # K rms, of a real room's thermometer
 def recorded_weather(config: Config, steps: int, seed: int) -> dict[str, np.ndarray]:
     """The stretch of recorded weather that the seed picks, if the file names a record."""
     table, general = config.simulation, config.weather_record
+    options = {}
     if table.weather:
         path, columns, months = table.weather, table.columns, table.months
     elif general and not missing_record(config):
         path, columns, months = general.file, general.columns, table.months or general.months
+        options = general.options_for(config.disturbances)
     else:
         return {}
     from hil.data.weather import recorded_windows
@@ -30,6 +32,7 @@ def recorded_weather(config: Config, steps: int, seed: int) -> dict[str, np.ndar
         sample_time=config.sample_time,
         columns=columns or None,
         months=months or None,
+        **options,
     )
     return {name: each[seed % len(each)] for name, each in windows.items()}
 

@@ -42,6 +42,18 @@ ROOM = (CONFIGS / "room.toml").read_text(encoding="utf-8")
         (HOUSE, "[model]", '[model]\nfit = "absent.json"', "Cannot read .*absent.json"),
         (ROOM, "room_share = 0.15", "room_share = 1.5", "room_share is 1.5"),
         (ROOM, "\nheat_loss", "\nheatloss", "'heat_loss' is not defined .*'heatloss'"),
+        (ROOM, '"7 d"', '"1008"', "goal.samples: write a number of samples without quotes"),
+        (ROOM, '"7 d"', '"7 min"', "goal.samples: '7 min' is 1 samples"),
+        (ROOM, '"7 d"', '"7 moons"', "goal.samples: .* not a length of time"),
+        (ROOM, '"10 min"', '"10 mn"', "sample_time: .* not a length of time"),
+        (ROOM, "0.05 K rms", "0.05 K", "goal.max_variance: .* is not a goal"),
+        (ROOM, "0.05 K rms", "0,05 K rms", "goal.max_variance: .* is not a goal"),
+        (ROOM, "0.05 K rms", "0 K rms", "goal.max_variance: an rms of 0"),
+        (ROOM, "0.05 K rms", "0.1 °F rms", "goal.max_variance: write it in K, not °F"),
+        (ROOM, "0.05 K rms", "50 mK rms", "goal.max_variance: write it in K, not mK"),
+        (ROOM, " over 17 h", "", "outdoor.spectrum: .* is not a spectrum"),
+        (ROOM, "over 17 h", "over 0 h", "outdoor.spectrum: the time after 'over'"),
+        (HOUSE, "num = [1], den = [1], var", "num = [1e-300], den = [1], var", "too small"),
         (ROOM, "room = 21.0", "room = 40.0", "design.comfort"),
     ],
     ids=lambda value: value[:24] if len(value) < 100 else "",
@@ -70,8 +82,10 @@ def test_what_is_stored_reads_back(path):
     assert repr(parse_model(config.prior.to_tables()).plant) == repr(config.prior.plant)
 
 
-def test_times_and_limits_come_out_in_seconds_and_deviations():
-    config = hil.load_config(CONFIGS / "room.toml")
+def test_times_and_limits_come_out_in_seconds_and_deviations(tmp_path):
+    text = ROOM.replace("# [simulation]\n# ", "[simulation]\n")
+    (tmp_path / "room.toml").write_text(text, encoding="utf-8")
+    config = hil.load_config(tmp_path / "room.toml")
     assert config.sample_time == 600
     assert config.prior.parameters["time_constant"] == 72000
     assert config.input_limits == (-840, 1160)

@@ -1,4 +1,5 @@
 import json
+import re
 import tomllib
 
 import numpy as np
@@ -106,11 +107,15 @@ def test_the_lines_go_into_an_experiment_file(tmp_path):
     arguments = ["weather", str(station(tmp_path)), "--sample-time", "10 min", "--months", "1,2"]
     printed = CliRunner().invoke(main, arguments).stdout
     result = json.loads(CliRunner().invoke(main, [*arguments, "--json"]).stdout)
-    assert tomllib.loads(printed)["disturbances"]["outdoor"]["spectrum"] == result["spectrum"]
+    spectrum = tomllib.loads(printed)["disturbances"]["outdoor"]["spectrum"]
+    assert spectrum == result["spectrum"] | {"sample_time": 600}
     line = next(line for line in printed.splitlines() if line.startswith("spectrum"))
     lines = (CONFIGS / "slow-room.toml").read_text().splitlines()
     path = save(tmp_path, [line if old.startswith("spectrum") else old for old in lines], "a.toml")
     assert load_config(path).disturbances["outdoor"].spectrum.den == result["spectrum"]["den"]
+    path.write_text(re.sub(r"(?m)^sample_time.*", "sample_time = 300", path.read_text()))
+    with pytest.raises(InputError, match="holds at a sample time of 600 s"):
+        load_config(path)
 
 
 @pytest.mark.parametrize(
