@@ -11,6 +11,7 @@ _PARTS = {  # 5 K rms and 120 W/m² rms in all, between Chicago's winter and cen
     "outdoor": (Part(4.6**2, 2 * DAY, DRIFT), Part(2.0**2, 4 * DAY, DAY)),
     "solar": (Part(55.0**2, DAY / 4, DRIFT), Part(107.0**2, 3 * DAY, DAY)),
 }
+RMS = {name: math.sqrt(sum(part.variance for part in parts)) for name, parts in _PARTS.items()}
 
 
 def typical_spectrum(name: str, sample_time: float) -> Spectrum:

@@ -1,0 +1,90 @@
+"""What a newcomer can tell of a room, and the experiment file that says it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hil.config import Config
+from hil.config.write import to_toml
+from hil.data.weather.typical import MEANS, RMS
+
+
+@dataclass(frozen=True)
+class Room:
+    heat_loss: float  # W/K
+    time_constant: str
+    heater: float  # W
+    comfort: tuple[float, float]  # °C
+    length: str
+    solar_aperture: float = 0.0  # m²; 0 leaves the sun out
+    weather: Path | None = None  # as the file is to name it
+    months: list[int] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)
+
+
+def file_text(room: Room, goal: str, levels: Config | None = None) -> str:
+    """`levels` has the operating point to state. Without it, that is left to the loader."""
+    sun = f"solar_aperture = {room.solar_aperture:.12g}  # m²: watts let in for each W/m² of sun\n"
+    sun, solar = (sun, "[disturbances.solar]\n") if room.solar_aperture else ("", "")
+    return f"""\
+# Your room. `hil design FILE` and `hil run FILE --dry-run --out DIR` take this file as it stands.
+# A live run also needs [sensors], [safety] and the heater's port: `hil init --example full-rig`.
+sample_time = "10 min"
+
+[units]  # labels only: nothing is converted
+input = "W"
+
+[model]
+structure = "building"
+
+[model.parameters]  # rough guesses will do; a dry run drives a room with these values
+heat_loss = {room.heat_loss:.12g}  # W/K
+{_lines(time_constant=room.time_constant)}  # the room's heat capacity over heat_loss
+{sun}
+# The weather that you will measure, and that the filter will cancel.
+[disturbances.outdoor]
+{solar}
+{_weather(room)}
+
+[goal]
+{_lines(samples=room.length)}
+max_variance = "{goal}"  # what the fitted filter may leave, beyond what the best one leaves
+
+[design]
+feedback = true  # holds the room in the band during the experiment
+comfort = [{room.comfort[0]:.12g}, {room.comfort[1]:.12g}]  # °C
+
+[heater]  # W
+min = 0
+max = {room.heater:.12g}
+{_operating_point(levels) if levels else ""}"""
+
+
+def typical_winter(room: Room) -> str:
+    outdoors = f"{MEANS['outdoor']:g} °C on average, swinging by {RMS['outdoor']:.0f} K rms"
+    sun = f"; sun {MEANS['solar']:g} W/m² on average" if room.solar_aperture else ""
+    return f"a typical winter: {outdoors}{sun}"
+
+
+def _weather(room: Room) -> str:
+    if room.weather is None:
+        return (
+            f"# The design is for {typical_winter(room)}.\n# For your own climate, name a record:\n"
+            '# [weather]\n# file = "my-town.epw"\n# months = [12, 1, 2]'
+        )
+    keys = _lines(file=room.weather.as_posix(), months=room.months or None)
+    columns = to_toml({"weather": {"columns": room.columns}}).splitlines()[-1]
+    heading = "[weather]  # the record that the design is made for, and that a dry run replays"
+    return "\n".join([heading, keys, *([columns] if room.columns else [])])
+
+
+def _operating_point(config: Config) -> str:
+    point = config.operating_point
+    levels = {name: float(f"{point[name]:.4g}") for name in ("input", "room", *config.disturbances)}
+    return (
+        "\n# These balance the room's heat. If you change a number above, delete this table, and\n"
+        f"# hil works it out again.\n[operating_point]\n{_lines(**levels)}\n"
+    )
+
+
+def _lines(**keys: object) -> str:
+    return to_toml(keys).strip()
