@@ -22,6 +22,7 @@ def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> No
     if not (sys.stdin and sys.stdin.isatty() and config.heater and config.safety):
         return
     heater, point = config.heater, config.operating_point
+    lowest = config.safety.min_room
     duration = config.goal.samples * config.sample_time + float(point.get("settle", 0))
     for line in (
         *(f"Warning: {warning}" for warning in warnings),
@@ -30,6 +31,7 @@ def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> No
         f"{heater.max:g}.",
         f"Above {config.safety.max_room:g} in the room it goes to {heater.safe:g}. Software does "
         "not replace a thermal cut-out.",
+        *([] if lowest is None else [f"Below {lowest:g} it goes to {heater.max:g}."]),
     ):
         say(line, err=True)
     click.confirm("Start?", abort=True, err=True)

@@ -29,10 +29,20 @@ _CREDENTIALS = (
 
 class Safety(Table):
     max_room: Number
+    min_room: Number | None = None
     hysteresis: Positive = 1.0
     period: Annotated[Duration, Field(ge=0.01, le=60)] = 1.0
-    max_silence: Duration | None = None  # these two follow the sample time unless given
+    max_silence: Duration | None = None  # these three follow the sample time unless given
     give_up_after: Duration | None = None
+    max_boost: Duration | None = None
+
+    @model_validator(mode="after")
+    def _limits_leave_room(self) -> Self:
+        if self.min_room is None and self.max_boost is not None:
+            raise ValueError("max_boost limits the heating below min_room. Add min_room")
+        if self.min_room is not None and self.min_room + self.hysteresis >= self.max_room:
+            raise ValueError("min_room + hysteresis must lie below max_room")
+        return self
 
 
 def _server(url: str) -> str:
@@ -118,8 +128,11 @@ class RigTables(DeviceTables):
         return self
 
     @model_validator(mode="after")
-    def _room_is_held_below_the_limit(self) -> Self:
+    def _room_is_held_within_the_limits(self) -> Self:
         room = self.operating_point.get("room")
         if self.safety and room is not None and float(room) >= self.safety.max_room:
             raise ValueError("operating_point.room must lie below safety.max_room")
+        lowest = self.safety.min_room if self.safety else None
+        if lowest is not None and room is not None and float(room) <= lowest:
+            raise ValueError("operating_point.room must lie above safety.min_room")
         return self

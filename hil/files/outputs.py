@@ -12,7 +12,7 @@ from hil.errors import InputError
 from hil.files.replace import replace_file
 
 # The journal's own files, with every *.lock. A test holds this list to what a run really makes.
-_JOURNAL = ("run.json", "samples.bin", "events.jsonl", "heartbeat", "influxdb.json")
+_JOURNAL = ("run.json", "samples.bin", "events.jsonl", "heartbeat", "influxdb.json", "alerts.json")
 _SIGNS_OF_A_RUN = ("samples.bin", "events.jsonl", "runner.lock")  # run.json alone may be a design
 _ENDS = 4096  # bytes at each end of a file in which its mark is sought
 _MOST_LINKS = 40  # as many as Linux follows

@@ -1,4 +1,4 @@
-"""What happened during a run: a line of JSON each, added by the runner and its two helpers."""
+"""What happened during a run: a line of JSON each, added by the runner and its helpers."""
 
 import json
 import os
@@ -20,12 +20,14 @@ Kind = Literal[
     "end",
     "fault",  # a device failed
     "recovered",  # and works again
-    "trip",  # a safety rule put the heater at its safe value
-    "clear",  # and let go again
+    "trip",  # a safety rule took the heater
+    "alarm",  # the samples show a trouble
+    "clear",  # either is over
     "guardian",
     "clock",  # the wall clock was stepped
     "disk",
     "influxdb",
+    "alerts",  # sending fails, or works again
     "look",  # whether the record so far is enough
 ]
 
@@ -97,7 +99,7 @@ _DATA: dict[str, Callable[[Any], bool]] = {
     "state": lambda name: name in ("finished", "interrupted", "stopped"),
     "safe": lambda value: isinstance(value, bool),
     **dict.fromkeys(("exit_status", "samples", "first", "stop"), is_count),
-    **dict.fromkeys(("rule", "device", "runner", "problem", "about"), is_text),
+    **dict.fromkeys(("rule", "device", "runner", "problem", "about", "headline"), is_text),
 }
 _REQUIRED = {"start": {"start", "operating_point"}, "end": {"state", "exit_status"}}
 

@@ -20,8 +20,8 @@ from hil.journal.locks import lock
 from hil.journal.reader import HEARTBEAT, SENT
 from hil.journal.samples import SAMPLES, SampleFile
 
-RUNNER_LOCK = "runner.lock"
-FILES = (HEADER, SAMPLES, EVENTS, HEARTBEAT, SENT)
+RUNNER_LOCK, ALERTS = "runner.lock", "alerts.json"
+FILES = (HEADER, SAMPLES, EVENTS, HEARTBEAT, SENT, ALERTS)
 _PACKAGES = ("hil", "numpy", "scipy", "cvxpy", "pymodbus", "pyserial", "influxdb-client")
 
 
@@ -101,6 +101,8 @@ def _version(header: dict[str, Any]) -> int:
     take a held reading for a fresh one."""
     is_foreign = header.get("plant", {}).get("kind", "model") != "model"
     is_held = any("mqtt" in each for each in header["config"].get("sensors", {}).values())
+    if header["config"].get("safety", {}).get("min_room") is not None:  # whose statuses it lacks
+        return VERSION
     return VERSION if is_foreign or is_held or "feedback" in header["design"]["law"] else 1
 
 

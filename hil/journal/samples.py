@@ -33,6 +33,8 @@ class Status(enum.IntFlag):
     GUARDIAN = 256  # the runner hung, and the guardian took the heater
     AFTER_FAULT = 512  # nothing else, but the heater left its command since the last sample
     DAMAGED = 1024  # the row fails its checksum
+    UNDER_TEMPERATURE = 2048  # the room is too cold, and gets full heat unless a rule forbids it
+    NO_RESPONSE = 4096  # that did not warm it, so the heater is at its safe value
 
     @property
     def text(self) -> str:

@@ -15,6 +15,8 @@ _WORDS = {  # for each name of a `Status`; it follows a number of samples, or st
     "guardian": "with the runner hung",
     "after_fault": "just after a fault",
     "damaged": "damaged",
+    "under_temperature": "with the room too cold",
+    "no_response": "with full heat given up",
 }
 
 

@@ -61,6 +61,9 @@ class JournalWriter:
         """Why the samples do not reach the disk just now, if they do not."""
         return self._failures.get("samples") or self._failures.get("disk's cache")
 
+    def unsaved_events(self) -> list[Event]:
+        return list(self._events.copy())
+
     def flush(self) -> int:
         """Wait for one more attempt at what is queued. Returns the rows that are still unsaved."""
         self._writer.finish_round()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hil.alerts.settings import flaws, require_alerts
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
 from hil.design.design import Design
@@ -76,6 +77,7 @@ def run_experiment(
         require_rig(config)
     require_runnable(config, samples)
     folder.require_free(out)
+    require_alerts(is_live=not dry_run)
     if design is None:
         from hil.design.methods import design_experiment  # a saved design needs no solver
 
@@ -125,7 +127,7 @@ def resume_run(
         require_sound_times(run, now)
         message = f"Resumed with {run.count()} samples in the journal."
         opening = [Event(now, "resume", message, {"clock": mark(clock)})]
-        opening += [Event(now, "warning", sentence) for sentence in run.damage()]
+        opening += [Event(now, "warning", sentence) for sentence in (*run.damage(), *flaws())]
         with connect(run.config, clock) as connection:
             return _finished(run, conduct(run, Experiment(run), connection, opening, stop, watch))
 

@@ -1,9 +1,13 @@
 """Testing a rig before a run, without heating."""
 
+import platform
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
 from typing import Literal
 
+from hil.alerts import settings as alerts
+from hil.alerts.channel import Message
 from hil.config import Config
 from hil.config.rig import InfluxDB
 from hil.durations import format_duration
@@ -25,7 +29,7 @@ class Finding:
 
 
 def check_rig(config: Config, listen: float | None = None) -> list[Finding]:
-    """Rehearse the loop with the heater off, weigh its speed, and write a point to InfluxDB.
+    """Rehearse the loop with the heater off, weigh its speed, and try InfluxDB and the alarms.
 
     `listen` is the seconds for which to listen to sensors that report by themselves.
     """
@@ -48,7 +52,7 @@ def check_rig(config: Config, listen: float | None = None) -> list[Finding]:
         findings.append(_check_timing(config, sum(finding.seconds for finding in findings)))
     if config.influxdb:
         findings.append(_check_influxdb(config.influxdb))
-    return findings
+    return [*findings, *_check_alerts()]
 
 
 def _judge_sensor(config: Config, name: str, trial: Trial) -> _Judgement:
@@ -59,12 +63,15 @@ def _judge_sensor(config: Config, name: str, trial: Trial) -> _Judgement:
         seen, problems, warnings = judge_pace(config, name, trial.hearing)
         if not trial.hearing.times:
             return seen, problems, warnings
+    lowest = config.safety.min_room if config.safety else None
     if name in ("room", "outdoor") and not -100 <= value <= 150:
         problems.append(
             "That is no air temperature: look for a missing probe, or a wrong scale or address"
         )
     elif name == "room" and config.safety and value > config.safety.max_room:
         problems.append("That is above safety.max_room, so the heater would stay at its safe value")
+    elif name == "room" and lowest is not None and value < lowest:
+        warnings.append("That is below safety.min_room, so a run would begin at full heat")
     return f"reads {value:g}, {seen}", problems, warnings
 
 
@@ -98,6 +105,18 @@ def _check_timing(config: Config, needed: float) -> Finding:
         )
         return Finding("timing", "warning", f"{message}. {cost}")
     return Finding("timing", "ok", message)
+
+
+def _check_alerts() -> Iterator[Finding]:
+    body = f"`hil check` sent this from {platform.node()}. A run's alarms will come the same way."
+    for channel in alerts.channels():
+        trouble = channel.send(Message("info", "Test message from hil", body))
+        done = f"{channel.name} took a test message. See that it has reached you"
+        yield Finding("alerts", "problem" if trouble else "ok", trouble or done)
+    if heartbeat := alerts.heartbeat():
+        trouble = heartbeat.call()
+        done = f"{heartbeat.name} took a call, and its service may now expect more"
+        yield Finding("heartbeat", "problem" if trouble else "ok", trouble or done)
 
 
 def _check_influxdb(settings: InfluxDB) -> Finding:

@@ -16,6 +16,7 @@ from hil.run.connection import Connection
 from hil.run.rig import Rig
 from hil.run.settling import settle, settling_steps
 from hil.run.supervisor import Supervisor
+from hil.run.watches import Watches
 
 StopRule = Callable[[int], str | None]
 _BATCH = 10_000  # samples replayed at a time
@@ -46,6 +47,7 @@ class Loop:
         self._next, self._tripped = run.count(), Status.OK
         self._applied = math.nan  # the command of the sample before
         self._ok_input = math.nan  # the same, if that was a normal sample
+        self._watches = Watches(run, connection.config)
         if starts := [event for event in run.events() if event.kind == "start"]:
             self._controller = task.controller(run.operating_point, starts[0].data.get("held"))
             self._replay()
@@ -54,6 +56,7 @@ class Loop:
         """Returns why it has finished. The caller makes the heater safe."""
         connection, limit, reason = self._connection, self._run.max_samples, None
         grid = Supervisor(connection.config, rig, self._tripped, connection.signals.check)
+        self._watches.report(rig.log)
         if (start := self._run.start) is None:
             self._start(grid, rig)
         else:
@@ -133,6 +136,8 @@ class Loop:
         marks = status | age_bits(rig.ages(readings, due), self._run.sample_time)
         rig.journal.append(Row(marks, lateness, wanted, applied, before, list(readings.values())))
         rig.output.forget_before(due)
+        self._watches.observe(readings, applied)
+        self._watches.report(rig.log)
 
 
 def _lacking(readings: Mapping[str, float], applied: float) -> Status:

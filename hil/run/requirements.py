@@ -48,6 +48,8 @@ def require_runnable(config: Config, samples: int) -> None:
             "model.input has no delay, but each sample reads the room before it sends the command, "
             "so the room cannot answer until the next one. Put a 0 first in its num."
         )
+    if config.safety and config.safety.min_room is not None:
+        _require_heat(config)
     if not config.goal.samples <= samples <= MAX_SAMPLES:
         raise InputError(
             f"The cap on the samples must lie between goal.samples, {config.goal.samples}, and "
@@ -59,6 +61,19 @@ def require_runnable(config: Config, samples: int) -> None:
         raise InputError(
             f"The run would take {format_duration(duration)}, and the limit is 50 years. Check "
             "sample_time and goal.samples."
+        )
+
+
+def _require_heat(config: Config) -> None:
+    if config.heater is None or "input" not in config.operating_point:
+        raise InputError(
+            "safety.min_room drives the heater at its max. Add [heater] with min and max, and "
+            "operating_point.input."
+        )
+    if config.prior.plant.input.static_gain <= 0:
+        raise InputError(
+            "safety.min_room drives the heater at its max, but by the model more input does not "
+            "warm the room. Remove min_room, or correct the model."
         )
 
 

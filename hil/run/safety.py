@@ -7,8 +7,10 @@ from hil.config.rig import Safety
 from hil.durations import format_duration
 from hil.errors import RigError
 from hil.journal import Status
+from hil.run.cold import ColdRule
 
 _READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
+_HOLDS = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.NO_RESPONSE
 
 
 def max_silence(table: Safety, sample_time: float, hold: float = 0.0) -> float:
@@ -20,7 +22,7 @@ def max_silence(table: Safety, sample_time: float, hold: float = 0.0) -> float:
 
 
 class SafetyRules:
-    """`tripped` holds the rules that keep the heater at its safe value just now."""
+    """`tripped` holds the rules that have the heater just now. Off comes before on."""
 
     def __init__(
         self,
@@ -33,10 +35,24 @@ class SafetyRules:
         self._table, self._log = table, log
         self._max_silence = max_silence(table, sample_time, hold)
         self._give_up_after = _given_or(table.give_up_after, 100 * sample_time, 60, 12 * 3600)
-        self.tripped = tripped & (Status.OVER_TEMPERATURE | Status.ROOM_SILENT)
+        self.tripped = tripped & (_HOLDS | Status.UNDER_TEMPERATURE)
+        is_cold = Status.UNDER_TEMPERATURE in tripped
+        self._cold = None if table.min_room is None else ColdRule(table, sample_time, is_cold)
+        self._clear(Status.NO_RESPONSE, "The run is resumed, so full heat is tried again.")
+        self._driven_since = math.inf
         self._silent_since = math.inf
         self._good_readings, self._heater_fails = 0, False
         self._troubles: dict[str, float] = {}
+
+    @property
+    def holds(self) -> bool:
+        """Whether the heater must be at its safe value."""
+        return bool(self.tripped & _HOLDS)
+
+    @property
+    def drives(self) -> bool:
+        """Whether it must give full heat."""
+        return self.tripped == Status.UNDER_TEMPERATURE
 
     def observe(
         self,
@@ -50,18 +66,35 @@ class SafetyRules:
 
         A sensor that reports by itself has been silent since its last report, whatever is held.
         """
-        limit, self._heater_fails = self._table.max_room, heater_fails
+        self._heater_fails = heater_fails
+        if room is not None and self._cold and self._cold.is_absurd(room):
+            self._miss(asked, now, f"no believable reading (the last was {room:g})")
+            return
         if reported_at == -math.inf:  # a resumed run does not heat a room that it knows nothing of
             self._trip(Status.ROOM_SILENT, "The room's sensor has not reported yet.")
         elif reported_at is not None:
             self._silent_since = reported_at
             room = room if now - reported_at <= self._max_silence else None
         if room is None:
-            self._silent_since, self._good_readings = min(self._silent_since, asked), 0
-            if now - self._silent_since >= self._max_silence:
-                silence = format_duration(now - self._silent_since)
-                self._trip(Status.ROOM_SILENT, f"The room has given no reading for {silence}.")
-            return
+            self._miss(asked, now, "no reading")
+        else:
+            driven = max(now - self._driven_since, 0.0)
+            self._take(room)
+            if self._cold:
+                self._weigh_cold(self._cold, room, driven)
+            self._driven_since = now if self.drives and not heater_fails else math.inf
+
+    def _miss(self, asked: float, now: float, what: str) -> None:
+        self._silent_since, self._good_readings = min(self._silent_since, asked), 0
+        if now - self._silent_since >= self._max_silence:
+            silence = format_duration(now - self._silent_since)
+            self._trip(Status.ROOM_SILENT, f"The room has given {what} for {silence}.")
+            if self._cold:  # the heat that it had up to here counts, but not the silence
+                self._cold.count(max(now - self._driven_since, 0.0))
+            self._driven_since = math.inf
+
+    def _take(self, room: float) -> None:
+        limit = self._table.max_room
         self._silent_since, self._good_readings = math.inf, self._good_readings + 1
         if room > limit:
             self._trip(Status.OVER_TEMPERATURE, f"The room is at {room:g}, above {limit:g}.")
@@ -69,6 +102,22 @@ class SafetyRules:
             self._clear(Status.OVER_TEMPERATURE, f"The room is down to {room:g}.")
         if self._good_readings >= _READINGS_TO_CLEAR:
             self._clear(Status.ROOM_SILENT, "The room's sensor answers again.")
+
+    def _weigh_cold(self, cold: ColdRule, room: float, driven: float) -> None:
+        cold.count(driven)
+        cold.observe(room)
+        if not cold.state:
+            for rule in (Status.NO_RESPONSE, Status.UNDER_TEMPERATURE):
+                self._clear(rule, f"The room is up to {room:g}.")
+            return
+        self._trip(Status.UNDER_TEMPERATURE, f"The room is at {room:g}, below {cold.limit:g}.")
+        if Status.NO_RESPONSE in cold.state:
+            cause = (
+                f"The room still reads {room:g} after {format_duration(cold.patience)} of full "
+                "heat (safety.max_boost), so its sensor may have failed. If not, it needs heat "
+                "from elsewhere."
+            )
+            self._trip(Status.NO_RESPONSE, cause)
 
     def give_up_on(self, now: float, heater: str | None, disk: str | None) -> None:
         """Raise RigError if a trip, or a failure of the heater or the disk, has lasted too long."""
@@ -79,6 +128,8 @@ class SafetyRules:
             and "Look for a stuck relay, or lower operating_point.input.",
             "The room's sensor has been silent": Status.ROOM_SILENT in self.tripped
             and "`hil check` tells why.",
+            "The room has stayed too cold": Status.NO_RESPONSE in self.tripped
+            and "Full heat did not warm it. Check its sensor, the heater and the windows.",
             "The heater has been failing": heater,
             "The journal has been failing": disk and f"{disk}.",
         }
@@ -91,7 +142,9 @@ class SafetyRules:
     def _trip(self, rule: Status, cause: str) -> None:
         if rule not in self.tripped:
             self.tripped |= rule
-            if self._heater_fails:
+            if rule == Status.UNDER_TEMPERATURE:
+                message = f"{cause} The heater is driven at its max while that warms the room."
+            elif self._heater_fails:
                 message = f"The heater may be on, and cannot be switched off. {cause}"
             else:
                 message = f"{cause} The heater is told to go to its safe value."

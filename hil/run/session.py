@@ -8,6 +8,7 @@ from drivers.protocols import DeviceError
 from hil.errors import HilError, RigError
 from hil.journal import Event, Run, State
 from hil.journal.writer import JournalWriter
+from hil.run.alerting import alerting
 from hil.run.children import copying_to_influxdb
 from hil.run.connection import Connection
 from hil.run.guard import Guard
@@ -32,6 +33,7 @@ def conduct(
     with (
         stop_rule(run, stop, connection.signals.check) as rule,
         watch(run) if watch else nullcontext(),
+        alerting(run, lambda: len(connection.signals.received)) as start_alerting,
         copying_to_influxdb(run, lambda: len(connection.signals.received)),
         closing(JournalWriter(run)) as journal,
     ):
@@ -41,6 +43,7 @@ def conduct(
             for event in opening:
                 journal.log(event)
             rig.apply(None)
+            start_alerting(journal.unsaved_events)
             state = State("finished", 0, loop.perform(rig, rule))
         except BaseException as error:
             state = _state_after(error)

@@ -31,6 +31,7 @@ class Supervisor:
         self._feed_after = period - step / self._checks
         self._rest_until = dict.fromkeys(self._weather, -math.inf)
         self._wall_step = self._clock.wall_step()
+        self._wanted: float | None = None  # the controller's last command, within the limits
 
     @property
     def tripped(self) -> Status:
@@ -50,7 +51,7 @@ class Supervisor:
         for remaining in range(self._checks - 1, 0, -1):
             if self._clock.now() < (moment := due - remaining * interval):
                 self._sleep_until(moment)
-                self._read_room()
+                self._check_room()
                 self._rig.restore()
                 self._tend(due)
         self._sleep_until(due)
@@ -67,9 +68,21 @@ class Supervisor:
 
     def send(self, sample: int, wanted: float) -> float:
         """What the heater confirms, after its limits and the safety rules, or NaN."""
-        limited = min(max(wanted, self._rig.settings.min), self._rig.settings.max)
-        command = None if self._rules.tripped else limited
-        return self._rig.apply(command, self.due(sample))
+        self._wanted = min(max(wanted, self._rig.settings.min), self._rig.settings.max)
+        return self._rig.apply(self._command(), self.due(sample))
+
+    def _command(self) -> float | None:
+        """None is the safe value."""
+        if self._rules.holds:
+            return None
+        return self._rig.settings.max if self._rules.drives else self._wanted
+
+    def _check_room(self) -> None:
+        """Between samples. Full heat begins and ends at once, as a step may last an hour."""
+        drove = self._rules.drives
+        self._read_room()
+        if self._rules.drives != drove and not self._rules.holds:
+            self._rig.apply(self._command())
 
     def _sleep_until(self, deadline: float) -> None:
         while True:
@@ -95,7 +108,7 @@ class Supervisor:
         room = self._rig.read("room")
         heater_fails, reported_at = HEATER in self._rig.faults, self._rig.reported_at("room")
         self._rules.observe(asked, self._clock.now(), room, heater_fails, reported_at)
-        if self._rules.tripped:
+        if self._rules.holds:
             self._rig.make_safe()
         return room
 

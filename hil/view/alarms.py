@@ -1,23 +1,31 @@
-"""What needs the operator's attention: the heater, the runner, the devices, and the record."""
+"""What needs the operator's attention: the heater, the runner, the devices, and the record.
+
+`hil status`, the page, the report and the messenger all take their alarms from here.
+"""
 
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from hil.journal import Event, Run, State, Status
+from hil.view import troubles
 from hil.view.concerns import Alarm, concerns
 from hil.view.formats import clock
 from hil.view.traces import Traces
 
 _HEADLINES = {
     "trip": "A safety rule holds the heater",
+    "alarm": "Something is wrong",  # unless the event has its own headline
+    "alerts": "Messages are not getting through",
     "fault": "A device is failing",
     "disk": "The journal cannot be written",
     "influxdb": "InfluxDB is not taking the samples",
 }
 _HEATER_ON = "The heater may be on"
 _SHOUT = "THE HEATER MAY BE ON"  # how an event that ends a run says so, before the device's error
-_RELIEFS = ("recovered", "synced")
+_SILENT, _STOPPED = "The runner has gone silent", "The run has stopped"
+_INTERRUPTED = "The run was interrupted"
+HEATER, _COPY = "heater/fault", "/influxdb"  # subjects, as `troubles.subject` gives them
 _PATIENCE = 120.0  # seconds of samples that may wait for InfluxDB without a word from its worker
 
 
@@ -35,21 +43,60 @@ def alarms(run: Run, state: State, traces: Traces) -> list[Alarm]:
     return sorted(found, key=lambda alarm: (alarm.level != "alarm", alarm.is_about_the_copy))
 
 
+def unresolved(run: Run, traces: Traces) -> list[Alarm]:
+    """The alarms of the events that no later one has ended, whether or not the run still goes."""
+    events = troubles.standing(run.events(), Status(int(traces.flags[-1]) if len(traces) else 0))
+    is_heater_lost = any(troubles.subject(event) == HEATER for event in events)
+    return [_alarm_of(run, event, is_heater_lost) for event in events]
+
+
+def passing(run: Run, events: Sequence[Event], first: int) -> Iterator[tuple[Event, Alarm]]:
+    """The alarm that each event from number `first` on has raised, however briefly."""
+    for place, event in enumerate(events[first:], first):
+        if troubles.begins(event):
+            yield event, _alarm_of(run, event, False)
+        elif event.kind == "guardian" and event.data.get("runner") == "hung":
+            yield event, Alarm("alarm", _SILENT, event.message)
+        elif event.kind == "resume" and not _has_ended(events[:place]):
+            yield event, Alarm("alarm", _SILENT, f"It died, or its computer did. {event.message}")
+
+
+def reliefs(events: Sequence[Event]) -> dict[str, str]:
+    """Why an alarm is over, by its key, for those that these events may have ended."""
+    found = troubles.reliefs(events)
+    for event in events:
+        if event.kind == "resume":
+            found |= dict.fromkeys((_SILENT, _STOPPED, _INTERRUPTED), event.message)
+        elif event.kind == "guardian" and event.data.get("safe"):
+            found[HEATER] = event.message
+    return found
+
+
+def _has_ended(events: Sequence[Event]) -> bool:
+    kinds = (event.kind for event in reversed(events))
+    return next((kind for kind in kinds if kind in ("end", "resume")), None) == "end"
+
+
+def _alarm_of(run: Run, event: Event, is_heater_lost: bool) -> Alarm:
+    subject, headline = troubles.subject(event), _HEADLINES[event.kind]
+    if subject == HEATER and not run.simulated:
+        return _heater_alarm(cause_of(event.message))
+    if subject == Status.UNDER_TEMPERATURE.text:
+        headline = "The room is too cold"
+    elif event.kind == "trip" and is_heater_lost:
+        headline = "A safety rule cannot reach the heater"
+    elif event.kind == "alarm":
+        headline = event.data.get("headline", headline)
+    if event.kind in ("influxdb", "alerts"):
+        return Alarm("warning", headline, event.message, subject)
+    return Alarm("alarm", headline, event.message, subject)
+
+
 def _during(run: Run, traces: Traces) -> Iterator[Alarm]:
-    troubles = _standing(run.events(), Status(int(traces.flags[-1]) if len(traces) else 0))
-    lost = [e for e in troubles if e.kind == "fault" and e.data.get("device") == "heater"]
-    for event in troubles:
-        if event in lost and not run.simulated:
-            yield _heater_alarm(cause_of(event.message))
-        elif event.kind == "trip" and lost:
-            yield Alarm("alarm", "A safety rule cannot reach the heater", event.message)
-        elif event.kind == "influxdb":
-            yield Alarm("warning", _HEADLINES[event.kind], event.message)
-        else:
-            yield Alarm("alarm", _HEADLINES[event.kind], event.message)
+    yield from (found := unresolved(run, traces))
     is_behind = (run.backlog() or 0) > 3 + _PATIENCE / run.sample_time and not run.simulated
-    if is_behind and all(event.kind != "influxdb" for event in troubles):
-        yield Alarm("warning", "InfluxDB is behind", "The samples wait in the journal.")
+    if is_behind and all(alarm.subject != _COPY for alarm in found):
+        yield Alarm("warning", "InfluxDB is behind", "The samples wait in the journal.", _COPY)
 
 
 def cause_of(message: str) -> str:
@@ -59,29 +106,7 @@ def cause_of(message: str) -> str:
 
 def _heater_alarm(cause: str) -> Alarm:
     detail = "Nothing confirms that it is at its safe value. Check it, and switch it off by hand."
-    return Alarm("alarm", _HEATER_ON, f"{detail} The cause: {cause}" if cause else detail)
-
-
-def _standing(events: list[Event], last: Status) -> list[Event]:
-    """The events that began a trouble which no later one has ended."""
-    troubles: dict[str, Event] = {}
-    for event in events:
-        subject = event.data.get("rule") or f"{event.data.get('device', '')}/{_topic(event)}"
-        if event.kind == "resume":  # a new runner takes over the trips, and finds the rest itself
-            troubles = {rule: e for rule, e in troubles.items() if rule in last.text.split("+")}
-        elif _is_relief(event):
-            troubles.pop(subject, None)
-        elif event.kind in _HEADLINES:
-            troubles[subject] = event
-    return list(troubles.values())
-
-
-def _topic(event: Event) -> str:
-    return "fault" if event.kind == "recovered" else event.kind
-
-
-def _is_relief(event: Event) -> bool:
-    return event.kind in ("clear", "recovered") or event.data.get("problem") in _RELIEFS
+    return Alarm("alarm", _HEATER_ON, f"{detail} The cause: {cause}" if cause else detail, HEATER)
 
 
 def _after_the_runner(run: Run, state: State) -> Iterator[Alarm]:
@@ -96,17 +121,17 @@ def _after_the_runner(run: Run, state: State) -> Iterator[Alarm]:
         yield Alarm("alarm", "It is not known how the run ended", "Its events are lost.")
     elif state.name == "silent":
         since = f" It was last heard on {clock(state.last_seen)}." if state.last_seen else ""
-        yield Alarm("alarm", "The runner has gone silent", reason + since + cure)
+        yield Alarm("alarm", _SILENT, reason + since + cure)
     elif state.name == "stopped":
-        yield Alarm("alarm", "The run has stopped", reason + cure)
+        yield Alarm("alarm", _STOPPED, reason + cure)
     elif state.name == "interrupted":
-        yield Alarm("warning", "The run was interrupted", reason + cure)
+        yield Alarm("warning", _INTERRUPTED, reason + cure)
     if backlog := run.backlog():
         headline = f"InfluxDB lacks {backlog:,} of the samples"
-        yield Alarm("warning", headline, f"`hil sync {folder}` sends them.")
+        yield Alarm("warning", headline, f"`hil sync {folder}` sends them.", _COPY)
     elif run.was_rejected():
         headline = "InfluxDB rejected some of the samples"
-        yield Alarm("warning", headline, f"`hil sync {folder}` tries again.")
+        yield Alarm("warning", headline, f"`hil sync {folder}` tries again.", _COPY)
 
 
 def _is_heater_safe(events: list[Event], state: State) -> bool:

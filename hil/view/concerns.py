@@ -14,7 +14,7 @@ _UNFIT = {  # by what a warning at the run's start is about
     "design": "The design was made for something else",
     "heater": "The heater cannot hold the operating point",
 }
-_HELD = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN
+_HELD = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN | Status.NO_RESPONSE
 _MOST_MISSING = 0.1  # of the samples; a standard error then grows by about 5%
 _FEWEST = 3  # samples, so that the first stray one of a young run is not a large share
 
@@ -24,11 +24,20 @@ class Alarm:
     level: Literal["alarm", "warning"]
     headline: str
     detail: str
+    subject: str = ""  # what it is about, where the headline can change or is shared
+
+    @property
+    def key(self) -> str:
+        """The same for as long as it is the same trouble."""
+        return self.subject or self.headline
+
+    def to_dict(self) -> dict[str, str]:
+        return {"level": self.level, "headline": self.headline, "detail": self.detail}
 
     @property
     def is_about_the_copy(self) -> bool:
-        """The journal has all that InfluxDB lacks, so such a warning does not taint a result."""
-        return self.headline.startswith("InfluxDB")
+        """The journal has all that InfluxDB or a message lacks, so it does not taint a result."""
+        return self.subject.endswith(("/influxdb", "/alerts"))
 
 
 def concerns(run: Run, traces: Traces) -> Iterator[Alarm]:
@@ -38,6 +47,7 @@ def concerns(run: Run, traces: Traces) -> Iterator[Alarm]:
         if told:
             yield Alarm("warning", headline, " ".join(dict.fromkeys(told)))
     yield from _held(traces)
+    yield from _driven(traces)
     yield from _discomfort(run, traces)
     yield from _clipping(run, traces)
     yield from _missing(traces)
@@ -52,9 +62,20 @@ def _is_excessive(run: Run, count: int, total: int) -> bool:
 def _held(traces: Traces) -> Iterator[Alarm]:
     """A rule that holds the heater just now has its own alarm, or is why the run has stopped."""
     held = traces.flags & _HELD != 0
-    if held.any() and not held[-1]:
+    if _has_let_go(held):
         detail = f"It was at its safe value for {held.sum():,} of {len(held):,} samples."
         yield Alarm("warning", "The heater had to be made safe", f"{detail} The events say why.")
+
+
+def _driven(traces: Traces) -> Iterator[Alarm]:
+    cold = traces.flags & Status.UNDER_TEMPERATURE != 0
+    if _has_let_go(cold):
+        detail = f"safety.min_room had the heater for {cold.sum():,} of {len(cold):,} samples."
+        yield Alarm("warning", "The room has been too cold", detail)
+
+
+def _has_let_go(active: np.ndarray) -> bool:
+    return bool((active[:-1] & ~active[1:]).any())
 
 
 def _discomfort(run: Run, traces: Traces) -> Iterator[Alarm]:

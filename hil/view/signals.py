@@ -9,9 +9,9 @@ from hil.config import Config
 from hil.journal import RunInfo, Samples, Status
 
 _GAP = Status.GAP | Status.DAMAGED
-_SAFETY = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN
+_SAFETY = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN | Status.UNDER_TEMPERATURE
 _MARKS = {"fault": ~(_GAP | _SAFETY), "gap": _GAP, "safety": _SAFETY}
-MARK_LABELS = {"fault": "fault or late sample", "gap": "gap", "safety": "heater made safe"}
+MARK_LABELS = {"fault": "fault or late sample", "gap": "gap", "safety": "safety rule or guardian"}
 _NO_LIMIT = 1e20  # `hil simulate` writes a vast number for a limit that the file does not have
 _LEAST_SHARE = 0.12  # of an axis that a far limit must leave to the signal
 
@@ -37,6 +37,8 @@ def signals_of(config: Config) -> list[Signal]:
         room["comfort min"], room["comfort max"] = config.design.comfort
     if config.safety:
         room["safety limit"] = config.safety.max_room
+        if config.safety.min_room is not None:
+            room["safety minimum"] = config.safety.min_room
     if config.heater and "input" in config.operating_point:
         heater = {"min": config.heater.min, "max": config.heater.max}
     given: dict[str, dict[str, float]] = {"room": room, "input": heater}

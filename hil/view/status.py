@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import asdict
 from typing import Any
 
 from hil.errors import InputError
@@ -45,7 +44,7 @@ class Monitor:
             "reason": state.reason,
             "exit_status": state.exit_status,
             "last_seen": state.last_seen,
-            "alarms": [asdict(alarm) for alarm in alarms(run, state, traces)],
+            "alarms": [alarm.to_dict() for alarm in alarms(run, state, traces)],
             "damage": run.damage(),
             "start": run.start,
             "sample_time": run.sample_time,

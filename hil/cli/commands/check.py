@@ -14,7 +14,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "problem": "red"}
     help='How long to listen to MQTT sensors, such as "1 h". [20 s, or until each has a verdict]',
 )
 def command(config: Path, listen: str | None) -> None:
-    """Test the sensors, the heater and InfluxDB. It leaves the heater off."""
+    """Test the sensors, the heater, InfluxDB and the alarms. It leaves the heater off."""
     from hil.data.experiment_file import load_config
     from hil.durations import parse_duration
     from hil.errors import RigError

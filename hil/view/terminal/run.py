@@ -23,8 +23,11 @@ from hil.view.terminal.text import say, wrapped
 _CLOCK = 17  # columns that an event's time takes
 _REFRESH = 0.5  # seconds
 _LOG_EVERY = 60.0  # seconds at least between lines of progress, where there is no terminal
-_DRY_RUN_EVENTS = ("warning", "trip", "clear", "disk", "influxdb", "look")
-_COLOURS = {"warning": "yellow", "fault": "yellow", "trip": "red", "guardian": "red", "disk": "red"}
+_DRY_RUN_EVENTS = ("warning", "trip", "alarm", "clear", "disk", "influxdb", "look")
+_COLOURS = {
+    **dict.fromkeys(("warning", "fault", "alerts"), "yellow"),
+    **dict.fromkeys(("trip", "alarm", "guardian", "disk"), "red"),
+}
 
 
 @contextmanager

@@ -26,7 +26,7 @@ def test_the_signals_have_units_marks_and_the_simulated_room(tmp_path):
     assert np.nanstd(misses) == pytest.approx(0.1, rel=0.15)  # the sensor's noise
     shades = {each.get_label(): each.get_paths()[0].vertices[:, 0] for each in room.collections}
     assert (shades["gap"].min(), shades["gap"].max()) == pytest.approx((2, 3))
-    assert shades["heater made safe"].min() == pytest.approx(5)
+    assert shades["safety rule or guardian"].min() == pytest.approx(5)
 
 
 def test_a_bode_plot_agrees_with_the_closed_form():
