@@ -32,6 +32,7 @@ _HOMES = {
     "fit_model": "hil.analysis.fitting",
     "validate_fit": "hil.run.onoff",
     "validation_result": "hil.analysis.onoff.result",
+    "run_controller": "hil.run.control",
     "write_report": "hil.view.report",
 }
 __all__ = sorted(_HOMES)

@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+from hil.analysis.holding import lately
 from hil.errors import InputError
 from hil.journal import RunInfo
 from hil.notation import Z95
@@ -31,8 +32,10 @@ def try_fit(run: RunInfo) -> "Fit | str":
 def estimates(run: RunInfo) -> dict[str, Any]:
     """Plain data. `problem` says why there are no `parameters`, if there are none.
 
-    A validation run has its `validation` instead.
+    A validation run has its `validation` instead, and a controller its `holding`.
     """
+    if run.is_controller:
+        return no_estimates(None) | {"holding": lately(run)}
     if run.design.method == "validation":
         from hil.analysis.onoff.result import validation_result
 
@@ -52,6 +55,7 @@ def estimates(run: RunInfo) -> dict[str, Any]:
         "success_probability": float(summary["success_probability"]),
         "warnings": summary["warnings"],
         "validation": None,
+        "holding": None,
     }
 
 
@@ -63,6 +67,7 @@ def no_estimates(problem: str | None) -> dict[str, Any]:
         "success_probability": None,
         "warnings": [],
         "validation": None,
+        "holding": None,
     }
 
 

@@ -45,6 +45,6 @@ def fit_model(
     fit = fit_record(
         run.record(), model, orders=orders, delays=delays, offset=offset, config=config
     )
-    if run.design.law.feedback:
+    if run.is_controller or run.design.law.feedback:
         fit = unbiased(fit, model or (config or run.config).prior)
     return replace(fit, operating_point=run.operating_point)

@@ -15,19 +15,24 @@ if TYPE_CHECKING:
 
 
 def confirm_start(config: "Config", design: "Design", warnings: list[str]) -> None:
-    """Ask before a live run, if there is somebody to ask."""
     from hil.durations import format_duration
+
+    point = config.operating_point
+    duration = config.goal.samples * config.sample_time + float(point.get("settle", 0))
+    level = f"{point['input']:g} ± {design.input_power**0.5:.3g} (RMS)"
+    ask_to_start(config, f"for {format_duration(duration)}, at {level}", warnings)
+
+
+def ask_to_start(config: "Config", how: str, warnings: list[str]) -> None:
+    """Ask before a live run, if there is somebody to ask."""
     from hil.view.terminal.text import say
 
-    if not (sys.stdin and sys.stdin.isatty() and config.heater and config.safety):
+    if not (sys.stdin and sys.stdin.isatty() and (heater := config.heater) and config.safety):
         return
-    heater, point = config.heater, config.operating_point
     lowest = config.safety.min_room
-    duration = config.goal.samples * config.sample_time + float(point.get("settle", 0))
     for line in (
         *(f"Warning: {warning}" for warning in warnings),
-        f"This drives the heater on {heater.place} for {format_duration(duration)}, at "
-        f"{point['input']:g} ± {design.input_power**0.5:.3g} (RMS) and within {heater.min:g} to "
+        f"This drives the heater on {heater.place} {how} and within {heater.min:g} to "
         f"{heater.max:g}.",
         f"Above {config.safety.max_room:g} in the room it goes to {heater.safe:g}. Software does "
         "not replace a thermal cut-out.",

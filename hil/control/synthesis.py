@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.control.stuck import StuckWatch
 from hil.control.thermostat import Path, Section, Settings
-from hil.control.tuning import tune_feedback
+from hil.control.tuning import FITTED, tune_feedback
 from hil.model import Filter, Model
 from hil.model.lags import Lags, lag
 
@@ -32,7 +32,7 @@ def thermostat_settings(
 
     `levels` has each disturbance's usual value, in the order in which the readings will come.
     """
-    plant, trim = model.plant, tune_feedback(model, limits)
+    plant, trim = model.plant, tune_feedback(model, limits, doubt=FITTED)
     unheated = offset + sum(plant.paths[name].static_gain * at for name, at in levels.items())
     return Settings(
         sample_time=model.sample_time,

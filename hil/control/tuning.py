@@ -12,8 +12,10 @@ from hil.errors import InputError
 from hil.model import Filter, Model
 
 _UNLIMITED = (-math.inf, math.inf)
-_HEAT_LOSSES = (0.7, 1.3)  # the true one over the prior's
-_TIME_FACTORS = (1 / 3, 1.0, 3.0)  # the same for every time constant
+# How far off a model may be: the true heat loss over its own, and the same for every time constant.
+Doubt = tuple[Sequence[float], Sequence[float]]
+ROUGH_PRIOR: Doubt = (0.7, 1.3), (1 / 3, 1.0, 3.0)
+FITTED: Doubt = (0.8, 1.25), (1 / 2, 1.0, 2.0)  # a week fixes the heat loss better than the lags
 _RADIATOR_LAG = 1800.0  # seconds that the prior may have left out
 _LAG_SHARE = 0.25  # of the slowest time constant, which caps that lag on a bench rig
 _PEAK = 2.0  # of |1/(1 + G C)|: a gain margin of 2 and a phase margin of 29° in the worst room
@@ -32,6 +34,7 @@ def tune_feedback(
     input_limits: tuple[float, float] = _UNLIMITED,
     room_limits: tuple[float, float] = _UNLIMITED,
     others: Sequence[Model] = (),
+    doubt: Doubt = ROUGH_PRIOR,
 ) -> Feedback:
     """The PI with the most integral action that is stable and calm in each of the rooms.
 
@@ -51,7 +54,7 @@ def tune_feedback(
 
     grid = np.geomspace(1e-3 / (slowest + len(gain.num)), math.pi, 250)
     listed = [other.plant.input.response(grid) for other in others]
-    rooms = np.vstack([_rooms(gain, lag, grid), *listed])
+    rooms = np.vstack([_rooms(gain, lag, grid, doubt), *listed])
     resets = np.geomspace(min(1 / (_INTEGRAL_LAGS * lag), 1), 1 / (30 * slowest), 30)
     best = Feedback(0.0, 0.0, smoothing)
     for size in math.copysign(most, gain.static_gain) * 0.85 ** np.arange(60):
@@ -70,7 +73,7 @@ def tune_feedback(
     return best.within(input_limits, room_limits)
 
 
-def _rooms(gain: Filter, lag: float, grid: np.ndarray) -> np.ndarray:
+def _rooms(gain: Filter, lag: float, grid: np.ndarray, doubt: Doubt) -> np.ndarray:
     """G on the grid, a row for each corner. The loop reads before it acts, so G has a delay."""
     shift = np.exp(-1j * grid)
 
@@ -85,7 +88,7 @@ def _rooms(gain: Filter, lag: float, grid: np.ndarray) -> np.ndarray:
     return np.array(
         [
             steady / loss * factors(gain.zeros, slower) / factors(gain.poles, slower) * radiator
-            for loss, slower, radiator in itertools.product(_HEAT_LOSSES, _TIME_FACTORS, radiators)
+            for loss, slower, radiator in itertools.product(*doubt, radiators)
         ]
     )
 

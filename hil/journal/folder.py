@@ -38,20 +38,20 @@ def require_free(folder: Path) -> None:
 
 
 def describe(
-    config: Config, design: Design, seed: int, simulated: bool, max_samples: int
+    config: Config, design: Design | None, seed: int, simulated: bool, max_samples: int | None
 ) -> dict[str, Any]:
-    """The header of a new run."""
+    """The header of a new run. A controller's has no design, and may have no end."""
     return {
         "id": time.strftime("%Y%m%d-%H%M%S-", time.gmtime()) + secrets.token_hex(3),
         "seed": seed,
         "simulated": simulated,
         "sample_time": config.sample_time,
         "disturbances": list(config.disturbances),
-        "planned_samples": config.goal.samples,
+        "planned_samples": config.goal.samples if design else max_samples,
         "max_samples": max_samples,
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "config": config.to_tables(),
-        "design": design.to_dict(),
+        **({"design": design.to_dict()} if design else {}),
     }
 
 
@@ -71,10 +71,11 @@ def claim(folder: Path) -> BinaryIO:
 
 
 def create(folder: Path, header: dict[str, Any]) -> None:
-    """Start a journal in a claimed folder. The samples' room is taken now, while there is some."""
+    """Start a journal in a claimed folder. An experiment takes its room at once."""
     require_free(folder)
     text = document_text("run", _version(header), header)
-    size = SampleFile(folder, header["disturbances"]).row_size * header["max_samples"]
+    rows = 0 if "controller" in header else header["max_samples"]
+    size = SampleFile(folder, header["disturbances"]).row_size * rows
     try:
         with (folder / SAMPLES).open("xb") as file:
             for done in range(0, size, 1 << 20):
@@ -99,11 +100,13 @@ def create(folder: Path, header: dict[str, Any]) -> None:
 def _version(header: dict[str, Any]) -> int:
     """An older hil would resume without the feedback, take the file's model for the truth, or
     take a held reading for a fresh one."""
+    if "controller" in header:
+        return VERSION
     is_foreign = header.get("plant", {}).get("kind", "model") != "model"
     is_held = any("mqtt" in each for each in header["config"].get("sensors", {}).values())
     if header["config"].get("safety", {}).get("min_room") is not None:  # whose statuses it lacks
-        return VERSION
-    return VERSION if is_foreign or is_held or "feedback" in header["design"]["law"] else 1
+        return 2
+    return 2 if is_foreign or is_held or "feedback" in header["design"]["law"] else 1
 
 
 def heartbeat(within: float) -> bytes:

@@ -18,11 +18,15 @@ from hil.record import Record
 
 if TYPE_CHECKING:
     from hil.config import Config
+    from hil.control.thermostat import Settings
     from hil.design.design import Design
     from hil.model import Model
 
 HEADER = "run.json"
-VERSION = 2  # added feedback, foreign plants and readings' ages. Other runs are stored as 1
+VERSION = 3  # 2 added feedback, foreign plants and readings' ages, and 3 added controllers
+NO_END = 10**12  # samples, which stand for a count that the header leaves open
+RECENT = 30 * 86400.0  # seconds of a controller's record that are fitted, drawn and checked
+_MOST_RECENT = 260_000  # samples: those 30 days at 10 s
 _CURE = "Restore it from a copy."
 _KEYS: dict[str, Callable[[Any], bool]] = {
     "id": lambda text: is_text(text) and bool(re.fullmatch(r"[\w-]{1,100}", text, re.ASCII)),
@@ -52,10 +56,18 @@ class RunInfo(ABC):
 
     def __init__(self, header: dict[str, Any], source: str) -> None:
         """`source` names the header's place, for a message."""
-        for key, is_sound in _KEYS.items():
+        self.is_controller = "controller" in header
+        # A controller stands where an experiment has its design, and may have no end.
+        self.is_endless = self.is_controller and header.get("max_samples", 0) is None
+        checks = {
+            "controller" if self.is_controller and key == "design" else key: is_sound
+            for key, is_sound in _KEYS.items()
+            if not (self.is_endless and key.endswith("_samples"))
+        }
+        for key, is_sound in checks.items():
             if not is_sound(header.get(key)):
                 raise InputError(f"{source} is damaged: '{key}' is missing or wrong. {_CURE}")
-        if not is_moment(2 * header["sample_time"] * header["max_samples"]):
+        if not is_moment(2 * header["sample_time"] * (header["max_samples"] or 1)):
             raise InputError(f"{source} is damaged: the run would take centuries. {_CURE}")
         self.header, self._source = header, source
         self.id: str = header["id"]
@@ -64,11 +76,11 @@ class RunInfo(ABC):
         self.versions: dict[str, str] = header["versions"]
         self.sample_time: float = header["sample_time"]
         self.disturbances: list[str] = header["disturbances"]
-        self.planned_samples: int = header["planned_samples"]
-        self.max_samples: int = header["max_samples"]  # the plan, or a cap above it
+        self.planned_samples: int = NO_END if self.is_endless else header["planned_samples"]
+        self.max_samples: int = header["max_samples"] or NO_END  # the plan, or a cap above it
         self.until_confident: bool = header.get("until_confident") is True
 
-    # These two import late, because the process that feeds InfluxDB is smaller without them.
+    # These three import late, because the process that feeds InfluxDB is smaller without them.
     @cached_property
     def config(self) -> "Config":
         from hil.config import parse_config
@@ -80,10 +92,24 @@ class RunInfo(ABC):
     def design(self) -> "Design":
         from hil.design.design import Design
 
+        if self.is_controller:
+            raise InputError(f"The run {self.id} is a controller's, and not an experiment.")
         with reading(self._source, _CURE):
             design = Design.from_dict(self.header["design"])
             self._matching(design.config)
         return design
+
+    @cached_property
+    def controller(self) -> "Settings":
+        from hil.control.synthesis import from_dict
+
+        if not self.is_controller:
+            raise InputError(f"The run {self.id} is an experiment, and not a controller's.")
+        with reading(self._source, _CURE):
+            settings = from_dict(self.header["controller"])
+            if [path.name for path in settings.paths] != self.disturbances:
+                raise ValueError("it gives two lists of disturbances")
+        return settings
 
     @property
     def plant(self) -> str | None:
@@ -117,8 +143,18 @@ class RunInfo(ABC):
         """
 
     @abstractmethod
-    def samples(self) -> Samples:
-        """Every sample so far."""
+    def count(self) -> int:
+        """The number of samples so far."""
+
+    @abstractmethod
+    def samples(self, first: int = 0, stop: int | None = None) -> Samples:
+        """The samples so far from number `first` on, and before `stop`."""
+
+    def first_recent(self) -> int:
+        """Where the part begins that readers hold in memory. For an experiment that is all."""
+        if not self.is_controller:
+            return 0
+        return max(self.count() - min(round(RECENT / self.sample_time), _MOST_RECENT), 0)
 
     def damage(self) -> list[str]:
         """What is lost, and then how much is left, in sentences. A sound run has none."""
@@ -126,7 +162,7 @@ class RunInfo(ABC):
 
     def record(self) -> Record:
         """The signals for a fit. The input is the heater's mean output over each step."""
-        samples = self.samples()
+        samples = self.samples(first := self.first_recent())
         counts = Counter(status for status in samples.status if status != "ok")
         marked = f"Of {len(samples)} samples, these are marked: {tally(counts)}."
         notes: tuple[str, ...] = (marked,) if counts else ()
@@ -135,6 +171,8 @@ class RunInfo(ABC):
                 f"Some readings of {' and '.join(held)} were held from an earlier report. Each "
                 "report counts once, at its own time, and lines join those of the weather.",
             )
+        if first:
+            notes += (f"Only the last {len(samples):,} of the controller's samples are used.",)
         if damage := self.damage():
             notes = (" ".join(["The run is damaged.", *damage]), *notes)
         # A runner's first command jumps from the safe value, and would outweigh the whole record.
@@ -145,7 +183,7 @@ class RunInfo(ABC):
             self.sample_time,
             np.where(doubtful, np.nan, samples.input_mean),
             *samples.measured(),
-            self.start,
+            None if self.start is None else self.start + first * self.sample_time,
             units={name: self.config.unit(name) for name in ("input", "room", *self.disturbances)},
             notes=notes,
         )

@@ -51,11 +51,9 @@ class Run(RunInfo):
         return self._started().get("operating_point", {})
 
     def count(self) -> int:
-        """The number of samples so far."""
         return self._file.count()
 
     def samples(self, first: int = 0, stop: int | None = None) -> Samples:
-        """The samples so far from number `first` on, and before `stop`."""
         count = self.count()
         stop = count if stop is None else min(stop, count)
         start = math.nan if self.start is None else self.start
@@ -71,9 +69,11 @@ class Run(RunInfo):
         room, used = self._file.extent()
         count = self.count()
         spoilt = self._spoilt(count)
-        rows = damage.lost_samples(count, taken, spoilt, room, used, self.max_samples)
+        made_for = 0 if self.is_controller else self.max_samples  # a controller's file grows
+        rows = damage.lost_samples(count, taken, spoilt, room, used, made_for)
         found = [*rows, *damage.lost_events(self.events(), self._log.unreadable, count)]
-        left = damage.what_is_left(count - spoilt, count, taken, self.planned_samples, bool(rows))
+        planned = count if self.is_endless else self.planned_samples
+        left = damage.what_is_left(count - spoilt, count, taken, planned, bool(rows))
         return [*found, left] if found else []
 
     def state(self) -> State:
@@ -109,9 +109,9 @@ class Run(RunInfo):
         return next((p for p in problems if p in ("rejected", "synced")), None) == "rejected"
 
     def _spoilt(self, count: int) -> int:
-        """The rows before `count` that fail their checksum. Each is read once."""
+        """The recent rows before `count` that fail their checksum. Each is read once."""
         checked, spoilt = self._checked if self._checked[0] <= count else (0, 0)
-        for first in range(checked, count, _BATCH):
+        for first in range(max(checked, self.first_recent()), count, _BATCH):
             flags = self._file.read(first, min(first + _BATCH, count), 0, 0).flags
             spoilt += int(np.count_nonzero(flags & Status.DAMAGED))
         self._checked = count, spoilt

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,14 @@ class Samples:
 
     def __len__(self) -> int:
         return len(self.number)
+
+    def part(self, first: int, stop: int | None) -> "Samples":
+        def cut(each: Any) -> Any:
+            return (
+                {n: cut(v) for n, v in each.items()} if isinstance(each, dict) else each[first:stop]
+            )
+
+        return Samples(**cut(vars(self)))
 
     @property
     def status(self) -> list[str]:

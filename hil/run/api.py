@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hil.alerts.settings import flaws, require_alerts
 from hil.config import Config
@@ -14,7 +14,8 @@ from hil.journal import Event, Run, State, folder, open_run
 from hil.run.clock import RealClock, mark
 from hil.run.connection import connect, connect_simulated, try_devices
 from hil.run.experiment import Experiment
-from hil.run.loop import StopRule
+from hil.run.loop import StopRule, Task
+from hil.run.regulation import Regulation
 from hil.run.requirements import require_ports, require_rig, require_runnable, require_sound_times
 from hil.run.review import Caution, review_design, review_operating_point
 from hil.run.session import MAY_BE_ON, Watcher, conduct
@@ -23,6 +24,8 @@ from hil.run.stopping import cap_warning
 
 if TYPE_CHECKING:
     from simulators.plant import Plant
+
+TRIAL_SEED = 1000  # of a dry run that tries a fit, which has seen the weather and noise of seed 0
 
 
 class RunEnded(HilError):
@@ -70,9 +73,8 @@ def run_experiment(
     out, planned = Path(out), config.goal.samples
     if samples is None:
         samples = min(2 * planned, MAX_SAMPLES) if until_confident else planned
-    seed = _checked_seed(seed, dry_run)
-    if plant is not None and not dry_run:
-        raise InputError("A plant stands behind simulated devices only. Add dry_run=True.")
+    seed = checked_seed(seed, dry_run)
+    require_plant_is_dry(plant, dry_run)
     if not dry_run:
         require_rig(config)
     require_runnable(config, samples)
@@ -91,11 +93,25 @@ def run_experiment(
         confirm(design, [caution.text for caution in cautions])
     header = folder.describe(config, design, seed, dry_run, samples)
     header["until_confident"] = until_confident
-    if dry_run:
+    return start_run(config, out, header, plant, cautions, stop, watch)
+
+
+def start_run(
+    config: Config,
+    out: Path,
+    header: dict[str, Any],
+    plant: "Plant | None",
+    cautions: list[Caution],
+    stop: StopRule | None = None,
+    watch: Watcher | None = None,
+) -> Run:
+    """Try the devices, make the journal with this header, and conduct the run to its end."""
+    if dry_run := header["simulated"]:
         from hil.run.plants import describe_plant  # a live runner does without the simulators
 
         header["plant"] = describe_plant(config, plant)
-        devices = connect_simulated(config, plant, settling_steps(config) + samples, seed)
+        steps = settling_steps(config) + header["max_samples"]
+        devices = connect_simulated(config, plant, steps, header["seed"])
     else:
         devices = connect(config, RealClock())
     with devices as connection:
@@ -106,7 +122,7 @@ def run_experiment(
             run, now = open_run(out), connection.time
             opening = [Event(now, "note", note) for note in notes]
             opening += [caution.event(now) for caution in cautions]
-            return _finished(run, conduct(run, Experiment(run), connection, opening, stop, watch))
+            return _finished(run, conduct(run, _task(run), connection, opening, stop, watch))
 
 
 def resume_run(
@@ -129,15 +145,24 @@ def resume_run(
         opening = [Event(now, "resume", message, {"clock": mark(clock)})]
         opening += [Event(now, "warning", sentence) for sentence in (*run.damage(), *flaws())]
         with connect(run.config, clock) as connection:
-            return _finished(run, conduct(run, Experiment(run), connection, opening, stop, watch))
+            return _finished(run, conduct(run, _task(run), connection, opening, stop, watch))
 
 
-def _checked_seed(seed: int | None, dry_run: bool) -> int:
+def require_plant_is_dry(plant: "Plant | None", dry_run: bool) -> None:
+    if plant is not None and not dry_run:
+        raise InputError("A plant stands behind simulated devices only. Add dry_run=True.")
+
+
+def checked_seed(seed: int | None, dry_run: bool) -> int:
     if seed is None:
         return 0 if dry_run else secrets.randbits(32)
     if not 0 <= seed < 2**32:
         raise InputError(f"The seed must lie between 0 and {2**32 - 1}.")
     return seed
+
+
+def _task(run: Run) -> Task:
+    return Regulation(run) if run.is_controller else Experiment(run)
 
 
 def _finished(run: Run, state: State) -> Run:

@@ -1,6 +1,6 @@
 """What an experiment gives the loop: the controllers that carry out its design."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from hil.control.law import ControlLaw, LawController
@@ -10,6 +10,8 @@ from hil.journal import Run
 
 class Experiment:
     """A `Task`. Feedback keeps to the heater and the band of the run's file, not the design's."""
+
+    memory: int | None = None  # r and the schedule count from sample 0
 
     def __init__(self, run: Run) -> None:
         self._run, self._config, self._law = run, run.config, run.design.law
@@ -22,6 +24,9 @@ class Experiment:
         """Feedback goes on from the input that held the room, so that its start is no jolt."""
         trim = held - levels["input"] if self._law.feedback and held is not None else 0.0
         return self._stepping(self._law, levels, trim, self._run.max_samples)
+
+    def report(self, log: Callable[..., None]) -> None:
+        """The loop's own events tell all."""
 
     def _stepping(
         self, law: ControlLaw, levels: Mapping[str, float], trim: float, samples: int

@@ -26,6 +26,8 @@ _SET_UP = 30.0  # seconds that making a controller may take: a long r is drawn a
 class Task(Protocol):
     """What a kind of run gives the loop. `levels` is the operating point."""
 
+    memory: int | None  # the last samples that bring a new controller to the old one's state
+
     def settling(self, levels: Mapping[str, float], steps: int) -> Controller:
         """For the steps before sample 0, which are not recorded. `levels` has no measured one."""
 
@@ -34,6 +36,9 @@ class Task(Protocol):
 
         A resumed run asks again with the same values, and steps the controller through its journal.
         """
+
+    def report(self, log: Callable[..., None]) -> None:
+        """After each sample, journal whatever has changed in the controller. `log` is the rig's."""
 
 
 class Loop:
@@ -64,13 +69,15 @@ class Loop:
             self._skip_gap(grid, rig)
         while self._next < limit and not reason:
             self._sample(grid, rig)
+            self._task.report(rig.log)
             reason = stop(self._next) if stop else None
         if connection.plays_last_step:
             grid.wait_for(self._next)
         return reason or f"The run has reached its {limit} samples."
 
     def _replay(self) -> None:
-        for first in range(0, self._next, _BATCH):
+        oldest = max(self._next - (self._task.memory or self._next), 0)
+        for first in range(oldest, self._next, _BATCH):
             samples = self._run.samples(first, first + _BATCH)
             signals = {"room": samples.room, **samples.disturbances}
             for applied, *row in np.column_stack([samples.input, *signals.values()]).tolist():
@@ -87,9 +94,12 @@ class Loop:
         if not settling_steps(config):
             grid.origin = rig.clock.now()
         about = ", ".join(f"{name} {value:g}" for name, value in levels.items())
+        message = f"The experiment starts, about {about}."
+        if self._run.is_controller:
+            message = f"Control starts, with a set point of {self._run.controller.setpoint:g}."
         rig.log(
             "start",
-            f"The experiment starts, about {about}.",
+            message,
             start=rig.clock.epoch + grid.origin,
             operating_point=levels,
             clock=mark(rig.clock),

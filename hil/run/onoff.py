@@ -1,11 +1,11 @@
 """Running a fitted filter on the rig or the simulator, through the loop of every other run."""
 
-import math
 import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hil.analysis.controller import config_for, require_same_step
 from hil.analysis.onoff.plan import validation_design
 from hil.config import Config, parse_config
 from hil.config.experiment import MAX_SAMPLES
@@ -13,14 +13,13 @@ from hil.design.design import Design
 from hil.errors import InputError
 from hil.fit.result import Fit, load_fit
 from hil.journal import Run
-from hil.run.api import run_experiment
+from hil.run.api import TRIAL_SEED, run_experiment
 from hil.run.session import Watcher
 
 if TYPE_CHECKING:
     from simulators.plant import Plant
 
 _LEAST_SAMPLES = 10
-_DRY_SEED = 1000  # not an experiment's 0, whose weather and noise the fit has already seen
 
 
 def validate_fit(
@@ -43,13 +42,14 @@ def validate_fit(
     feedback holds the room under the blocks. The rest is as for `run_experiment`.
     """
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
-    config = _config_for(fit, config)
+    config = config_for(fit, config)
+    require_same_step(fit, config)
     if samples is not None:
         if not _LEAST_SAMPLES <= samples <= MAX_SAMPLES:
             raise InputError(f"A validation takes {_LEAST_SAMPLES} to {MAX_SAMPLES} samples.")
         config = config.with_goal(samples=samples)
     if seed is None:
-        seed = _DRY_SEED if dry_run else secrets.randbits(32)
+        seed = TRIAL_SEED if dry_run else secrets.randbits(32)
     design = validation_design(_believing(fit, config), fit.filters, abs(seed), block)
     return run_experiment(
         config,
@@ -61,25 +61,6 @@ def validate_fit(
         confirm=confirm,
         watch=watch,
     )
-
-
-def _config_for(fit: Fit, given: Config | None) -> Config:
-    if (config := given or fit.config) is None:
-        raise InputError(
-            "This fit was made from a data file, so it knows no rig. Name the experiment file "
-            "with --config."
-        )
-    if set(fit.filters) != set(config.disturbances):
-        raise InputError(
-            f"The fit has the disturbances {', '.join(fit.filters) or '(none)'}, and the "
-            f"experiment file has {', '.join(config.disturbances)}. Fit again with those."
-        )
-    if not math.isclose(fit.model.sample_time, config.sample_time, rel_tol=1e-6):
-        raise InputError(
-            f"The fit's filter is for a sample time of {fit.model.sample_time:g} s, and the "
-            f"experiment file has {config.sample_time:g} s. Fit again with `hil fit --config FILE`."
-        )
-    return config
 
 
 def _believing(fit: Fit, config: Config) -> Config:

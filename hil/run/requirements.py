@@ -42,14 +42,17 @@ def require_ports(config: Config) -> None:
             )
 
 
-def require_runnable(config: Config, samples: int) -> None:
+def require_causal(config: Config) -> None:
     if config.prior.plant.input.num[0] or config.simulated_model.plant.input.num[0]:
         raise InputError(
             "model.input has no delay, but each sample reads the room before it sends the command, "
             "so the room cannot answer until the next one. Put a 0 first in its num."
         )
-    if config.safety and config.safety.min_room is not None:
-        _require_heat(config)
+
+
+def require_runnable(config: Config, samples: int) -> None:
+    require_causal(config)
+    require_heat(config)
     if not config.goal.samples <= samples <= MAX_SAMPLES:
         raise InputError(
             f"The cap on the samples must lie between goal.samples, {config.goal.samples}, and "
@@ -57,14 +60,20 @@ def require_runnable(config: Config, samples: int) -> None:
         )
     if settling_steps(config) > MAX_SAMPLES:
         raise InputError(f"operating_point.settle is over {MAX_SAMPLES} samples. Shorten it.")
+    require_length(config, samples)
+
+
+def require_length(config: Config, samples: int) -> None:
     if (duration := (samples + settling_steps(config)) * config.sample_time) > _LONGEST:
         raise InputError(
             f"The run would take {format_duration(duration)}, and the limit is 50 years. Check "
-            "sample_time and goal.samples."
+            "sample_time and the number of samples."
         )
 
 
-def _require_heat(config: Config) -> None:
+def require_heat(config: Config) -> None:
+    if not config.safety or config.safety.min_room is None:
+        return
     if config.heater is None or "input" not in config.operating_point:
         raise InputError(
             "safety.min_room drives the heater at its max. Add [heater] with min and max, and "

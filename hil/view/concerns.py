@@ -85,7 +85,8 @@ def _discomfort(run: Run, traces: Traces) -> Iterator[Alarm]:
     room, heater = traces.values["room"][known], traces.values["input"][known]
     outside = (room < band[0]) | (room > band[1])
     # Feedback that has switched the heater off can do no more against the sun.
-    least = run.config.heater.min if run.config.heater and run.design.law.feedback else -np.inf
+    is_held = run.is_controller or run.design.law.feedback
+    least = run.config.heater.min if run.config.heater and is_held else -np.inf
     unheated = (room > band[1]) & (heater <= least)
     if _is_excessive(run, int(np.count_nonzero(outside & ~unheated)), len(room)):
         unit = run.config.unit("room")
@@ -100,6 +101,8 @@ def _discomfort(run: Run, traces: Traces) -> Iterator[Alarm]:
 
 def _clipping(run: Run, traces: Traces) -> Iterator[Alarm]:
     # Under feedback it is usual for the heater to rest at its least.
+    if run.is_controller:  # it asks for nothing beyond the range
+        return
     if not (clipped := traces.clipped_high if run.design.law.feedback else traces.clipped):
         return
     active = np.isfinite(traces.values["input"])

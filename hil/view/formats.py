@@ -36,6 +36,8 @@ def reading(value: float | None, unit: str) -> str:
 
 def progress(status: dict[str, Any]) -> str:
     count, planned, left = status["samples"], status["planned_samples"], status["time_left"]
+    if planned is None:
+        return f"{count:,} samples in {format_duration(count * status['sample_time'])}, with no end"
     text = f"{count:,} of {planned:,} samples ({100 * count // planned}%)"
     if status["state"] == "running" and status["start"] is None and not count:
         text = f"settling, {text}"

@@ -51,8 +51,10 @@ def signals_of(config: Config) -> list[Signal]:
 
 def setpoints(run: RunInfo, weather: Mapping[str, np.ndarray]) -> np.ndarray | None:
     """What the feedback aimed at, from sample 0 on. None without feedback, or without a start."""
-    levels, law = run.operating_point, run.design.law
     count = len(weather[run.disturbances[0]])
+    if run.is_controller:
+        return np.full(count, run.controller.setpoint)
+    levels, law = run.operating_point, run.design.law
     if not (count and law.feedback and {"room", *run.disturbances} <= levels.keys()):
         return None
     held = {}

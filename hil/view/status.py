@@ -48,9 +48,10 @@ class Monitor:
             "damage": run.damage(),
             "start": run.start,
             "sample_time": run.sample_time,
-            "samples": len(traces),
-            "planned_samples": run.planned_samples,
-            "max_samples": run.max_samples,
+            "samples": traces.count,
+            "planned_samples": run.header["planned_samples"],
+            "max_samples": run.header["max_samples"],
+            "setpoint": run.controller.setpoint if run.is_controller else None,
             "until_confident": run.until_confident,
             "time_left": self._time_left() if state.name == "running" else None,
             "latest": self._latest(last),
@@ -67,7 +68,7 @@ class Monitor:
         }
 
     def _latest(self, status: Status) -> dict[str, Any] | None:
-        if not (count := len(self.traces)):
+        if not (count := self.traces.count):
             return None
         start = self.run.start
         values = {name: float(each[-1]) for name, each in self.traces.values.items()}
@@ -80,12 +81,12 @@ class Monitor:
     def _time_left(self) -> float | None:
         """To the plan's end, or past that to the cap. A dry run does not keep real time."""
         run, now = self.run, time.time()
-        if run.simulated:
+        if run.simulated or run.is_endless:
             return None
         if (start := run.start) is None:
             began = [event.time for event in run.events() if event.kind in ("note", "resume")]
             start = max(began, default=now) + float(run.config.operating_point.get("settle", 0))
-        count = len(self.traces)
+        count = self.traces.count
         end = run.planned_samples if count < run.planned_samples else run.max_samples
         if run.start is None:
             return max(start - now, 0) + (end - 1) * run.sample_time

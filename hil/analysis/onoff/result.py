@@ -76,7 +76,7 @@ def validation_result(run: RunInfo | str | Path) -> Validation:
     """The result of a validation run, or of its folder, from the samples that it has so far."""
     if not isinstance(run, RunInfo):
         run = open_run(run)
-    if run.design.method != METHOD:
+    if run.is_controller or run.design.method != METHOD:
         raise InputError(
             f"The run {run.id} is an experiment, not a validation. Save its fit with "
             "`hil fit DIR -o fit.json`, and give that to `hil validate`."

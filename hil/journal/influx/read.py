@@ -1,6 +1,7 @@
 """Reading a run back from InfluxDB alone."""
 
 import re
+import time
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -23,6 +24,9 @@ class StoredRun(RunInfo):
 
     def __init__(self, header: dict[str, Any], source: Bucket) -> None:
         super().__init__(header, f"InfluxDB's header of {header['id']}")
+        if self.is_endless:  # it cannot have more samples than were due; a day is for the clocks
+            due = (time.time() + 86400 - header["start"]) / self.sample_time
+            header = header | {"max_samples": max(int(due), 1)}
         self._samples = _read_samples(source, header)
 
     @property
@@ -33,8 +37,11 @@ class StoredRun(RunInfo):
     def operating_point(self) -> dict[str, float]:
         return self.header["operating_point"]
 
-    def samples(self) -> Samples:
-        return self._samples
+    def count(self) -> int:
+        return len(self._samples)
+
+    def samples(self, first: int = 0, stop: int | None = None) -> Samples:
+        return self._samples.part(max(first, 0), stop)
 
 
 def read_run(url: str, bucket: str, run_id: str) -> StoredRun:

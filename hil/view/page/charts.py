@@ -41,7 +41,11 @@ def charts(run: Run, traces: Traces, seconds: float | None) -> list[Chart]:
         for kind, spans in marked_spans(flags, _BUCKETS).items()
     }
     start, step = run.start, run.sample_time
-    times = [] if start is None else _time_ticks(start + first * step, len(flags) * step)
+    times = (
+        []
+        if start is None
+        else _time_ticks(start + (traces.first + first) * step, len(flags) * step)
+    )
     found, aims = [], setpoints(run, traces.values)
     for signal in traces.signals:
         places, values = thinned(traces.values[signal.name][first:], _BUCKETS)

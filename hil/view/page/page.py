@@ -4,6 +4,7 @@ import threading
 import time
 from typing import Any
 
+from hil.durations import format_duration
 from hil.journal import Run
 from hil.view import formats
 from hil.view.page import charts
@@ -21,7 +22,8 @@ class Page:
 
     def __init__(self, run: Run) -> None:
         self._monitor, self._lock = Monitor(run), threading.RLock()
-        run.design  # noqa: B018  (a damaged one is refused now, and not at each request)
+        # A damaged design is refused now, and not at each request.
+        self._prior = run.config.prior if run.is_controller else run.design.config.prior
         self._templates = environment("page")
         self._refitter = Refitter(run)
 
@@ -38,13 +40,15 @@ class Page:
         step, count = run.sample_time, status["samples"]
         return self._templates.get_template("page.html").render(
             status=status,
+            config=run.config,
             charts=drawn,
             size=charts.SIZE,
             mark_labels=MARK_LABELS,
             window=window if window in WINDOWS else "",
             windows=[n for n, s in WINDOWS.items() if _FEWEST <= s / step < count or n == window],
             parameters=formats.estimated(run.config, status["estimates"]),
-            prior=formats.comparable(run.design.config.prior, run.config.prior),
+            prior=formats.comparable(self._prior, run.config.prior),
+            whole=f"last {format_duration(len(traces) * step)}" if traces.first else "whole run",
             now=time.time(),
         )
 

@@ -14,7 +14,9 @@ class Refitter:
     """`latest` holds the newest estimates, until `close`."""
 
     def __init__(self, run: Run) -> None:
-        self.latest = no_estimates("The first fit is under way.")
+        self.latest = no_estimates(
+            f"The first {'count' if run.is_controller else 'fit'} is under way."
+        )
         self._run, self._refits, self._closed = run, RefitProcess(run.path), threading.Event()
         threading.Thread(target=self._follow, daemon=True).start()
 

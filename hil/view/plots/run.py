@@ -25,7 +25,7 @@ _SHADES = {"fault": "#e6a800", "gap": "#7d8894", "safety": "#e0303c"}
 
 def signals_figure(run: RunInfo, fit: Fit | None = None) -> Figure:
     """The room, the heater and the weather. With a fit, also the room as its model simulates it."""
-    samples, signals = run.samples(), signals_of(run.config)
+    samples, signals = run.samples(first := run.first_recent()), signals_of(run.config)
     heights = [2.7] + [1.55] * (len(signals) - 1)
     figure = new_figure(10, sum(heights) + 0.3)
     rows = figure.subplots(len(signals), sharex=True, height_ratios=heights)
@@ -49,11 +49,15 @@ def signals_figure(run: RunInfo, fit: Fit | None = None) -> Figure:
         low, high = axis_range(values, [])
         rows[0].set_ylim(min(low, rows[0].get_ylim()[0]), max(high, rows[0].get_ylim()[1]))
         titles[0] = "Room, measured and simulated"
-    if run.design.law.schedule:
+    if not run.is_controller and run.design.law.schedule:
         on = run.design.law.is_on(samples.number)
         _shade(rows[1], stretches(on, _BUCKETS), step, "#9ed4c0", "filter on")
     for axes, signal, title in zip(rows, signals, titles, strict=True):
-        xlabel = f"time from the start ({unit})" if axes is rows[-1] else ""
+        xlabel = (
+            f"time from {f'sample {first:,}' if first else 'the start'} ({unit})"
+            if axes is rows[-1]
+            else ""
+        )
         finish(axes, title, xlabel, f"{signal.label} ({signal.unit})")
         _legend_above(axes)
     rows[0].set_xlim(0, max(len(samples), 1) * step)

@@ -3,6 +3,7 @@
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 from hil.analysis.estimates import try_fit
 from hil.analysis.onoff.result import METHOD, validation_result
@@ -11,6 +12,7 @@ from hil.files import FileKind, require_outputs, write_output
 from hil.fit.result import Fit
 from hil.journal import Run, open_run
 from hil.view.report import images, tables
+from hil.view.report.control import control_parts
 from hil.view.report.repeat import repeat
 from hil.view.status import Monitor
 from hil.view.templates import environment
@@ -28,7 +30,8 @@ def write_report(
 ) -> None:
     """Write the report of a run, or of its folder, as far as it has come.
 
-    Without a `fit`, the experiment file's model is fitted, as by `hil fit`.
+    Without a `fit`, the experiment file's model is fitted, as by `hil fit`. A controller's report
+    needs none.
     """
     run = run if isinstance(run, Run) else open_run(Path(run))
     require_outputs((Path(path), REPORT))
@@ -39,6 +42,22 @@ def write_report(
 
 def _html(run: Run, given: Fit | None) -> str:
     status, events = Monitor(run).status(), run.events()
+    return (
+        environment("report")
+        .get_template("control.html" if run.is_controller else "report.html")
+        .render(
+            control_parts(run) if run.is_controller else _experiment_parts(run, given),
+            run=run,
+            config=run.config,
+            status=status,
+            events=events[-_EVENTS:],
+            events_left_out=max(len(events) - _EVENTS, 0),
+            now=time.time(),
+        )
+    )
+
+
+def _experiment_parts(run: Run, given: Fit | None) -> dict[str, Any]:
     fitted = given or try_fit(run)
     fit = None if isinstance(fitted, str) else fitted
     is_sound = bool(fit and fit.summary()["identified"])
@@ -48,25 +67,15 @@ def _html(run: Run, given: Fit | None) -> str:
     else:
         worth = experiment_worth(run, fitted)
         filters = fit.filters if fit and is_sound else {}
-    return (
-        environment("report")
-        .get_template("report.html")
-        .render(
-            run=run,
-            config=run.config,
-            design=run.design,
-            is_validation=run.design.method == METHOD,
-            status=status,
-            events=events[-_EVENTS:],
-            events_left_out=max(len(events) - _EVENTS, 0),
-            verdicts=weighed(run, worth),
-            summary=fit and fit.summary(),
-            parameters=fit and tables.parameters(run, fit),
-            derived=tables.derived(run, fit) if fit and is_sound else [],
-            tests=fit and tables.residual_tests(fit),
-            filters=[tables.recipe(run, name, each) for name, each in filters.items()],
-            images=images.draw(run, fit),
-            repeat=repeat(run),
-            now=time.time(),
-        )
-    )
+    return {
+        "design": run.design,
+        "is_validation": run.design.method == METHOD,
+        "verdicts": weighed(run, worth),
+        "summary": fit and fit.summary(),
+        "parameters": fit and tables.parameters(run, fit),
+        "derived": tables.derived(run, fit) if fit and is_sound else [],
+        "tests": fit and tables.residual_tests(fit),
+        "filters": [tables.recipe(run, name, each) for name, each in filters.items()],
+        "images": images.draw(run, fit),
+        "repeat": repeat(run),
+    }

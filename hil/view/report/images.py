@@ -37,10 +37,10 @@ def draw(run: Run, fit: Fit | None) -> dict[str, list[Picture]]:
         "bode": _bode_figures(run, fit) if fit else [],
         "residuals": [_residuals_figure(fit)] if fit else [],
     }
-    return {part: list(map(_picture, found)) for part, found in figures.items()}
+    return {part: list(map(picture, found)) for part, found in figures.items()}
 
 
-def _picture(figure: Figure) -> Picture:
+def picture(figure: Figure) -> Picture:
     wide = _compact(render(figure, "png"))
     stack(figure)
     return Picture(wide, _compact(render(figure, "png", _PHONE_DPI)))

@@ -104,9 +104,11 @@ class _Display:
             self._logged = time.monotonic(), count
             self._console.print(line, soft_wrap=True)
 
-    def _end(self, count: int) -> int:
+    def _end(self, count: int) -> int | None:
         """The plan, and once that is passed, the cap."""
         run = self._run
+        if run.is_endless:
+            return None
         return run.planned_samples if count <= run.planned_samples else run.max_samples
 
     def _line(self, count: int) -> str:
@@ -117,8 +119,8 @@ class _Display:
         values = {"room": last.room, **last.disturbances, "input": last.input}
         shown = [f"{n} {'?' if math.isnan(v[0]) else f'{v[0]:.4g}'}" for n, v in values.items()]
         end = self._end(count)
-        parts = [f"{count}/{end}", *shown, condition(last.status[0])]
-        if count < end and not run.simulated:
+        parts = [f"{count}/{end}" if end else str(count), *shown, condition(last.status[0])]
+        if end and count < end and not run.simulated:
             parts.append(f"{format_duration((end - count) * run.sample_time)} left")
         if (backlog := run.backlog() or 0) > 2 + 5 / run.sample_time and not run.simulated:
             parts.append(f"InfluxDB {backlog} behind")

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from hil.config import Config
+from hil.durations import format_duration
 from hil.journal.words import condition
 from hil.notation import chance
 from hil.view import formats
 from hil.view.alarms import cause_of
+from hil.view.holding import remarks, tiles
 from hil.view.signals import signals_of
 from hil.view.terminal.text import say
 
@@ -66,6 +68,11 @@ def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
 def _estimate_rows(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
     if estimates["problem"]:
         yield _row("estimates", estimates["problem"])
+        return
+    if held := estimates["holding"]:
+        figures = "; ".join(f"{k.lower()} {v}" for k, v in tiles(config, held).items())
+        period = format_duration(held["samples"] * config.sample_time)
+        yield _row("held", " ".join([f"In the last {period}: {figures}.", *remarks(held)]))
         return
     if estimates["validation"]:
         yield _row("validation", estimates["validation"]["conclusion"])
