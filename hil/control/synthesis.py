@@ -106,7 +106,9 @@ def _split(source: Filter) -> tuple[float, list[float], list[Section]]:
     """
     num, den = [*map(Fraction, source.num)], [*map(Fraction, np.trim_zeros(source.den, "b"))]
     gain, order, zero = sum(num) / sum(den), len(den) - 1, Fraction(0)
-    rest = [*accumulate(n - gain * d for n, d in zip_longest(num, den, fillvalue=zero))][:-1]
+    rest: list[Any] = [*accumulate(n - gain * d for n, d in zip_longest(num, den, fillvalue=zero))][
+        :-1
+    ]
     taps: list[float] = []
     while not taps or len(rest) > order:  # long division
         first = rest[0] if rest else zero

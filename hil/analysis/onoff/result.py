@@ -78,7 +78,7 @@ def validation_result(run: RunInfo | str | Path) -> Validation:
         run = open_run(run)
     if run.is_controller or run.design.method != METHOD:
         raise InputError(
-            f"The run {run.id} is an experiment, not a validation. Save its fit with "
+            f"The run {run.id} is not a validation. Save its fit with "
             "`hil fit DIR -o fit.json`, and give that to `hil validate`."
         )
     with threadpool_limits(1):  # the matrices are small
