@@ -62,7 +62,7 @@ def path_of(name: str, level: float, source: Filter) -> Path:
 
 
 def memory(settings: Settings) -> int:
-    """The samples after which a thermostat that is told each command has forgotten its start."""
+    """The samples after which a thermostat that takes over each command has forgotten its start."""
     slowest = 1 / settings.reset
     for section in (each for path in settings.paths for each in path.sections):
         radius = np.abs(1 + np.roots([1, *section.a[::-1]])).max()

@@ -1,14 +1,15 @@
 """The controller of `hil control`. Generated Python holds this file's code, and generated C and
 Structured Text follow it line by line, so it needs only the standard library and `StuckWatch`.
 
-With the set point s, the room's reading y, each disturbance v, and the applied command ū:
+With the set point s, the room's reading y, and each disturbance v:
 
     f = bias + heat_loss · (s − s₀) + Σ F (v − level)
     e ← e + smoothing · (s − y − e)
-    i ← i + reset · (ū₋₁ − f₋₁ − i)
+    i ← i + reset · gain · e₋₁,   but no further than takes u₋₁ to a limit
     u = f + gain · e + i,   within the heater's range
 
-The trim is `Feedback`'s PI, whose i follows a heater that is at a limit and so cannot wind up.
+The trim is `Feedback`'s PI but for the limits. There i stands still, so that it does not wind up
+and still holds the error of f when the heater can follow again.
 While a weather sensor is dead or stuck, i takes up each change of Σ F v. That leaves feedback
 alone, without a jump at either end. While there is to be no trim, e and i fade away.
 """
@@ -96,8 +97,8 @@ class Thermostat:
         self.room_watch = StuckWatch("room", settings.sample_time)
         self.feedback_alone = False
         self._setpoint, self._had_room = single(settings.setpoint), False
-        self._heat = self._error = self._integral = self._command = 0.0
-        self._drive = 0.0  # ū₋₁ − f₋₁ − i, kept apart so that no large numbers cancel
+        self._heat = self._error = self._integral = self._wanted = self._command = 0.0
+        self._rise = 0.0  # of the integral, at the next step
 
     def step(self, setpoint: float, room: float, weather: Sequence[float]) -> float:
         """This sample's command. NaN is a missing reading, and a NaN set point keeps the last."""
@@ -110,20 +111,26 @@ class Thermostat:
         trims = not self.room_watch.observe(room) and (own.feedback or self.feedback_alone)
         if has_room := not math.isnan(room):
             self._error += own.smoothing * ((self._setpoint - room if trims else 0.0) - self._error)
-            rise = own.reset * (self._drive if trims else -self._integral)
+            rise = self._rise if trims else -own.reset * self._integral
             if self._had_room and (self.feedback_alone or was_alone):
                 rise -= heat - self._heat
             self._integral += rise
         self._heat, self._had_room = heat, has_room
         forward = own.bias + own.heat_loss * (self._setpoint - single(own.setpoint)) + heat
-        wanted = forward + own.gain * self._error + self._integral
+        self._wanted = wanted = forward + own.gain * self._error + self._integral
         self._command = min(max(wanted, own.low), own.high)
-        self._drive = own.gain * self._error + (self._command - wanted)
+        down, up = min(own.low - wanted, 0.0), max(own.high - wanted, 0.0)
+        self._rise = min(max(own.reset * own.gain * self._error, down), up)
         return self._command
 
     def overrule(self, applied: float) -> None:
-        """Tell it that the heater got this instead of the last command. NaN holds the integral."""
-        self._drive = 0.0 if math.isnan(applied) else self._drive + (applied - self._command)
+        """Tell it what the heater got. Unless that is the last command, the integral waits."""
+        if applied != self._command:
+            self._rise = 0.0
+
+    def take_over(self, command: float) -> None:
+        """Go on as if the last step had given this command, such as that of an earlier process."""
+        self._integral += command - self._wanted
 
 
 def single(value: float) -> float:

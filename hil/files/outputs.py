@@ -54,7 +54,7 @@ def require_outputs(*outputs: tuple[Path | None, FileKind]) -> None:
         taken.append(target)
 
 
-def write_output(path: Path, kind: FileKind, content: str | bytes) -> None:
+def write_output(path: Path, kind: FileKind, content: str | bytes | Iterator[str]) -> None:
     """Write the file in one step. It replaces only an empty file, or one of its own kind."""
     require_outputs((path, kind))
     replace_file(path, content)

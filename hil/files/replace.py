@@ -2,24 +2,27 @@
 
 import os
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
 
 from hil.errors import InputError
 
 
-def replace_file(path: Path, content: str | bytes) -> None:
+def replace_file(path: Path, content: str | bytes | Iterator[str]) -> None:
     """A failure leaves the old file whole. A link stays, and its target is replaced."""
-    data = content.encode() if isinstance(content, str) else content
+    parts = [content] if isinstance(content, str | bytes) else content
+    data = (part.encode() if isinstance(part, str) else part for part in parts)
     try:
         if path.exists() and not path.is_file():  # a pipe or /dev/stdout cannot be replaced
-            path.write_bytes(data)
+            with path.open("wb") as stream:
+                stream.writelines(data)
             return
         target = Path(os.path.realpath(path))
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".hil-{secrets.token_hex(6)}")
         try:
             with draft.open("xb") as file:
-                file.write(data)
+                file.writelines(data)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)

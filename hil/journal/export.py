@@ -3,7 +3,9 @@
 import csv
 import io
 import math
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -28,29 +30,34 @@ def save_export(run: RunInfo, path: Path) -> None:
         write_output(path, kind, to_mat(run))
     else:
         require_outputs((path, _CSV))
-        write_csv(run, text := io.StringIO())
-        write_output(path, _CSV, text.getvalue())
+        write_output(path, _CSV, _csv_text(run))
 
 
 def write_csv(run: RunInfo, file: TextIO) -> None:
-    """A row a sample. Every cell is a number, a date or a word, so none can be a formula."""
-    samples = run.samples()
-    signals = {"input": samples.input, "room": samples.room, **samples.disturbances}
-    extras = {"wanted": samples.wanted, "input_mean": samples.input_mean}
-    extras |= {f"{name}.age": age for name, age in samples.ages.items() if age.any()}
-    statuses = samples.status
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["sample", "time", *signals, "status", *extras])
-    for first in range(0, len(samples), _BATCH):
-        part = slice(first, first + _BATCH)
+    file.writelines(_csv_text(run))
+
+
+def _csv_text(run: RunInfo) -> Iterator[str]:
+    """A row a sample, and a batch of them at a time, so that a year needs no more memory than a
+    day. Every cell is a number, a date or a word, so none can be a formula."""
+    count, names = run.count(), ["room", *run.disturbances]
+    spans = [(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
+    held = {name for span in spans for name, age in run.samples(*span).ages.items() if age.any()}
+    aged = [name for name in names if name in held]
+    extras = ["wanted", "input_mean", *(f"{name}.age" for name in aged)]
+    yield ",".join(["sample", "time", "input", *names, "status", *extras]) + "\n"
+    for first, stop in spans:
+        samples = run.samples(first, min(stop + 1, count))  # the next row has the last one's mean
         columns = (
-            samples.number[part].tolist(),
-            map(_iso, samples.time[part].tolist()),
-            *(_cells(values[part]) for values in signals.values()),
-            statuses[part],
-            *(_cells(values[part]) for values in extras.values()),
+            samples.number.tolist(),
+            map(_iso, samples.time.tolist()),
+            *map(_cells, (samples.input, samples.room, *samples.disturbances.values())),
+            samples.status,
+            *map(_cells, (samples.wanted, samples.input_mean, *(samples.ages[n] for n in aged))),
         )
-        writer.writerows(zip(*columns, strict=True))
+        rows = islice(zip(*columns, strict=True), stop - first)
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+        yield text.getvalue()
 
 
 def to_mat(run: RunInfo) -> bytes:

@@ -33,10 +33,12 @@ class Regulation:
         """The thermostat hears of a fault or a safety rule, but not of the heater's rounding.
 
         Generated code cannot know of that either, and its sum would set the two apart. A replay
-        starts anywhere, so it follows every command until the integral is what it was.
+        starts anywhere, so it takes the integral from the commands in the journal.
         """
-        if self._replayed or math.isnan(applied) or applied in self._forced:
+        if math.isnan(applied) or applied in self._forced:
             self._thermostat.overrule(applied)
+        elif self._replayed:
+            self._thermostat.take_over(applied)
         self._replayed = max(self._replayed - 1, 0)
         weather = [readings[path.name] for path in self._settings.paths]
         return self._thermostat.step(self._settings.setpoint, readings["room"], weather)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hil
+from hil.control.thermostat import Thermostat
 from hil.journal.influx.client import Bucket
 from tests.influxd import influxd  # noqa: F401
 from tests.needs import ROOT
@@ -31,6 +32,18 @@ def test_a_journal():
     run = hil.open_run(RELEASED / "run-1")
     assert_whole(run)
     assert run.state().name == "finished"
+
+
+def test_a_controllers_journal():
+    run = hil.open_run(RELEASED / "run-3")
+    rows = list(csv.DictReader((RELEASED / "run-3.csv").read_text().splitlines()))
+    samples, thermostat = run.samples(), Thermostat(run.controller)
+    assert (run.state().name, run.damage(), len(samples)) == ("finished", [], 24)
+    assert samples.input.tolist() == [float(row["input"]) for row in rows]
+    for row in rows:  # so a resumed one goes on as it began
+        weather = [float(row[name]) for name in ("outdoor", "solar")]
+        command = thermostat.step(21.5, float(row["room"]), weather)
+        assert command == pytest.approx(float(row["input"]))
 
 
 def test_influxdb_points(influxd):
