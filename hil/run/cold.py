@@ -27,12 +27,13 @@ class ColdRule:
         assert table.min_room is not None
         self.limit, self.patience = table.min_room, max_boost(table, sample_time)
         self.state = Status.UNDER_TEMPERATURE if is_cold else Status.OK
+        self.absurd = min(_ABSURD, self.limit + _ABSURD)
         self._hysteresis = table.hysteresis
         self._mark: float | None = None  # the last high
         self._driven = 0.0  # seconds of full heat since then
 
     def is_absurd(self, room: float) -> bool:
-        return room <= min(_ABSURD, self.limit + _ABSURD)
+        return room <= self.absurd
 
     def count(self, seconds: float) -> None:
         """The room has had full heat for this much longer."""

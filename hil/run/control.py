@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hil.alerts.settings import require_alerts
 from hil.analysis.controller import ControlPlan, FitSource, plan_controller
 from hil.config import Config, parse_config
 from hil.control.synthesis import to_dict
@@ -13,7 +14,13 @@ from hil.errors import InputError
 from hil.journal import Run, folder
 from hil.journal.samples import SampleFile
 from hil.run.api import TRIAL_SEED, checked_seed, require_plant_is_dry, start_run
-from hil.run.requirements import require_causal, require_length, require_ports, require_rig
+from hil.run.requirements import (
+    require_causal,
+    require_heat,
+    require_length,
+    require_ports,
+    require_rig,
+)
 from hil.run.review import Caution
 from hil.run.session import Watcher
 
@@ -57,7 +64,9 @@ def run_controller(
     else:
         require_rig(config)
         require_ports(config)
+    require_heat(config)
     folder.require_free(out)
+    require_alerts(is_live=not dry_run)
     if warning := _space_warning(out, config, samples):
         plan.warnings.append(warning)
     if confirm:

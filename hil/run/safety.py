@@ -9,7 +9,7 @@ from hil.errors import RigError
 from hil.journal import Status
 from hil.run.cold import ColdRule
 
-_READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
+READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
 _HOLDS = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.NO_RESPONSE
 
 
@@ -100,7 +100,7 @@ class SafetyRules:
             self._trip(Status.OVER_TEMPERATURE, f"The room is at {room:g}, above {limit:g}.")
         elif room <= limit - self._table.hysteresis:
             self._clear(Status.OVER_TEMPERATURE, f"The room is down to {room:g}.")
-        if self._good_readings >= _READINGS_TO_CLEAR:
+        if self._good_readings >= READINGS_TO_CLEAR:
             self._clear(Status.ROOM_SILENT, "The room's sensor answers again.")
 
     def _weigh_cold(self, cold: ColdRule, room: float, driven: float) -> None:
