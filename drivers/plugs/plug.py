@@ -46,6 +46,7 @@ class Plug(ABC):
         self._periods = Periods(self._step, settings.min_period)
         self._poll = min(_POLL, self._step / 20)
         self._identity: str | None = None
+        self._is_stranger = False  # another plug was found at the address
         self._holds_until: float | None = None  # the last command; None while it is in doubt
         self._off_at = (-math.inf, -math.inf)  # the relay opens, or opened, between these times
         self._asked = self._heard = -math.inf
@@ -74,6 +75,8 @@ class Plug(ABC):
     def make_safe(self) -> None:
         self._begin()
         self._holds_until = None
+        if self._is_stranger:  # it may feed a freezer, and its "off" says nothing of ours
+            self._recognise()
         if not self.switch_off():
             raise DeviceError("rejected", f"the plug {self.web.address} does not switch off")
         self._asked = self._heard = now = self._now()
@@ -109,16 +112,22 @@ class Plug(ABC):
     def _begin(self, timeouts: float = 3) -> None:
         self.web.allow(timeouts * self.settings.timeout)
 
-    def _vet(self) -> str:
-        """Before every "on", since a router may give the address to another plug."""
+    def _recognise(self) -> str:
+        """A router may give the address to another plug."""
         identity = self.identify()
-        if self._identity not in (None, identity):
+        self._is_stranger = self._identity not in (None, identity)
+        if self._is_stranger:
             raise DeviceError(
                 "wrong_device",
                 f"{self.web.address} is now {identity}, not {self._identity}; give the plug a "
                 "fixed address in the router",
             )
         self._identity = identity
+        return identity
+
+    def _vet(self) -> str:
+        """Before every "on"."""
+        identity = self._recognise()
         if danger := self.danger():
             raise DeviceError(
                 "rejected", f"the plug {self.web.address} could switch itself on: {danger}"

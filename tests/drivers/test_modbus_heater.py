@@ -12,6 +12,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from drivers.devices import force_safe
+from drivers.protocols import DeviceError
 from simulators.faults import HEATER, Fault
 from tests.devices import (
     BRIEF,
@@ -131,7 +132,7 @@ def test_the_safe_value_reaches_a_heater_whose_replies_are_lost(bus):
         eventually(lambda: b.heater.write(40))
         b.rig.inject(Fault(HEATER, "garbled", 10))
         for call in (b.heater.keep_alive, b.heater.make_safe):
-            with pytest.raises(Exception, match=r"damaged|not the Modbus TCP reply|not answer"):
+            with pytest.raises(DeviceError, match=r"damaged|not the Modbus TCP reply|not answer"):
                 call()
         assert b.rig.heater_output == 0
         b.at(11)

@@ -15,6 +15,7 @@ import pytest
 from drivers.connections import Connections, Pace
 from drivers.devices import force_safe
 from drivers.plugs.periods import Periods
+from drivers.protocols import DeviceError
 from simulators.faults import HEATER, Fault
 from tests.devices import BRIEF, PATIENT, ROOM, bench, eventually, fails, heater_table, parse_heater
 
@@ -135,12 +136,16 @@ def test_shellys_digest_follows_rfc_7616(monkeypatch):
         plug.make_safe()
 
 
-def test_another_plug_at_the_address_is_not_switched_on():
-    script = [*SHELLY_IS_SOUND, ("/shelly", {"id": "shellyplusplugs-kettle", "gen": 2})]
+def test_another_plug_at_the_address_is_left_alone():
+    stranger = ("/shelly", {"id": "shellyplusplugs-kettle", "gen": 2})
+    script = [*SHELLY_IS_SOUND, stranger, stranger, SHELLY_IS_SOUND[0], *SHELLY_OFF]
     with scripted_plug("shelly", script) as plug:
         plug.open()
         with fails("wrong_device", "kettle"):
             plug.write(900)
+        with fails("wrong_device", "kettle"):
+            plug.make_safe()
+        plug.make_safe()
 
 
 @pytest.mark.parametrize(
@@ -157,7 +162,7 @@ def test_another_plug_at_the_address_is_not_switched_on():
     ],
 )
 def test_a_shelly_that_cannot_be_trusted_is_refused(script, cure):
-    with scripted_plug("shelly", script) as plug, pytest.raises(Exception, match=cure):
+    with scripted_plug("shelly", script) as plug, pytest.raises(DeviceError, match=cure):
         plug.open()
 
 
