@@ -197,6 +197,16 @@ def main():
     parser.add_argument("--samples", type=int, default=100_000)
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument(
+        "--wireless",
+        choices=["tasmota", "shelly", "modbus"],
+        help="this heater and MQTT sensors, at 1 s a sample, and by default for ten minutes",
+    )
+    if parser.parse_args().wireless:
+        from benchmarks.soak_wireless import soak_wireless
+
+        parser.set_defaults(samples=600, faults=60, kills=10)
+        report(soak_wireless(parser.parse_args()))
     options = parser.parse_args()
     print(f"{options.faults} faults and {options.kills} kills, at {1e3 * PERIOD:g} ms a sample")
     with (

@@ -49,6 +49,11 @@ class Mosquitto:
         self._process.kill()
         self._process.wait()
 
+    def stand_in_for(self, bench):
+        """Have the bench's runners read their sensors here, and not from its simulator."""
+        simulated = bench.config.sensors["room"].mqtt
+        bench.file.write_text(bench.file.read_text().replace(f'"{simulated}"', f'"{self.url}"'))
+
     def publish(self, topic, payload, retain=False):
         """It returns when the broker has the message."""
         from paho.mqtt.publish import single
@@ -58,7 +63,7 @@ class Mosquitto:
         single(topic, payload, 1, retain, "127.0.0.1", self.port, auth=auth, tls=tls)
 
     @contextmanager
-    def reporting(self, messages, period):
+    def reporting(self, messages, period, retain=False):
         """Publish `messages()`, a payload by topic, again and again, whenever the broker is up."""
         done = threading.Event()
 
@@ -66,7 +71,7 @@ class Mosquitto:
             while not done.is_set():
                 with suppress(OSError):
                     for topic, payload in messages().items():
-                        client.publish(topic, payload)
+                        client.publish(topic, payload, retain=retain)
                 done.wait(period)
 
         from paho.mqtt.client import CallbackAPIVersion, Client

@@ -87,6 +87,11 @@ def judge_pace(config: Config, name: str, hearing: Hearing) -> tuple[str, list[s
     elif len(hearing.times) < 2:
         longer = format_duration(2 * limit)
         warnings.append(f'Its pace is not known yet: try `hil check --listen "{longer}"`')
+    if name == "room" and gap > 1.5 * step and not problems:
+        warnings.append(
+            "The design counts on a reading at each sample, so the fit will be less exact than "
+            "it promises: lengthen sample_time, or run with --until-confident"
+        )
     if not hearing.times:
         return f"{hearing.error}. It was silent for {format_duration(gap)}", problems, warnings
     count = "once" if len(hearing.times) == 1 else f"{len(hearing.times)} times"

@@ -111,12 +111,10 @@ def test_bad_files(options, cure):
 def test_a_live_run_over_tls_outlasts_the_death_of_its_broker(tmp_path, monkeypatch):
     with (
         Mosquitto(tmp_path, ("meter", "s3cret"), tls=True) as broker,
-        runs.bench(tmp_path, quick("modbus", 0.1, samples=10**5, max_age=1)) as bench,
+        runs.bench(tmp_path, quick("modbus", 0.1, samples=3000, max_age=1)) as bench,
         broker.reporting(lambda: {"air": '{"t": {"room": 21.5, "outdoor": -2}}'}, 0.1),
     ):
-        bench.file.write_text(
-            bench.file.read_text().replace(bench.config.sensors["room"].mqtt, broker.url)
-        )
+        broker.stand_in_for(bench)
         monkeypatch.setenv("HIL_MQTT_USERNAME", "meter")
         monkeypatch.setenv("HIL_MQTT_PASSWORD", "s3cret")
         monkeypatch.setenv("HIL_MQTT_CA_FILE", str(broker.certificate))
@@ -202,6 +200,7 @@ def test_check_says_that_a_sensor_is_too_slow_for_the_safety_rules(tmp_path):
             assert "too slow for the safety rules: safety.max_silence is 300 ms" in found["room"]
             assert found["outdoor"].startswith("ok")
         found = verdicts(listening_to(broker, bench, 600), listen=0.2)
+        assert "counts on a reading at each sample" in found["room"]
         assert "may be blind for 10 min" in found["room"]
         assert found["outdoor"].startswith("warning") and "--listen" in found["outdoor"]
         with broker.reporting(lambda: {"air": '{"t": {"room": null}}'}, 0.05):
