@@ -18,6 +18,7 @@ from drivers.plugs.shelly import ShellySettings
 from drivers.plugs.tasmota import TasmotaSettings
 from drivers.protocols import DeviceError, Heater
 from drivers.settings import DeviceSettings, HeaterSettings, SensorSettings, SerialSettings
+from drivers.tclab_sensors import TCLabSensorSettings
 
 # By `protocol`.
 HEATERS: dict[str, type[HeaterSettings]] = {
@@ -34,6 +35,7 @@ HEATERS: dict[str, type[HeaterSettings]] = {
 SENSORS: dict[str, type[SensorSettings]] = {
     "modbus": ModbusSensorSettings,
     "mqtt": MqttSensorSettings,
+    "tclab": TCLabSensorSettings,
 }
 
 

@@ -11,11 +11,13 @@ from simulators.faults import HEATER
 from simulators.lines import serve_lines
 from simulators.modbus import serve_modbus
 from simulators.mqtt import serve_mqtt
+from simulators.tclab_sensors import serve_tclab_sensors
 from simulators.web import serve_web
 from simulators.wiring import Tables, Wiring
 
 # A sensor's server is the key that says where the sensor is. A heater names its own `server`.
 SERVERS: dict[str, Callable[[Wiring, Tables], Tables]] = {
+    "tclab": serve_tclab_sensors,
     "lines": serve_lines,
     "modbus": serve_modbus,
     "mqtt": serve_mqtt,

@@ -28,25 +28,30 @@ class LinearPlant:
             name: _weather(disturbance, rng, model.held)
             for (name, disturbance), rng in zip(model.disturbances.items(), rngs, strict=True)
         }
+        self._imposed: dict[str, float] = {}
         self._begin_step(heating=0.0)
 
     def read(self) -> dict[str, float]:
         return dict(self._readings)
 
+    def impose(self, name: str, level: float) -> None:
+        self._imposed[name] = level
+
     def advance(self, input: float) -> None:
         self._begin_step(self._heating.step(input - self._model.input_level))
 
     def _begin_step(self, heating: float) -> None:
-        self._readings = {ROOM: self._model.room_level + heating + next(self._noise)[1]}
-        for name, weather in self._weather.items():
-            self._readings[name], effect = next(weather)
-            self._readings[ROOM] += effect
+        noise, path = self._noise
+        self._readings = {ROOM: self._model.room_level + heating + path.step(next(noise))}
+        for name, (readings, path) in self._weather.items():
+            self._readings[name] = reading = self._imposed.get(name, next(readings))
+            self._readings[ROOM] += path.step(reading - self._model.disturbances[name].level)
 
 
 def _weather(
     disturbance: Disturbance, rng: np.random.Generator, from_rest: bool = False
-) -> Iterator[tuple[float, float]]:
-    """Each step's reading, and its effect on the room."""
+) -> tuple[Iterator[float], RunningFilter]:
+    """Each step's reading, and the path from its deviation to the room."""
     path, level = RunningFilter(disturbance.path), disturbance.level
     if disturbance.recorded is None:
         swings = drawn(disturbance.spectrum, disturbance.variance, rng, () if from_rest else [path])
@@ -55,4 +60,4 @@ def _weather(
         readings = itertools.cycle(map(float, disturbance.recorded))
     else:
         raise PlantError("Recorded weather must be finite.")
-    return ((reading, path.step(reading - level)) for reading in readings)
+    return readings, path

@@ -5,7 +5,7 @@ import numbers
 import traceback
 from array import array
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Protocol
+from typing import Any, Protocol, cast, runtime_checkable
 
 ROOM = "room"
 
@@ -16,6 +16,12 @@ class Plant(Protocol):
 
     def advance(self, input: float, /) -> None:
         """Let one sample pass, with the heater at this level."""
+
+
+@runtime_checkable
+class Imposable(Protocol):
+    def impose(self, name: str, level: float, /) -> None:
+        """This weather is at this level in the sample that passes next, and so reads after it."""
 
 
 class PlantError(ValueError):
@@ -35,6 +41,7 @@ class PlantLog:
         self.inputs = array("d")
         self.signals = {name: array("d") for name in (ROOM, *names)}
         self.failure: PlantError | None = None
+        self.imposed: dict[str, Callable[[], float]] = {}
         for method in ("read", "advance"):
             if not callable(getattr(plant, method, None)):
                 raise PlantError(
@@ -43,12 +50,24 @@ class PlantLog:
                 )
         self._append(self._read())
 
+    def impose(self, name: str, level: Callable[[], float]) -> None:
+        """Let a device make this weather. The plant is told its level before each `advance`."""
+        if not isinstance(self._plant, Imposable):
+            raise PlantError(
+                f"A heater of the rig plays '{name}', and this simulated room cannot feel it. Give "
+                "[model] as polynomials, or give your own plant a method impose(name, level)."
+            )
+        self.imposed[name] = level
+        self.signals[name][-1] = level()
+
     def step(self, value: float) -> None:
         """Finish the present step, in which the input was `value`."""
         readings = {name: signal[-1] for name, signal in self.signals.items()}
         self.inputs.append(value)
         if not self.failure:
             try:
+                for name, level in self.imposed.items():
+                    self._call("impose", cast(Imposable, self._plant).impose, name, level())
                 self._call("advance", self._plant.advance, value)
                 readings = self._read()
             except PlantError as error:
@@ -74,7 +93,7 @@ class PlantLog:
                 )
         return {name: float(readings[name]) for name in self.signals}
 
-    def _call(self, name: str, method: Callable[..., Any], *arguments: float) -> Any:
+    def _call(self, name: str, method: Callable[..., Any], *arguments: str | float) -> Any:
         try:
             return method(*arguments)
         except PlantError:

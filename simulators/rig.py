@@ -141,6 +141,12 @@ class SimulatedRig:
             return timeline.output
 
     @property
+    def played_weather(self) -> dict[str, float]:
+        """The present level of each disturbance that a second heater plays."""
+        with self._present():
+            return {name: level() for name, level in self._plant.imposed.items()}
+
+    @property
     def heater_history(self) -> list[tuple[float, float]]:
         """(time by `now`, output) at the start and at each change."""
         with self._present() as timeline:

@@ -11,6 +11,7 @@ from hil.config import phrases
 from hil.config.prior import ModelTables, require_known, require_usable
 from hil.config.rig import RigTables
 from hil.config.table import Number, Positive, Table
+from hil.config.tclab import with_board
 from hil.errors import suggest
 from hil.model import Model, Spectrum
 
@@ -118,6 +119,11 @@ class Config(RigTables, ModelTables):
     def to_tables(self) -> dict[str, Any]:
         """Plain data that `parse_config` reads back, and that names no other file's model."""
         return self.model_dump(mode="json", exclude_unset=True, by_alias=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_board(cls, tables: Any) -> Any:
+        return with_board(tables) if isinstance(tables, dict) else tables
 
     @model_validator(mode="before")
     @classmethod

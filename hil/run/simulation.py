@@ -8,7 +8,7 @@ from typing import Any
 from hil.config import Config
 from hil.errors import InputError, RigError
 from hil.run.clock import VirtualClock
-from hil.run.stand_ins import for_virtual_time, pointing_at, with_stand_ins
+from hil.run.stand_ins import for_virtual_time, pointing_at, with_seeded_weather, with_stand_ins
 from simulators.faults import HEATER, Fault, random_faults
 from simulators.plant import Plant
 from simulators.rig import SimulatedRig
@@ -41,7 +41,7 @@ def dry_rig(
     The room changes once a step, so checks between the samples would only cost time. They are left
     out, and a watchdog gets its longest time.
     """
-    config = for_virtual_time(config)
+    config = for_virtual_time(with_seeded_weather(config, seed))
     # The rig's thread sees a move only after ours has made it, so only ours calls the plant.
     ours, reached = threading.get_ident(), clock.now()
 

@@ -1,6 +1,7 @@
 """The devices of a simulated rig: those of the file, and exact ones where it describes none."""
 
 from drivers.settings import SerialSettings
+from drivers.tclab_sensors import WEATHER, TCLabSensorSettings
 from hil.config import Config, parse_config
 from simulators.faults import HEATER
 from simulators.rig import SimulatedRig
@@ -18,6 +19,7 @@ def with_stand_ins(config: Config) -> Config:
     tables = config.to_tables()
     if config.heater is None or "input" not in config.operating_point:
         tables["heater"] = _LINE | {"min": -_UNLIMITED, "max": _UNLIMITED, "safe": 0.0}
+        tables["sensors"] = {n: t for n, t in tables.get("sensors", {}).items() if "tclab" not in t}
     elif config.heater.protocol is None:
         tables["heater"] |= _LINE
     tables["sensors"] = {
@@ -40,6 +42,15 @@ def pointing_at(rig: SimulatedRig, config: Config) -> Config:
         if isinstance(device, SerialSettings):
             table.update(bytesize=8, parity="N")  # a pseudo-terminal has no other framing
     return parse_config(tables)
+
+
+def with_seeded_weather(config: Config, seed: int) -> Config:
+    """The file, in which the weather that a TCLab plays has this seed unless it has its own."""
+    sensors = dict(config.sensors)
+    for name, each in sensors.items():
+        if isinstance(each, TCLabSensorSettings) and each.tclab == WEATHER and each.seed is None:
+            sensors[name] = each.model_copy(update={"seed": seed})
+    return config.model_copy(update={"sensors": sensors})
 
 
 def for_virtual_time(config: Config) -> Config:
