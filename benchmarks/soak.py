@@ -36,6 +36,18 @@ class Soak:
         self.process, self.run = bench.start(stderr=subprocess.DEVNULL)
         self.delays, self.kept = [], []  # until the heater was off; rows as they were at each kill
 
+    @staticmethod
+    def prepare():
+        """The sensors."""
+        return runs.sensors(modbus="rtu:///nowhere/bus", scale=0.01, timeout=TIMEOUT)
+
+    @property
+    def heat(self):
+        return self.rig.heater_output
+
+    def wrong_readings(self, samples, due):
+        return wrong_readings(samples, due, self.rig, 0.0051)
+
     def kill(self):
         self._await_heat()
         os.killpg(self.process.pid, signal.SIGKILL)
@@ -71,7 +83,7 @@ class Soak:
 
     def _await_safety(self):
         start = NOW()
-        while self.rig.heater_output and NOW() < start + 10:
+        while self.heat and NOW() < start + 10:
             time.sleep(0.002)
         self.delays.append(NOW() - start)
 
@@ -115,7 +127,7 @@ def torment(soak, options, proxy):
     assert soak.process.wait() == 128 + signal.SIGTERM
 
 
-def wrong_readings(samples, due, rig):
+def wrong_readings(samples, due, rig, rounding):
     """A reading must be the truth of a simulator's step that overlaps the sample's own."""
     steps = ((due - rig.heater_history[0][0]) / PERIOD).astype(int)
     truth = [rig.readings(step) for step in range(rig.step + 1)]
@@ -127,7 +139,7 @@ def wrong_readings(samples, due, rig):
         if name == "room":  # an override begins and ends inside a step, whose truth is one value
             edges = np.flatnonzero(np.diff(true == 35.0))
             error[np.isin(steps, [edges - 1, edges, edges + 1])] = 0
-        wrong += np.sum(error > 0.0051)
+        wrong += np.sum(error > rounding)
     return wrong
 
 
@@ -176,7 +188,7 @@ def judge(soak, options, server):
     differs = not np.array_equal(stored.T, [samples.number, samples.room], equal_nan=True)
     return [
         ("samples, not counting gaps and overruns", taken(samples), ">=", options.samples),
-        ("wrong readings", wrong_readings(samples, due, rig), "<=", 0),
+        ("wrong readings", soak.wrong_readings(samples, due), "<=", 0),
         ("wrong inputs", wrong_inputs(samples, due, rig), "<=", 0),
         ("commands that are not the design's", wrong_commands(run, samples), "<=", 0),
         (
@@ -188,7 +200,7 @@ def judge(soak, options, server):
         ("most samples lost to one kill", unlogged_commands(samples, due, rig), "<=", 1),
         ("InfluxDB differs from the journal", differs, "<=", 0),
         ("longest wait for a safe heater, s", round(max(soak.delays), 3), "<=", 3),
-        ("the heater's output at the end", rig.heater_output, "<=", 0),
+        ("the heater's output at the end", soak.heat, "<=", 0),
     ]
 
 
@@ -197,6 +209,7 @@ def main():
     parser.add_argument("--samples", type=int, default=100_000)
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--tclab", action="store_true", help="a TCLab alone, with its own sensors")
     parser.add_argument(
         "--wireless",
         choices=["tasmota", "shelly", "modbus"],
@@ -207,7 +220,9 @@ def main():
 
         parser.set_defaults(samples=600, faults=60, kills=10)
         report(soak_wireless(parser.parse_args()))
-    options = parser.parse_args()
+    options, kind = parser.parse_args(), Soak
+    if options.tclab:
+        from benchmarks.soak_tclab import TCLabSoak as kind
     print(f"{options.faults} faults and {options.kills} kills, at {1e3 * PERIOD:g} ms a sample")
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -217,14 +232,14 @@ def main():
         config = runs.config(
             10**6,  # it is ended by a signal, and a busy machine needs many rows for its gaps
             sample_time=PERIOD,
-            sensors=runs.sensors(modbus="rtu:///nowhere/bus", scale=0.01, timeout=TIMEOUT),
+            sensors=kind.prepare(),
             heater={"timeout": TIMEOUT, "startup": 0.5},
             influxdb={"url": url, "bucket": "soak"},
         )
         with runs.bench(
             Path(scratch), config, now=NOW, follow_client=False, habits=["echo", "leftovers"]
         ) as bench:
-            torment(soak := Soak(bench), options, proxy)
+            torment(soak := kind(bench), options, proxy)
             results = judge(soak, options, server)
     report(results)
 
