@@ -31,19 +31,24 @@ def temperatures(config, heat, levels):
 
 
 def swings(config, used, seed):
-    """T1's standard deviation with no filter, with this one, and with the best in hindsight."""
+    """T1's standard deviation with no filter, and with this one in the firmware's steps of 0.5%.
+
+    Then the same without those steps, for this filter and for the best in hindsight.
+    """
     point, count = config.operating_point, int(HOURS * 3600 / config.sample_time)
     play = config.sensors["weather"].model_copy(update={"seed": seed})
     levels = np.array([*itertools.islice(play.levels(), count)])
     readings = np.append(0, levels[:-1]) - point["weather"]  # each is of the sample before
     steady = np.full(count, point["input"])
-    heat = np.round(2 * (steady + used.apply(readings))) / 2  # in the firmware's steps
-    off, on = (temperatures(config, each, levels) for each in (steady, heat))
+    heat = steady + used.apply(readings)
+    off, on, smooth = (
+        temperatures(config, each, levels) for each in (steady, np.round(2 * heat) / 2, heat)
+    )
     # The model is linear, so any filter's effect is a sum of delayed copies of one response.
     response = (temperatures(config, steady + readings / 2, levels) - off) * 2
     copies = np.column_stack([np.roll(response, lag) for lag in range(TAPS)] + [0 * off + 1])[TAPS:]
     best = off[TAPS:] - copies @ np.linalg.lstsq(copies, off[TAPS:])[0]
-    return off[TAPS:].std(), on[TAPS:].std(), best.std()
+    return off[TAPS:].std(), on[TAPS:].std(), smooth[TAPS:].std(), best.std()
 
 
 def trial(config, design, seed, folder):
@@ -63,18 +68,19 @@ def main():
     design = hil.design_experiment(config)
     for seed in range(seeds):
         with tempfile.TemporaryDirectory() as folder:
-            off, on, best, told = trial(config, design, seed, Path(folder))
+            off, on, smooth, best, told = trial(config, design, seed, Path(folder))
         low, high = told["interval"]
         removed = 1 - (on / off) ** 2
-        rows.append((1 - on / off, on**2 - best**2, low <= removed <= high))
+        rows.append((1 - on / off, smooth**2 - best**2, low <= removed <= high))
         print(
-            f"seed {seed}: T1 moves {off:.2f} K rms with no filter, {on:.3f} with the fitted one "
-            f"and {best:.3f} with the best. That is {removed:.2%} of the variance removed; "
-            f"`hil validate` says {low:.2%} to {high:.2%}."
+            f"seed {seed}: T1 moves {off:.2f} K rms with no filter and {on:.3f} with it. That is "
+            f"{removed:.2%} of the variance removed; `hil validate` says {low:.2%} to {high:.2%}. "
+            f"Without the heater's steps it would leave {smooth:.3f} K, and the best {best:.3f}."
         )
     share, excess, is_covered = np.transpose(rows)
+    met = np.sum(excess <= config.goal.max_variance)
     print(f"The filter removes {np.median(share):.1%} of the rms (the median).")
-    print(f"The goal is met in {np.sum(excess <= config.goal.max_variance)} of {seeds} runs.")
+    print(f"Without the steps, it meets the goal in {met} of {seeds} runs.")
     print(f"The validation's interval holds the truth in {is_covered.sum():.0f} of {seeds}.")
     report([("least share of the rms removed", round(share.min(), 3), ">=", 0.9)])
 
