@@ -61,11 +61,11 @@ class Replay:
     """A plant that gives these rows, whatever the heater does."""
 
     def __init__(self, rows):
-        self._rows, self._at = rows.tolist(), 0
+        self._rows, self.at = rows.tolist(), 0
 
     def read(self):
-        row = self._rows[min(self._at, len(self._rows) - 1)]
+        row = self._rows[min(self.at, len(self._rows) - 1)]
         return dict(zip(("room", "outdoor", "solar"), row, strict=True))
 
     def advance(self, level):
-        self._at += 1
+        self.at += 1

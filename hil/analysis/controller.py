@@ -17,7 +17,7 @@ from hil.fit.result import Fit, load_fit
 from hil.model import Filter, Model
 from hil.model.feedforward import feedforward
 from hil.model.polynomial import Polynomials
-from hil.units import scale_of
+from hil.units import difference_unit, scale_of
 
 FitSource = Fit | str | os.PathLike[str]
 
@@ -51,7 +51,9 @@ def plan_controller(source: FitSource, given: Config | None, trial: bool = False
         (heater.min, heater.max) if heater else (-NO_LIMIT, NO_LIMIT),
         config.control.feedback,
     )
-    return ControlPlan(config, settings, _origin(fit), [*warnings, *_doubts(settings, config)])
+    return ControlPlan(
+        config, settings, _origin(fit, config), [*warnings, *_doubts(settings, config)]
+    )
 
 
 def config_for(fit: Fit, given: Config | None) -> Config:
@@ -142,12 +144,11 @@ def _doubts(settings: Settings, config: Config) -> Iterator[str]:
         yield "By the fit, the input cools the room. Unless it is a cooler, do not use this fit."
 
 
-def _origin(fit: Fit) -> str:
-    summary = fit.summary()
-    of = f' of "{fit.config.name}"' if fit.config else " of a data file"
-    score = summary["simulation_fit"]
+def _origin(fit: Fit, config: Config) -> str:
+    of = f'"{fit.config.name}"' if fit.config else "a data file"
+    rise = fit.model.plant.input.static_gain
     return (
-        f"The model {fit.name} was fitted on {summary['samples']:,} samples{of}, "
-        f"{format_duration(fit.model.sample_time)} apart."
-        + ("" if score is None else f" Its simulation fit is {score:.0f}%.")
+        f"The model {fit.name} was fitted on {fit.summary()['samples']:,} samples of {of}, "
+        f"{format_duration(fit.model.sample_time)} apart. By it, the room takes {1 / rise:.4g} "
+        f"{config.unit('input')} for each {difference_unit(config.unit('room'))}."
     )

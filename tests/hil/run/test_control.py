@@ -12,12 +12,15 @@ from hil.cli import main
 from hil.config import parse_config
 from hil.errors import InputError
 from hil.journal import export, info
+from hil.journal.influx.client import Bucket
+from hil.journal.influx.points import header_lines
 from hil.run.loop import Loop
 from hil.run.regulation import Regulation
 from hil.view.page.page import Page
 from hil.view.status import Monitor
 from tests import runs
 from tests.controllers import Replay, exact_fit, readings, room
+from tests.influxd import influxd  # noqa: F401
 from tests.needs import ROOT
 from tests.plants import Room
 
@@ -130,6 +133,17 @@ def test_a_live_one_has_no_end_and_resumes(tmp_path):
         assert "with no end" in page.html("")
     finally:
         page.close()
+
+
+def test_one_without_an_end_comes_back_from_influxdb(influxd, tmp_path):  # noqa: F811
+    config = room(influxdb={"url": influxd.url, "bucket": "control"})
+    run = hil.run_controller(exact_fit(config), tmp_path, dry_run=True, samples=12)
+    run.header.update(planned_samples=None, max_samples=None)
+    with Bucket(influxd.url, "control") as bucket:
+        bucket.write(header_lines(run))
+    stored = hil.read_run(influxd.url, "control", run.id)
+    assert stored.is_endless and stored.controller == run.controller
+    assert np.array_equal(stored.record().output, run.samples().room)
 
 
 def test_a_stored_fit_of_the_first_release_runs(tmp_path):
