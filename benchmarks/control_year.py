@@ -25,6 +25,11 @@ from hil.run.plants import open_plant
 from tests.controllers import exact_fit, room
 
 OPENED = "import hil, sys; run = hil.open_run(sys.argv[1])\n"
+# A child's peak starts at its parent's size, so a small process stands between.
+METER = """import resource, subprocess as s, sys
+s.run(sys.argv[1:], stdout=s.DEVNULL, stderr=s.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)"""
 READERS = {
     "status": ["-m", "hil", "status"],
     "report": ["-m", "hil", "report"],
@@ -33,7 +38,7 @@ READERS = {
     "page": ["-c", OPENED + "from hil.view.page.page import Page; Page(run).html('')"],
     "resume's replay": [
         "-c",
-        OPENED + "from hil.run import loop, regulation as r; loop.Loop(run, r.Regulation(run), 0)",
+        OPENED + "from hil.run import api, loop; loop.Loop(run, api.Regulation(run), run)",
     ],
 }
 
@@ -82,12 +87,9 @@ def written(out, days):
 def read(out, what):
     print(f"{what}: {sum(each.stat().st_size for each in out.iterdir()) / 1e6:.1f} MB on the disk")
     for name, arguments in READERS.items():
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([sys.executable, *arguments, out], **quiet)
-        _, status, used = os.wait4(process.pid, 0)
-        assert not status, name
-        seconds = used.ru_utime + used.ru_stime
-        print(f"  {name:16} {seconds:6.1f} s of processor time {used.ru_maxrss / 1e3:6.0f} MB")
+        command = [sys.executable, "-S", "-c", METER, sys.executable, *arguments, out]
+        seconds, size = map(float, subprocess.check_output(command).split())
+        print(f"  {name:16} {seconds:6.1f} s of processor time {size / 1e3:6.0f} MB", flush=True)
 
 
 def main():

@@ -2,6 +2,7 @@ import io
 import json
 import signal
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -100,7 +101,7 @@ def test_a_short_replay_goes_on_with_the_same_command(held, monkeypatch):
     last, run = held.samples(399), hil.open_run(held.path)
     monkeypatch.setattr(run, "count", lambda: 399)
     monkeypatch.setattr("hil.run.regulation._MOST_REPLAYED", 250)
-    Loop(run, task := Regulation(run), None)
+    Loop(run, task := Regulation(run), SimpleNamespace(config=run.config))
     now = {"room": last.room[0]} | {name: each[0] for name, each in last.disturbances.items()}
     assert task.step(now, held.samples().input[398]) == pytest.approx(last.input[0], abs=1.0)
 
