@@ -107,8 +107,8 @@ class SafetyRules:
         cold.count(driven)
         cold.observe(room)
         if not cold.state:
-            for rule in (Status.NO_RESPONSE, Status.UNDER_TEMPERATURE):
-                self._clear(rule, f"The room is up to {room:g}.")
+            self._clear(Status.NO_RESPONSE, "The room's reading has risen after all.")
+            self._clear(Status.UNDER_TEMPERATURE, f"The room is up to {room:g}.")
             return
         self._trip(Status.UNDER_TEMPERATURE, f"The room is at {room:g}, below {cold.limit:g}.")
         if Status.NO_RESPONSE in cold.state:
@@ -143,7 +143,7 @@ class SafetyRules:
         if rule not in self.tripped:
             self.tripped |= rule
             if rule == Status.UNDER_TEMPERATURE:
-                message = f"{cause} The heater is driven at its max while that warms the room."
+                message = f"{cause} It gets full heat, unless another rule holds the heater."
             elif self._heater_fails:
                 message = f"The heater may be on, and cannot be switched off. {cause}"
             else:

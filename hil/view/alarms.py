@@ -38,6 +38,7 @@ def alarms(run: Run, state: State, traces: Traces) -> list[Alarm]:
         *(alarm for alarm in now if alarm.headline == _HEATER_ON),
         *([Alarm("alarm", "The run is damaged", " ".join(damage))] if damage else []),
         *(alarm for alarm in now if alarm.headline != _HEATER_ON),
+        *_spoilt(run, {alarm.key for alarm in now}),
         *concerns(run, traces),
     ]
     return sorted(found, key=lambda alarm: (alarm.level != "alarm", alarm.is_about_the_copy))
@@ -97,6 +98,19 @@ def _during(run: Run, traces: Traces) -> Iterator[Alarm]:
     is_behind = (run.backlog() or 0) > 3 + _PATIENCE / run.sample_time and not run.simulated
     if is_behind and all(alarm.subject != _COPY for alarm in found):
         yield Alarm("warning", "InfluxDB is behind", "The samples wait in the journal.", _COPY)
+
+
+def _spoilt(run: Run, standing: set[str]) -> Iterator[Alarm]:
+    """These troubles mark no samples, yet a fit of the record suffers after they have gone."""
+    past = {
+        subject: f"{clock(event.time)}: {event.message}"
+        for event in run.events()
+        if event.kind == "alarm"
+        and (subject := troubles.subject(event)).startswith(("stuck/", "response"))
+        and subject not in standing
+    }
+    if past and not run.header.get("controller"):
+        yield Alarm("warning", "Part of the record may be false", " ".join(past.values()))
 
 
 def cause_of(message: str) -> str:

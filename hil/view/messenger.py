@@ -20,6 +20,7 @@ from queue import Empty, SimpleQueue
 
 from hil.alerts import settings
 from hil.alerts.courier import Courier, Pulse
+from hil.alerts.ledger import Ledger
 from hil.alerts.memory import Memory
 from hil.alerts.notice import compose
 from hil.journal import Event, Run, open_run
@@ -88,8 +89,7 @@ class Messenger:
                     is_answered = True
                     with suppress(OSError):
                         os.write(1, b"sent\n")
-                entry = memory.ledger.entries.get(HEATER)  # the guardian may yet make it safe
-                if not (couriers and entry and entry.is_told):
+                if not (couriers and _may_yet_clear(memory.ledger)):
                     return
             self._listen(max(_POLL, 20 * (time.thread_time() - began)))
 
@@ -106,7 +106,7 @@ class Messenger:
 
     def _listen(self, seconds: float | None) -> None:
         if not self._has_runner:
-            time.sleep(min(seconds or 0, _POLL if self._linger == _BRIEFLY else 2 * _POLL))
+            time.sleep(min(seconds or 0, 2 * _POLL))
             return
         with suppress(Empty):
             line = self._lines.get(timeout=seconds)
@@ -119,18 +119,22 @@ class Messenger:
     def _is_relieved(self) -> bool:
         """By the messenger of a later runner, or because the folder has gone."""
         try:
-            return not self._has_runner and (self._run.path / LOCK).read_bytes() not in (
-                self._name,
-                b"",
-            )
+            holder = (self._run.path / LOCK).read_bytes()
         except OSError:
             return not self._run.path.is_dir()
+        return not self._has_runner and holder not in (self._name, b"")
 
     def _report(self, address: str, trouble: str | None) -> None:
         message = f"{trouble} hil keeps trying." if trouble else f"{address} is reached again."
         data = {"device": address, "problem": "failing" if trouble else "recovered"}
         with suppress(OSError):
             append_event(self._run.path, Event(time.time(), "alerts", message, data))
+
+
+def _may_yet_clear(ledger: Ledger) -> bool:
+    """A clearing waits, or the guardian is still trying to make the heater safe."""
+    told = {subject: entry for subject, entry in ledger.entries.items() if entry.is_told}
+    return HEATER in told or any(entry.gone is not None for entry in told.values())
 
 
 def _since_resume(events: list[Event]) -> int:

@@ -41,14 +41,16 @@ class News:
         if is_over and not self._is_finished:
             self._is_finished = True
             news.append(self._ending(now, [each for each in left if each.key in kept]))
-        return [*news, *ledger.cleared(now, at_once=is_over)]
+        # A runner that has crashed may be started again every few seconds, so its clearings wait.
+        is_final = not has_runner and state.exit_status not in (None, 1)
+        return [*news, *ledger.cleared(now, at_once=is_final)]
 
     def _raise(self, events: Sequence[Event], first: int, now: float) -> list[Notice]:
         """Also what came and went since the last look."""
         ledger, current = self._memory.ledger, {each.key: each for each in self.standing}
         news: dict[str, Notice] = {}
         for event, alarm in passing(self._run, events, first):
-            if (entry := ledger.entries.get(alarm.key)) and entry.gone is None:
+            if (entry := ledger.entries.get(alarm.subject)) and entry.gone is None:
                 entry.gone = now  # so that it counts as another coming
             shown = replace(current.get(alarm.key, alarm), detail=alarm.detail)
             news |= {n.subject: n for n in ledger.raised(_notice(shown, event.time), now)}

@@ -115,4 +115,6 @@ def test_a_stuck_sensor_is_an_alarm_in_the_status_and_outlasts_a_resume(tmp_path
     assert "outdoor" in alarm["detail"]
     watches.observe({"room": 20.0, "outdoor": -4.4}, 40.0)
     watches.report(journal.log)
-    assert Monitor(journal.run).status()["alarms"] == []
+    (left,) = Monitor(journal.end().run).status()["alarms"]
+    assert (left["level"], left["headline"]) == ("warning", "Part of the record may be false")
+    assert journal.run.events()[-2].message == "The reading of outdoor moves again."

@@ -9,6 +9,7 @@ from hil.view.status import Monitor
 from tests.journals import Journal
 
 HOLDS = "A safety rule holds the heater"
+DEAD = {"runner": "dead"}
 
 
 class Reader:
@@ -76,6 +77,20 @@ def test_an_end_does_not_clear_what_nobody_mended(tmp_path):
     assert reader.notices[0].detail.endswith(f"These still stood: {HOLDS}.")
 
 
+def test_a_clearing_that_waits_goes_out_when_the_run_is_interrupted(tmp_path):
+    reader = Reader(tmp_path)
+    for _ in range(2):
+        reader.log("trip", "Too warm.", rule="over_temperature")
+        reader.log("clear", "It is down.", rule="over_temperature")
+        told = reader.look()
+    assert told == [f"Alarm: {HOLDS}"]
+    reader.journal.end("interrupted")
+    assert reader.look(has_runner=False) == [
+        "Warning: The run was interrupted",
+        f"Cleared: {HOLDS}",
+    ]
+
+
 def test_a_dead_runner_the_guardian_and_the_resume(tmp_path):
     reader = Reader(tmp_path)
     reader.log("guardian", "The runner has died. THE HEATER MAY BE ON: gone", **DEAD, safe=False)
@@ -89,9 +104,7 @@ def test_a_dead_runner_the_guardian_and_the_resume(tmp_path):
     reader.news = News(reader.journal.run, Memory.load(tmp_path))
     reader.log("resume", "Resumed.")
     assert reader.look() == ["Cleared: The runner has gone silent"]
-
-
-DEAD = {"runner": "dead"}
+    assert reader.notices[0].detail == "Resumed."
 
 
 @pytest.mark.parametrize(
