@@ -7,8 +7,10 @@ import time
 
 import pytest
 
+import hil
 from hil.journal import writer
 from tests import runs
+from tests.controllers import Replay, exact_fit, readings, room
 from tests.inboxes import SECRET, serving
 
 
@@ -66,3 +68,12 @@ def test_a_dry_run_is_marked_and_its_alarms_go_out_though_the_disk_takes_no_even
     assert all(each["title"].startswith("[SIMULATED] ") for each in inbox.messages)
     assert all(each["message"].startswith("This is a dry run.") for each in inbox.messages)
     assert inbox.calls == []
+
+
+def test_a_controller_s_stuck_sensor_and_its_end_are_sent(tmp_path, inbox):
+    rows = readings(60, 3600)
+    rows[10:, 1] = 2.5
+    fit = exact_fit(room(step=3600))
+    hil.run_controller(fit, tmp_path, dry_run=True, samples=60, plant=Replay(rows))
+    for words in ("Alarm: A sensor is stuck", "Alarm: The controller runs on feedback", "finished"):
+        assert words in inbox.text
