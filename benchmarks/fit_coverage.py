@@ -13,6 +13,7 @@ from hil.model import Model
 from hil.model.network import Network
 from hil.model.polynomial import Polynomials, Template
 from hil.record import Record
+from tests.responses import room_of
 
 TARGET = (0.92, 0.98)
 SAMPLES, WARM_UP = 1000, 2000
@@ -64,7 +65,7 @@ def covered(case: str, seed: int) -> list[bool]:
     weather = 3 * lfilter([(1 - pole**2) ** 0.5], [1, -pole], random.standard_normal(length))
     heater = 2 * np.repeat(random.choice([-1.0, 1.0], length // 25), 25)
     noise = lfilter(num, den, random.standard_normal(length))
-    output = truth.plant.respond(heater, {"outdoor": weather}) + 0.2 * noise / noise.std() + 20
+    output = room_of(truth.plant, heater, {"outdoor": weather}) + 0.2 * noise / noise.std() + 20
     output[random.random(length) < lost] = np.nan
     record = Record(600.0, heater, output, {"outdoor": weather}).part(WARM_UP, length)
     start = truth.with_values({name: 0.8 * value for name, value in truth.parameters.items()})

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from hil.analysis.fitting import fit_model
 from hil.model.network import Network
 from hil.record import Record
+from tests.responses import room_of
 
 SPEED_UPS = {1_000: 30, 10_000: 100}
 RC2_SECONDS = 3.0
@@ -52,7 +53,7 @@ def house(samples: int) -> Record:
     weather = {"outdoor": outdoor, "solar": 300 * day.clip(0) * random.uniform(0.5, 1, samples)}
     heater = 1500.0 * np.repeat(random.integers(2, size=samples), 40)[:samples]
     noise = plant.noise.apply(0.05 * random.standard_normal(samples))
-    return Record(300.0, heater, plant.respond(heater, weather) + noise, weather)
+    return Record(300.0, heater, room_of(plant, heater, weather) + noise, weather)
 
 
 def report(what: str, figure: str, met: bool) -> bool:

@@ -7,7 +7,7 @@ from hil.analysis.fitting import fit_model
 from hil.analysis.looks import look_times
 from hil.analysis.stopping_rule import look_at
 from hil.config import parse_config
-from hil.design.monte_carlo import Bench
+from hil.design.experiments import simulate_experiments
 from hil.model.feedforward import feedforward, weather_variance
 from hil.record import Record
 
@@ -27,8 +27,9 @@ def records(design, samples, count, seed):
     """Of this design on the simulated room, with white sensor noise and an unknown offset."""
     config, random = design.config, np.random.default_rng(seed)
     truth = config.simulated_model
-    bench = Bench(config.with_goal(samples=samples), design.law, truth)
-    weather, wanted, room = bench.simulate(0, count, random)
+    longer = config.with_goal(samples=samples)
+    runs = simulate_experiments(longer, design.law, truth, None, range(count), random)
+    weather, wanted, room = runs.weather, runs.wanted, runs.room
     room += random.normal(0, truth.noise_variance**0.5, room.shape) + random.normal(size=(count, 1))
     applied = wanted.clip(*config.input_limits)
     return [

@@ -8,11 +8,12 @@ from hil.analysis.onoff.plan import validation_design
 from hil.analysis.onoff.result import assess
 from hil.config import parse_config
 from hil.control.response import simulate_law
+from hil.design.experiments import simulate_experiments
 from hil.design.horizon import Process
-from hil.design.monte_carlo import Bench
 from hil.model import Filter, Spectrum
 from hil.model.feedforward import feedforward, weather_variance
 from hil.record import Record
+from tests.responses import room_of
 
 # What each kind of filter is, as a multiple of the best one for the prior.
 FILTERS = {
@@ -39,7 +40,8 @@ def simulate(design, truth, random):
     config = design.config
     if design.law.feedback:
         return held(design, truth, random)[0]
-    weather, wanted, room = Bench(config, design.law, truth).simulate(0, 1, random)
+    runs = simulate_experiments(config, design.law, truth, None, range(1), random)
+    weather, wanted, room = runs.weather, runs.wanted, runs.room
     noise = Process(Spectrum(truth.plant.noise, truth.noise_variance), Filter([0]), room.shape[1])
     measured = room + noise.draw(1, random)[0] + random.standard_normal()
     weather = {name: values[0] for name, values in weather.items()}
@@ -71,7 +73,7 @@ def held(design, truth, random):
         random,
         limits=config.input_limits,
         noise=draw(Spectrum(plant.noise, truth.noise_variance)),
-        unheated=plant.respond(heat, weather),
+        unheated=room_of(plant, heat, weather),
     )
     weather = {name: values[0] for name, values in weather.items()}
     return Record(config.sample_time, run.applied[0], run.measured[0], weather), run.room[0]
@@ -83,8 +85,8 @@ def true_reduction(design, truth, record, scored=slice(None)):
     command = sum(gain.apply(weather[name]) for name, gain in design.law.gains.items())
     command = command.clip(*design.config.input_limits)
     swings = {name: values - values.mean() for name, values in weather.items()}
-    on = truth.plant.respond(command - command.mean(), swings)
-    return 1 - on[scored].var() / truth.plant.respond(0 * command, swings)[scored].var()
+    on = room_of(truth.plant, command - command.mean(), swings)
+    return 1 - on[scored].var() / room_of(truth.plant, 0 * command, swings)[scored].var()
 
 
 def with_faults(record, random):

@@ -1,6 +1,6 @@
 """Simulated experiments, on all cores, with a result that depends on the seed alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,16 +70,6 @@ class Bench:
             if progress:
                 progress(batch.shape[1])
         return Trials(*np.hstack(batches))
-
-    def simulate(
-        self, first: int, count: int, random: np.random.Generator
-    ) -> tuple[Mapping[str, np.ndarray], np.ndarray, np.ndarray]:
-        """The weather, the command wanted, and the room without noise, a row an experiment."""
-        numbers = range(first, first + count)
-        runs = simulate_experiments(
-            self.config, self.law, self.truth, self.recorded, numbers, random
-        )
-        return runs.weather, runs.wanted, runs.room
 
     def _batch(self, numbers: range, seed: int, reach: np.ndarray | None) -> np.ndarray:
         """The fields of `Trials`, of shape (field, experiment)."""

@@ -12,6 +12,7 @@ from hil.model import Filter
 from hil.model.feedforward import weather_variance
 from hil.record import Record
 from tests.needs import CONFIGS
+from tests.responses import room_of
 from tests.rooms import room
 from tests.stops import believing
 from tests.validations import (
@@ -57,7 +58,7 @@ def lively(config, kind, seed, rms):
     weather = {"outdoor": swing * rms / truth.plant.paths["outdoor"].apply(swing).std()}
     command = design.law.signal(weather, np.zeros(len(record)))
     noise = np.random.default_rng([1, seed]).normal(0, truth.noise_variance**0.5, len(record))
-    room = truth.plant.respond(command, weather) + noise
+    room = room_of(truth.plant, command, weather) + noise
     return assess(Record(record.sample_time, command, room, weather), design, LEVELS)
 
 
@@ -112,7 +113,7 @@ def test_a_filter_of_zero_has_no_effect():
 def test_a_record_without_noise_gives_the_exact_answer():
     design = design_for(HOUSE, "half")
     record = recorded(design)
-    record = replace(record, output=HOUSE.prior.plant.respond(record.input, record.disturbances))
+    record = replace(record, output=room_of(HOUSE.prior.plant, record.input, record.disturbances))
     assert assess(record, design, LEVELS).reduction == pytest.approx(0.75, abs=2e-3)
 
 
