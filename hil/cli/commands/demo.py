@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from hil.fit.result import Fit
 
 # The room that is simulated. Neither is the one that the file describes.
-_BUILT_IN = {"parameters": {"heat_loss": 75.0, "time_constant": "50 h", "solar_aperture": 1.2}}
+_BUILT_IN = {"parameters": {"heat_loss": 75.0, "time_constant": "50 h", "solar_aperture": 1.5}}
 _ENERGYPLUS = {"energyplus": "heavy-north", "epw": "Washington", "start": "12-17"}
 
 
