@@ -76,6 +76,7 @@ class Subscriber:
 
     def _connect(self) -> "Client":
         self._client = client = _new_client(self._broker)
+        self._quiet_at = self._pace.now()  # nothing on this connection can be older
         client.connect_timeout = self._timeout
         client.on_message = self._deliver
         client.on_connect = lambda _, __, flags, code, ___: self._answered([code])

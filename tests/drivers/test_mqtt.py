@@ -128,12 +128,12 @@ def test_a_message_that_lay_waiting_is_dated_from_before_the_wait(tmp_path):
     with Mosquitto(tmp_path) as broker, closing(Connections(pace=Pace(1, lambda: clock.time))) as c:
         settings = MqttSensorSettings(mqtt=broker.url, topic="t", max_age=60, timeout=PATIENT)
         sensor, subscriber = settings.sensor("room", c), next(iter(c._shared.values()))
+        clock.time = 100
         client = subscriber._connect()  # the test takes the thread's place
-        subscriber._receive(client)
         broker.publish("t", 21)
         clock.time = 3600
         subscriber._catch_up(client)
-        assert sensor._latest == (0, 21)
+        assert sensor._latest == (100, 21)
 
 
 def test_tls_and_a_password(tmp_path, monkeypatch):
