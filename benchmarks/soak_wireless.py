@@ -123,7 +123,7 @@ def judge(soak, options):
         ("wrong inputs", wrong_inputs(samples, due, rig, is_plug), "<=", 0),
         ("commands that are not the design's", wrong_commands(run, samples), "<=", 0),
         ("longest wait for a safe heater, s", round(max(soak.delays), 3), "<=", 3),
-        ("longest time on without a network, in samples", max(soak.unattended) / PERIOD, "<=", 1.2),
+        *([("longest time on without a network, s", max(soak.unattended), "<=", 1.2)] * is_plug),
         ("the heater's output at the end", rig.heater_output, "<=", 0),
     ]
 

@@ -92,6 +92,22 @@ class SensorSettings(DeviceSettings):
         raise NotImplementedError
 
 
+class ScaledSensorSettings(SensorSettings):
+    """reading = the sensor's own number * scale + offset."""
+
+    scale: Number = 1.0
+    offset: Number = 0.0
+    plausible: tuple[Number, Number] | None = None  # physical units
+
+    @model_validator(mode="after")
+    def _check_scale(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        if self.plausible and self.plausible[0] >= self.plausible[1]:
+            raise ValueError("plausible must be [lowest, highest]")
+        return self
+
+
 class HeaterSettings(DeviceSettings):
     """A kind of heater states what it can do in the class variables."""
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from drivers.connections import Connections
 from drivers.modbus.bus import ModbusSettings
 from drivers.modbus.sensor import ModbusSensor
-from drivers.settings import DeviceSettings, Integer, Number, SensorSettings
+from drivers.settings import DeviceSettings, Integer, Number, ScaledSensorSettings
 
 _TENTHS = {"table": "holding", "address": 0, "type": "int16", "scale": 0.1}
 PRESETS: dict[str, dict[str, Any]] = {
@@ -21,7 +21,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-class ModbusSensorSettings(ModbusSettings, SensorSettings):
+class ModbusSensorSettings(ModbusSettings, ScaledSensorSettings):
     """reading = raw * scale + offset, where raw is the registers' content as `type`."""
 
     preset: str | None = None
@@ -29,10 +29,7 @@ class ModbusSensorSettings(ModbusSettings, SensorSettings):
     address: Integer = Field(ge=0, le=0xFFFF)
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "sign10000"] = "int16"
     word_order: Literal["high_first", "low_first"] = "high_first"
-    scale: Number = 1.0
-    offset: Number = 0.0
     fault_values: tuple[Number, ...] = ()  # raw values
-    plausible: tuple[Number, Number] | None = None  # physical units
 
     @property
     def registers(self) -> int:
@@ -72,10 +69,6 @@ class ModbusSensorSettings(ModbusSettings, SensorSettings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.scale == 0:
-            raise ValueError("scale must not be 0")
-        if self.plausible and self.plausible[0] >= self.plausible[1]:
-            raise ValueError("plausible must be [lowest, highest]")
         if self.address + self.registers > 0x10000:
             raise ValueError(f"a {self.type} takes two registers, so it cannot start at 65535")
         bits = 16 * self.registers

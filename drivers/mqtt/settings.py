@@ -1,31 +1,26 @@
 """One MQTT sensor: where it publishes, and how a message becomes a reading."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from drivers.addresses import Address, parse_address
 from drivers.connections import Connections
 from drivers.mqtt.sensor import MqttSensor
 from drivers.mqtt.subscriber import CREDENTIALS, Subscriber
-from drivers.settings import SECONDS, DeviceSettings, Number, SensorSettings, Wait
+from drivers.settings import SECONDS, DeviceSettings, Number, ScaledSensorSettings, Wait
 
 
 def _broker(url: str) -> Address:
     return parse_address(url, {"mqtt": 1883, "mqtts": 8883}, CREDENTIALS)
 
 
-class MqttSensorSettings(SensorSettings):
-    """reading = the message's number * scale + offset."""
-
+class MqttSensorSettings(ScaledSensorSettings):
     mqtt: str
     topic: str
     key: str | None = None  # a dotted path into a JSON payload
     max_age: Annotated[Number, SECONDS] = Field(600.0, gt=0, le=86_400)
-    scale: Number = 1.0
-    offset: Number = 0.0
-    plausible: tuple[Number, Number] | None = None  # physical units
     timeout: Wait = 2.0
 
     @property
@@ -79,11 +74,3 @@ class MqttSensorSettings(SensorSettings):
         if key is not None and not (key.isprintable() and all(key.split(".")) and len(key) <= 200):
             raise ValueError('write names with dots between them, as in "DS18B20.Temperature"')
         return key
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.scale == 0:
-            raise ValueError("scale must not be 0")
-        if self.plausible and self.plausible[0] >= self.plausible[1]:
-            raise ValueError("plausible must be [lowest, highest]")
-        return self

@@ -37,6 +37,12 @@ def _reader(choose: _Choice) -> BeforeValidator:
 
 def _require_known_keys(where: str, table: dict[str, Any], kind: type[BaseModel]) -> None:
     for key, value in _given(table).items():
+        if key in ("user", "username", "password"):
+            raise ValueError(
+                f"{where}.{key}: credentials do not belong in the file, which every run stores. "
+                "Set HIL_MQTT_USERNAME and HIL_MQTT_PASSWORD, or HIL_PLUG_PASSWORD, in the "
+                "environment"
+            )
         if key not in kind.model_fields:
             raise ValueError(f"unknown key '{where}.{key}'. {suggest(key, [*kind.model_fields])}")
         annotation = kind.model_fields[key].annotation

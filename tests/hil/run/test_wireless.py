@@ -15,11 +15,13 @@ from hil.data.experiment_file import load_config
 from hil.errors import InputError, RigError
 from hil.journal import Status, open_run
 from hil.journal.export import write_csv
+from hil.journal.influx.read import read_run
 from hil.run.api import run_experiment
 from hil.run.check import check_rig
 from hil.run.serve import serving
 from tests import runs
 from tests.devices import OTHER_HEATERS, PATIENT, heater_table
+from tests.influxd import influxd  # noqa: F401
 from tests.mosquitto import Mosquitto
 
 BROKER = "mqtt://broker.invalid"
@@ -78,6 +80,13 @@ def test_no_fault_gives_a_wrong_number(tmp_path, protocol):
     assert {"stale", "bad_payload", "unplugged"} <= causes
 
 
+def test_influxdb_keeps_the_ages(tmp_path, influxd):  # noqa: F811
+    run = runs.dry_run(wireless(influxdb={"url": influxd.url, "bucket": "ages"}), tmp_path / "run")
+    stored = read_run(influxd.url, "ages", run.id).record()
+    assert np.isnan(stored.output).sum() == 26
+    np.testing.assert_equal(vars(stored), vars(run.record()))
+
+
 def test_a_held_reading_does_not_end_the_silence_of_the_safety_rules(tmp_path):
     run = runs.dry_run(wireless(safety={"max_silence": "15 min"}), tmp_path / "run")
     samples = run.samples()
@@ -99,6 +108,7 @@ def test_the_example_dry_runs_as_it_stands(tmp_path):
         ({"sample_time": "2 h"}, "and 1 h"),
         ({"heater": {"safe": 10}}, "min and safe must be 0"),
         ({"heater": {"url": "http://admin:s3cret@plug.invalid"}}, "HIL_PLUG_PASSWORD"),
+        ({"heater": {"password": "s3cret"}}, "HIL_PLUG_PASSWORD"),
         ({"broker": "mqtt://me:s3cret@broker.invalid"}, "HIL_MQTT_PASSWORD"),
     ],
 )
@@ -186,7 +196,7 @@ def verdicts(config, listen=None):
 
 @pytest.mark.parametrize("protocol", OTHER_HEATERS)
 def test_check_passes_what_simulate_serves(protocol):
-    with serving(quick(protocol, 0.4, max_age=1.5)) as served:
+    with serving(quick(protocol, max_age=1.5)) as served:
         found = verdicts(served.config)
     assert all(text.startswith("ok") for text in found.values()), found
     assert ("its own timer" in found["heater"]) == (protocol != "modbus")
