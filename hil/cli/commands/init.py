@@ -138,7 +138,10 @@ def _record(file: Path, facts: dict[str, Any]) -> dict[str, Any]:
         if facts.keys() & {"months", "columns"}:
             raise InputError("--months and --column are for a record. Name it with --weather.")
         return {}
-    months = facts.get("months") or coldest_months(path, facts.get("columns", {}).get("outdoor"))
+    columns = dict.fromkeys(["outdoor", "solar"] if facts.get("solar_aperture") else ["outdoor"])
+    for name in facts.get("columns", {}).keys() - columns.keys():
+        raise InputError(f"--column {name} is not used. Name outdoor, or solar with its aperture.")
+    winter = coldest_months(path, columns | facts.get("columns", {}))
     path, folder = path.resolve(), file.parent.resolve()
     near = path.relative_to(folder) if path.is_relative_to(folder) else path
-    return {"weather": near, "months": months}
+    return {"weather": near, "months": facts.get("months") or winter}

@@ -1,5 +1,6 @@
 """Which months of a record are its winter, on either side of the equator."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,12 @@ _WINTER = 3  # months
 _LEAST_SEASONS = 6  # months; a shorter record is used whole, since its owner has chosen it
 
 
-def coldest_months(path: Path, column: str | None = None) -> list[int]:
-    """The three coldest in a row, counted from 1. It is empty if the record is to be used whole."""
-    outdoor = read_weather(Files(path, Options()), {"outdoor": column}, [])["outdoor"]
+def coldest_months(path: Path, columns: Mapping[str, str | None]) -> list[int]:
+    """The three coldest in a row, counted from 1. It is empty if the record is to be used whole.
+
+    `columns` has "outdoor", and any other weather that the record must hold. None means by name.
+    """
+    outdoor = read_weather(Files(path, Options()), columns, [])["outdoor"]
     if outdoor.epoch is Epoch.START:
         return []
     times, values = outdoor.readings

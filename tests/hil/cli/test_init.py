@@ -72,7 +72,7 @@ def test_a_room_that_cannot_work_gets_a_reason_and_no_file(tmp_path, words, mess
 
 @pytest.mark.parametrize(("day", "months"), [(15, [12, 1, 2]), (196, [6, 7, 8])])
 def test_the_winter_is_found_on_either_side_of_the_equator(tmp_path, day, months):
-    assert coldest_months(year(tmp_path / "air.csv", day)) == months
+    assert coldest_months(year(tmp_path / "air.csv", day), {"outdoor": None}) == months
 
 
 def test_a_record_beside_the_file_is_named_from_there(tmp_path):
@@ -83,6 +83,13 @@ def test_a_record_beside_the_file_is_named_from_there(tmp_path):
     assert tables["weather"] == {"file": record.name, "months": [6, 7, 8]}
     winter = 10 - 10 * np.sinc(1 / 4)  # a cosine's mean over a quarter of its period
     assert tables["operating_point"]["outdoor"] == pytest.approx(winter, abs=0.2)
+
+
+def test_sun_needs_a_record_that_has_it(tmp_path):
+    record = year(tmp_path / "air.csv", 15)
+    result = init(tmp_path / "mine.toml", *ROOM, "--weather", record, "--solar-aperture", 1)
+    assert result.exit_code == 2
+    assert "Say which column is 'solar', as with --column" in result.stderr
 
 
 def test_whoever_edits_the_template_gets_their_own_room(tmp_path):
