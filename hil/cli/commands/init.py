@@ -13,7 +13,7 @@ from hil.view.terminal.text import say
 
 _COMFORT, _LENGTH = "20,23", "7 d"
 _NEEDED = {
-    "heat_loss": "Heat loss in W/K (the watts that hold the room, over its lead on the outdoors)",
+    "heat_loss": "Heat loss in W/K (600 W to keep it 20 K warmer than outdoors is 30)",
     "time_constant": 'Time constant (about "20 h" for a light room, "100 h" for a heavy one)',
     "heater": "The heater's full power in W",
 }
