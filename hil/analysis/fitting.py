@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 
+from hil.analysis.thinning import thinned
 from hil.config import Config
 from hil.fit.candidates import Numbers
 from hil.fit.closed_loop import unbiased
@@ -42,9 +43,8 @@ def fit_model(
     chosen = config.prior if model is None else model
     if chosen != BUILDING and not isinstance(getattr(chosen, "structure", None), Building):
         offset = True if offset is None else offset
-    fit = fit_record(
-        run.record(), model, orders=orders, delays=delays, offset=offset, config=config
-    )
+    record = thinned(run.record(), chosen, config.prior) if run.is_controller else run.record()
+    fit = fit_record(record, model, orders=orders, delays=delays, offset=offset, config=config)
     if run.is_controller or run.design.law.feedback:
         fit = unbiased(fit, model or (config or run.config).prior)
     return replace(fit, operating_point=run.operating_point)
