@@ -1,1 +1,1 @@
-"""Prediction-error fits. `search.refine` is the core, and `fitting.fit_model` the whole job."""
+"""Prediction-error fits. `search.refine` is the core, and `fitting.fit_record` the whole job."""

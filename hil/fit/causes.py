@@ -97,7 +97,8 @@ def _neutral(model: Model, record: Record, explorer: Explorer) -> Candidate | No
 
 
 def _late(model: Model, neutral: Candidate | None) -> str | None:
-    if not neutral or not neutral.dead_time or neutral.dead_time < model.plant.input.delay:
+    """One sample more than the model has cannot be told from a lag, such as a radiator's."""
+    if not neutral or neutral.dead_time <= model.plant.input.delay:
         return None
     return (
         f"The room answers the input {format_duration(neutral.dead_time * model.sample_time)} "

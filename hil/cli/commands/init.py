@@ -49,8 +49,8 @@ _NEEDED = {
 @click.option(
     "--example",
     metavar="NAME",
-    help="Copy an example instead: room, building, tclab, full-rig, rig, slow-room, paper-house "
-    "or fir.",
+    help="Copy an example instead: room, building, tclab, wireless, full-rig, rig, "
+    "slow-room, paper-house or fir.",
 )
 def command(file: Path, example: str | None, **options: Any) -> None:
     """Write an experiment file for your room.

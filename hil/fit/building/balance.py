@@ -29,8 +29,7 @@ STATES = 4  # that are unknown at the start: the radiator, air, mass and unmeasu
 DAY = 86400.0
 # The standard deviations of what is believed before the data:
 _SHARE = 0.2  # of each lag's share, which may so be anything from nothing to most of the heat
-_STEADY = 1.0  # kelvin, of c, where the balance holds: the sky takes about what a person gives
-_FREE = 1e3  # of what only the data decide, over its usual size
+FREE = 1e3  # of what only the data decide, over its usual size
 _HELD = 1e-7  # of a parameter that the file fixes, over its usual size
 
 
@@ -40,7 +39,7 @@ class Belief:
     doubt is in proportion to it. `held` has the values of fixed parameters."""
 
     sizes: np.ndarray
-    balanced: bool  # whether the heater alone makes up for the weather, on average
+    steady: float  # the standard deviation of c about 0, in kelvin
     ratio: float  # the standard deviation of the outdoor ratio about 1
     held: Mapping[str, float]
 
@@ -112,8 +111,8 @@ class Balance:
         found = [
             (first, 1 / held["heat_loss"], _HELD * usual)
             if "heat_loss" in held
-            else (first, 0.0, _FREE * usual),
-            (last, 0.0, _STEADY if belief.balanced else _FREE),
+            else (first, 0.0, FREE * usual),
+            (last, 0.0, belief.steady),
         ]
         for number, name in enumerate(structure.disturbances):
             own, size = unit[1 + TERMS * number :][:TERMS], belief.sizes[number]
@@ -125,7 +124,7 @@ class Balance:
             elif total in held:
                 found.append((whole - held[total] * first, 0.0, _HELD * size))
             else:
-                found.append((whole, 0.0, _FREE * size))
+                found.append((whole, 0.0, FREE * size))
             typical = [1 - len(LAGS) * TYPICAL_SHARE, *[TYPICAL_SHARE] * len(LAGS)]
             for row, share, usually in zip(own, ["", *shares], typical, strict=True):
                 doubt = _HELD if share in held else _SHARE

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from hil.fit.building.balance import DAY, TERMS, Balance, Belief, Solution
+from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief, Solution
 from hil.fit.building.search import HEATS, Search, Values
 from hil.fit.stretches import Stretches
 from hil.model import Filter, Model
@@ -28,6 +28,9 @@ _UNBALANCED, _UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
 # The outdoor ratio's standard deviation. The first step holds it to physics, to find the heat loss.
 # The second lets the cold stand for what comes with it, such as a clear sky or wind.
 _STRICT, _LOOSE = 0.03, 0.15
+# The same for the steady unmeasured heat, in kelvin. The sky takes about what a person gives, which
+# is 1 K. The search holds it tighter, as a room's misfit makes its dynamics seem too sure.
+_BALANCED, _STEADY = 0.3, 1.0
 _UNTIED = 1.0  # where the data refute physics, as in a flat among heated ones
 _TIED = 0.5  # a ratio that ends further from 1 than this is not that of a room
 _FOCUS = 8 * HOUR  # the second step trusts changes that last longer than this a little less
@@ -61,15 +64,16 @@ def fit_building(
     whole = Balance(structure, record, samples)
     outdoor = np.array([name == structure.outdoor for name in structure.disturbances], dtype=bool)
     usual = np.where(outdoor, 1.0, 1 / whole.spreads[1:])
-    belief = Belief(usual, bool(outdoor.any()) and balanced is not False, _STRICT, held)
+    is_balanced = outdoor.any() and balanced is not False
+    belief = Belief(usual, _BALANCED if is_balanced else FREE, _STRICT, held)
     search = Search(Balance(structure, record, _sketch(samples, record)), belief)
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
     count = search.balance.samples.count
-    if belief.balanced and not balanced:
-        search.loosen(replace(belief, balanced=False), max(_UNBALANCED * count, _CHANCE))
+    if is_balanced and not balanced:
+        search.loosen(replace(belief, steady=FREE), max(_UNBALANCED * count, _CHANCE))
     if outdoor.any() and not balanced:
         search.loosen(
-            replace(belief, balanced=False, ratio=_UNTIED), max(_UNPHYSICAL * count, _CHANCE)
+            replace(belief, steady=FREE, ratio=_UNTIED), max(_UNPHYSICAL * count, _CHANCE)
         )
     totals = search.solve(search.point).unknowns[1:-1].reshape(-1, TERMS).sum(axis=1)
     sizes = np.where(outdoor, 1.0, np.maximum(np.abs(totals), _LEAST_EFFECT * usual))
@@ -91,7 +95,9 @@ def could_be_a_building(record: Record) -> bool:
 
 def _refitted(search: Search, doubt: np.ndarray) -> Model:
     """The second step, and the covariance of both. `doubt` is that of the first step's point."""
-    balance, held, first = search.balance, search.belief.held, search.solve(search.point)
+    balance, held = search.balance, search.belief.held
+    honest = replace(search.belief, steady=max(search.belief.steady, _STEADY))
+    first = search.solve(search.point, honest)
 
     ratio = max(search.belief.ratio, _LOOSE)
 
@@ -102,7 +108,7 @@ def _refitted(search: Search, doubt: np.ndarray) -> Model:
         values |= {name: sensor * values[name] for name in (*HEATS, "sensor_noise")}
         weighting, variance = noise_model(_flattened(values, balance.step), balance.step)
         gain = search.solve(point).unknowns[0] + error * math.sqrt(first.inverse[0, 0])
-        belief = replace(search.belief, ratio=ratio, held={**held, "heat_loss": 1 / gain})
+        belief = replace(honest, ratio=ratio, held={**held, "heat_loss": 1 / gain})
         return values, weighting, variance, balance.solve(values, weighting, variance**0.5, belief)
 
     def parameters(values: Values, unknowns: np.ndarray) -> np.ndarray:

@@ -57,10 +57,10 @@ class Search:
             values[name] = usual * factor / (1 + usual * (factor - 1) * (name == "air_share"))
         return values | {"heat_loss": 1.0, "sensor_noise": 1.0}
 
-    def solve(self, point: np.ndarray) -> Solution:
+    def solve(self, point: np.ndarray, belief: Belief | None = None) -> Solution:
         values = self.values(point)
         noise = noise_model(values, self.balance.step)[0]
-        return self.balance.solve(values, noise, self.deviation, self.belief)
+        return self.balance.solve(values, noise, self.deviation, belief or self.belief)
 
     def misfit(self, point: np.ndarray) -> np.ndarray:
         return np.concatenate([self.solve(point).misfit, point])

@@ -33,7 +33,7 @@ def test_each_look_must_be_surer_than_the_last(design):
     assert not any(look.confident for look in looks)
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_most_runs_stop_before_the_cap_and_meet_the_goal(design):
     lengths, right = outcomes(design, 2000, 30, seed=1).T
     assert np.isfinite(lengths).sum() >= 25

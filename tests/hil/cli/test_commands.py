@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 import hil
 from hil.cli import main
+from hil.config.write import to_toml
 from hil.config import parse_config
 from tests.needs import CONFIGS, ROOT
 
@@ -75,16 +76,20 @@ def test_init_writes_an_example_and_nothing_replaces_it(tmp_path):
 def test_each_example_is_designed_and_dry_run(tmp_path, path):
     tables = tomllib.loads(path.read_text(encoding="utf-8"))
     tables.pop("influxdb", None)  # whatever listens there is not this test's
-    config = parse_config(tables)
+    (copy := tmp_path / path.name).write_text(to_toml(tables), encoding="utf-8")
+    config = hil.load_config(copy)
     done = hil.run_experiment(config, tmp_path / "run", dry_run=True)
     assert done.count() == config.goal.samples
     assert not done.samples().flags.any()
     found = hil.fit_model(done).summary()["parameters"]
-    for name, truth in config.simulated_model.parameters.items():
+    truths = config.simulated_model.parameters
+    # The built-in building has only the parameters that the file states.
+    for name in config.model.parameters if config.model.structure == "building" else truths:
+        truth = truths[name]
         assert abs(found[name]["value"] - truth) < 4 * found[name]["std"]
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 @pytest.mark.parametrize("options", [[], ["--energyplus"]])
 def test_the_demo_keeps_the_band_and_beats_the_heating_curve(tmp_path, monkeypatch, options):
     if options:

@@ -55,7 +55,7 @@ def test_it_keeps_the_band_and_the_promise_on_another_room(design, tmp_path, sim
     assert hil.fit_model(run).claims.bound(0.5) < config.goal.max_variance
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_a_goal_below_the_floor_is_answered_with_one_that_is_met(tmp_path):
     config = building(tmp_path, goal={"samples": 1008, "max_variance": 0.01})
     with pytest.raises(hil.HilError, match="floor") as refusal:
@@ -67,7 +67,7 @@ def test_a_goal_below_the_floor_is_answered_with_one_that_is_met(tmp_path):
     assert reachable < 1
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_a_known_room_without_sun_has_a_lower_floor_and_a_short_experiment(tmp_path):
     model = {"structure": "building", "parameters": {"heat_loss": 65.0, "time_constant": "20 h"}}
     config = building(tmp_path, model=model, goal={"samples": 1008, "max_variance": 0.25})

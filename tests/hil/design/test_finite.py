@@ -46,7 +46,7 @@ def experiments(design, k1, k2, b, count=EXPERIMENTS):
 
 
 @pytest.mark.parametrize(("name", "most"), [("paper-house", 0.050), ("slow-room", 0.145)])
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_promise_is_kept_at_a_low_power(name, most):
     design = hil.design_experiment(case(name, design=FINITE))
     rate, u, room = experiments(design, **design.config.prior.parameters)
@@ -56,21 +56,21 @@ def test_the_promise_is_kept_at_a_low_power(name, most):
     assert np.mean(room**2) == pytest.approx(design.output_power, rel=0.05)
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_promise_is_kept_at_the_hardest_corner():
     design = hil.design_experiment(case("paper-house", design=FINITE, model={"ranges": CORNERS}))
     assert design.input_power <= 0.15
     assert experiments(design, k1=0.8, k2=0.36, b=-0.4)[0] >= LEAST_RATE
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_a_covariance_counts_as_uncertainty():
     covariance = np.diag([0.1, 0.03, 0.05]) ** 2
     config = case("paper-house", design=FINITE, model={"covariance": covariance.tolist()})
     assert experiments(hil.design_experiment(config), k1=0.8, k2=0.3, b=-0.5)[0] >= LEAST_RATE
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_least_output_is_identifiable():
     design = hil.design_experiment(case("paper-house", design=FINITE | {"minimize": "output"}))
     assert design.identifiable
@@ -96,7 +96,7 @@ def test_the_limits_shape_the_design():
 LIMITED = {"design": FINITE, "heater": {"min": -0.8, "max": 0.8}, "operating_point": {"input": 0}}
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_advice_for_an_infeasible_goal_works():
     with pytest.raises(InfeasibleError) as caught:
         hil.design_experiment(case("paper-house", goal={"samples": 300}, **LIMITED))
@@ -108,7 +108,7 @@ def test_the_advice_for_an_infeasible_goal_works():
         )
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_shortest_experiment_works_and_a_shorter_one_does_not():
     design = hil.design_experiment(case("paper-house", **LIMITED), shortest=True)
     samples = design.config.goal.samples

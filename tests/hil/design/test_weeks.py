@@ -93,7 +93,7 @@ def test_a_wrong_table_is_explained(tmp_path, text, message):
         hil.load_config(experiment(tmp_path, text))
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_promise_is_kept_in_lund(tmp_path):
     record = f"[weather]\nfile = '{measured('smhi-opendata_Lund.csv')}'\nmonths = [12, 1, 2]\n"
     (path := tmp_path / "lund.toml").write_text((CONFIGS / "slow-room.toml").read_text() + record)

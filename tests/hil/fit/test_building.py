@@ -112,7 +112,7 @@ def test_a_network_claims_nothing_on_a_room_that_refutes_it(real):
     assert any("refute this structure" in warning for warning in fit.warnings)
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_on_energyplus_it_beats_the_heating_curve_and_its_bound_holds(real):
     """The best heating curve leaves 0.65 K in this room, and the best linear filter 0.21 K."""
     config, record = real
@@ -128,7 +128,7 @@ def test_on_energyplus_it_beats_the_heating_curve_and_its_bound_holds(real):
         assert fit.summary()["room_rms"]["filter"] == pytest.approx(left, rel=0.5)
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_loop_does_not_bias_it(config):
     """The built-in room has wind and stray heat, which the feedback answers."""
     fits = [hil.fit_model(held_week(config, seed), config=config) for seed in range(12)]

@@ -96,7 +96,9 @@ def test_a_resumed_run_goes_on_from_the_command_that_held_the_room(tmp_path):
     feedback = open_run(bench.out).design.law.feedback
     cooled = samples.room[gap[0] - 1] - samples.room[gap[-1] + 1]
     assert before > 50 and cooled > 0
-    assert after - before == pytest.approx(feedback.gain * feedback.smoothing * cooled, abs=1.5)
+    error, (low, high) = feedback.smoothing * cooled, feedback.band
+    sunk = max(error + low + (high - low) / 4, 0)  # into the band's lowest quarter
+    assert after - before == pytest.approx(feedback.gain * (error + 3 * sunk), abs=1.5)
 
 
 def test_a_run_with_feedback_ends_when_it_is_confident(tmp_path):

@@ -30,7 +30,7 @@ def test_a_held_room_shows_what_the_filter_alone_would_do(kind, verdict):
     assert np.mean(np.abs(rooms) <= 1.5) >= 0.98
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_interval_covers_the_truth_under_feedback_and_unmeasured_heat():
     hits = [
         covers(result.interval, true)

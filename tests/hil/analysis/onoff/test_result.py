@@ -35,7 +35,7 @@ def recorded(design):
     return simulate(design, design.config.simulated_model, np.random.default_rng(0))
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_intervals_cover_the_true_reduction():
     cases = [
         (config, kind, faults)

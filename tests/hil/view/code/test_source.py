@@ -61,7 +61,7 @@ def test_each_language_gives_the_loops_commands_through_faults_and_rules(
     ("structure", "days"),
     [
         *((each, 2) for each in ("building", "rc2", "rc3", "late")),
-        *(pytest.param(each, 30, marks=pytest.mark.statistical) for each in ("building", "rc3")),
+        *(pytest.param(each, 30, marks=pytest.mark.long) for each in ("building", "rc3")),
     ],
 )
 def test_32_bits_are_enough_at_ten_seconds(tmp_path, structure, days):
