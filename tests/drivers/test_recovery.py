@@ -45,6 +45,7 @@ def assert_recovers(wire, timing, sample):
         wire.sleep(timing.rest * TIMEOUT)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("bus", ["rtu://COM99", "rtu+tcp://wire.invalid", "tcp://wire.invalid"])
 @pytest.mark.parametrize("markers", ["data", "exception", "ignored"])
 @drawn
@@ -88,6 +89,7 @@ def test_sensors(bus, markers, timing, devices, echo):
         assert_recovers(wire, timing, lambda: read(0) & read(1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("port", ["COM99", "socket://wire.invalid:1"])
 @pytest.mark.parametrize("protocol", HEATERS)
 @drawn

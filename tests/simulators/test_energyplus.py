@@ -120,6 +120,7 @@ def test_an_epjson_is_read_like_a_shipped_room(tmp_path):
     assert own["room"].tolist() == play(LIGHT, [900] * 9)["room"].tolist()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "text", "changes", "words"),
     [

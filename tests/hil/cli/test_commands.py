@@ -12,7 +12,6 @@ from click.testing import CliRunner
 import hil
 from hil.cli import main
 from hil.config.write import to_toml
-from hil.config import parse_config
 from tests.needs import CONFIGS, ROOT
 
 HOUSE = CONFIGS / "paper-house.toml"
@@ -72,6 +71,7 @@ def test_init_writes_an_example_and_nothing_replaces_it(tmp_path):
     assert "Did you mean 'room'" in run("init", tmp_path / "other.toml", "--example", "rom").stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
 def test_each_example_is_designed_and_dry_run(tmp_path, path):
     tables = tomllib.loads(path.read_text(encoding="utf-8"))

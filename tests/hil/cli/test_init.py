@@ -28,6 +28,7 @@ def year(path, coldest_day, mean=10.0):
     return path
 
 
+@pytest.mark.long
 def test_the_answers_become_a_file_that_designs_and_keeps_the_band(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.cli.commands.init._can_ask", lambda: True)
     answers = ["thirty", "30 W/K", "60", "60 h", "1.5 kW", "19 to 22", "", "absent.epw", ""]
@@ -75,6 +76,7 @@ def test_the_winter_is_found_on_either_side_of_the_equator(tmp_path, day, months
     assert coldest_months(year(tmp_path / "air.csv", day), {"outdoor": None}) == months
 
 
+@pytest.mark.long
 def test_a_record_beside_the_file_is_named_from_there(tmp_path):
     record = year(tmp_path / "Malmö #1.csv", 196)
     result = init(path := tmp_path / "mine.toml", *ROOM, "--weather", record, "--length", "2 d")

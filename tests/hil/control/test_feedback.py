@@ -71,6 +71,7 @@ def test_the_tuning_is_stable_and_calm_at_every_corner(kind, loss, seconds, step
         assert np.abs(room[-samples // 10 :]).max() < 0.02 * dip
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "hours"), [("rc1", 4), ("rc1", 20), ("rc2", 8), ("rc2", 80)])
 def test_the_push_lifts_a_cold_room_and_leaves_no_swing_at_any_corner(kind, hours):
     pushing = tune_feedback(network(kind, seconds=3600.0 * hours), HEATER, BAND)

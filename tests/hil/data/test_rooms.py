@@ -126,6 +126,7 @@ def test_kilowatts_are_kept_until_they_meet_watts(tmp_path):
     assert_allclose(read(tmp_path / "log.csv", "Fan+P", outdoor=None).input, P + 30)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "energy", "lost", "units"),
     [

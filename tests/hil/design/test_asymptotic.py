@@ -115,6 +115,7 @@ def test_a_simulated_record_has_the_power_and_the_information_that_were_solved_f
     assert 5.99 * spread * lfilter([1], [1, -0.5], v).var() == pytest.approx(0.01, rel=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("minimize", ["input", "output"])
 @pytest.mark.parametrize("number", range(12))
 def test_slow_rooms_of_any_order_are_realised_at_the_optimum(number, minimize):

@@ -35,6 +35,7 @@ def test_a_spectrum_from_another_sample_time_is_refused(tmp_path):
         building(tmp_path, disturbances={"outdoor": {"spectrum": spectrum}, "solar": {}})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "simulation",
     [

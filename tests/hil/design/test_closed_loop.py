@@ -68,6 +68,7 @@ def design():
     return hil.design_experiment(held())
 
 
+@pytest.mark.long
 def test_the_forecast_is_what_the_loop_does(design):
     inputs, rooms = np.stack([Room(seed).run(design.law) for seed in range(40)], axis=1)
     for signal, forecast in ((inputs, design.input_power), (rooms, design.output_power)):

@@ -78,6 +78,7 @@ def test_least_output_is_identifiable():
     assert experiments(design, k1=1, k2=0.3, b=-0.5)[0] >= LEAST_RATE
 
 
+@pytest.mark.long
 def test_the_limits_shape_the_design():
     config = case(
         "slow-room",
@@ -124,6 +125,7 @@ def test_the_shortest_experiment_needs_a_limit():
         hil.design_experiment(case("slow-room"), shortest=True)
 
 
+@pytest.mark.long
 def test_a_band_that_the_weather_breaks_is_answered_with_feedback():
     goal = {"samples": 100, "max_variance": 0.5, "confidence": 0.8}
     tables = {"goal": goal, "model": {"noise_variance": 0.001}}

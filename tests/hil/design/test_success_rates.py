@@ -15,6 +15,7 @@ def verify(config, experiments, **options):
     return hil.verify_design(design, experiments=experiments, **{"baselines": False} | options)
 
 
+@pytest.mark.long
 def test_the_papers_success_rate_and_its_baselines():
     design, white, prbs = verify(case("paper-house"), 1000, baselines=True).outcomes
     assert design.interval[0] < 0.98 and design.interval[1] > 0.97

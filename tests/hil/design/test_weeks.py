@@ -58,6 +58,7 @@ def test_what_the_file_gives_is_kept(tmp_path):
     assert weather_weeks(config)["outdoor"].mean() == pytest.approx(5, abs=0.4)
 
 
+@pytest.mark.long
 def test_a_design_on_the_weeks_survives_calm_ones_and_the_loss_of_the_record(tmp_path):
     config = hil.load_config(experiment(tmp_path, calm=0.25))
     design = hil.design_experiment(config)

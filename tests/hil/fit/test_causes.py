@@ -24,6 +24,7 @@ def room(seed=0, dead=0, sign=1, unmeasured=0.0, noise=0.02):
     return Record(600.0, heater, output, {"outdoor": outdoor}).part(500, 1000)
 
 
+@pytest.mark.long
 def test_auto_finds_dead_time():
     summary = fit_model(room(dead=6)).summary()
     assert summary["dead_time"] == 3600

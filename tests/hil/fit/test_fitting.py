@@ -49,6 +49,7 @@ def test_units_do_not_change_the_fit():
     assert kilowatts["time_constants"] == pytest.approx(watts["time_constants"], rel=1e-2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("record", "expected"),
     [(building(2, 900), "rc3"), (building(2, 900, radiator=False), "rc2")],
@@ -57,6 +58,7 @@ def test_the_comparison_takes_the_network_that_made_the_data(record, expected):
     assert fit_model(record).name == expected
 
 
+@pytest.mark.long
 def test_the_comparison_takes_a_black_box_where_the_physics_does_not_hold():
     summary = fit_model(slow_room(0)).summary()
     assert summary["static_gain"] == pytest.approx({"input": 1, "outdoor": 0.3}, rel=0.05)
@@ -185,6 +187,7 @@ def test_a_damaged_fit_is_refused(damage, tmp_path):
         load_fit(path)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "sun"), [("rc2", {}), (None, {"solar": "I_sol"})])
 def test_the_armadillo_agrees_with_its_published_fit(model, sun):
     record = read_record(

@@ -26,6 +26,7 @@ def assert_true_values(summary):
     assert any("at rest" in note for note in summary["notes"])
 
 
+@pytest.mark.long
 def test_a_step_at_the_first_row_needs_the_level_before_it():
     with pytest.raises(InputError, match="--input-before"):
         fit_model(step_test())
@@ -50,6 +51,7 @@ def test_a_late_step_keeps_its_free_initial_state():
     assert fit_model(step_test(wait=200), "oe", orders=2).record.input_before is None
 
 
+@pytest.mark.long
 def test_a_step_test_shows_dead_time():
     summary = fit_model(replace(step_test(late=40), input_before=0.0)).summary()
     assert summary["dead_time"] == pytest.approx(40, abs=6)

@@ -11,6 +11,7 @@ from hil.model.polynomial import Polynomials, Template
 from tests.fit_records import SLOW, slow_room
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("colour", [0, 0.9])
 def test_standard_errors_match_the_spread_of_repeated_experiments(colour):
     truth, scores = np.array(list(SLOW.prior.parameters.values())), []
@@ -31,6 +32,7 @@ def test_the_error_of_a_static_gain():
     assert np.std(drawn) == pytest.approx(found[0], rel=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("num", "values"),
     [

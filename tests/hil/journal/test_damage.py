@@ -77,6 +77,7 @@ def test_the_status_the_export_and_the_record_say_what_is_left(sound, tmp_path, 
     assert "1970-" not in export.stdout and "Jan 01" not in status.stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["cut in a row", "no events"])
 def test_so_do_the_fit_and_the_report(sound, tmp_path, name):
     folder, left = harmed(sound, tmp_path, name), HARMS[name][1]

@@ -36,6 +36,7 @@ def simulating(file):
         assert process.wait(60) == 128 + signal.SIGTERM
 
 
+@pytest.mark.long
 def test_the_example_rig_is_checked_and_run_against_the_simulator(influxd, tmp_path):
     tables, port = load_config(CONFIGS / "rig.toml").to_tables(), free_port()
     tables["sample_time"] = 0.05
@@ -123,6 +124,7 @@ def test_check_finds_devices_too_slow_for_the_sample_time(tmp_path, monkeypatch)
         assert re.match("problem.*lengthen sample_time", findings(bench.config)["timing"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("answer", ["n", "y"])
 def test_at_a_terminal_a_run_asks_first_and_shows_its_progress(tmp_path, answer):
     ours, theirs = os.openpty()

@@ -53,6 +53,7 @@ def test_without_feedback_it_gives_the_heat_balance(tmp_path):
     assert run.samples().input == pytest.approx([45] * 10)
 
 
+@pytest.mark.long
 def test_the_report_and_the_status_add_up_the_export(held, tmp_path):
     export.write_csv(held, text := io.StringIO())
     rows = runs.rows(text.getvalue())
@@ -116,6 +117,7 @@ def test_a_short_replay_goes_on_with_the_same_command(held, monkeypatch):
     assert task.step(now, held.samples().input[398]) == pytest.approx(last.input[0], abs=1.0)
 
 
+@pytest.mark.long
 def test_a_live_one_has_no_end_and_resumes(tmp_path):
     config = runs.config(20_000, sample_time=0.2)
     hil.fit_model(runs.dry_run(runs.config(100, sample_time=0.2), tmp_path / "week")).save(

@@ -34,6 +34,7 @@ def stand_in(monkeypatch, folder, source):
     monkeypatch.setattr(refits, "WORKER", "stand_in")
 
 
+@pytest.mark.long
 def test_a_dry_run_stops_where_the_rule_does_on_its_record(tmp_path):
     config = load_config(CONFIGS / "paper-house.toml")
     options = {"design": design_experiment(config), "dry_run": True, "seed": 3, "samples": 2000}
@@ -47,6 +48,7 @@ def test_a_dry_run_stops_where_the_rule_does_on_its_record(tmp_path):
     assert recorded_looks(whole) == []
 
 
+@pytest.mark.long
 def test_the_command_says_when_the_cap_came_first(tmp_path):
     config = runs.config(60, goal=HOPELESS)
     runs.save_experiment(config, file := tmp_path / "room.toml")
@@ -91,6 +93,7 @@ def workers(folder):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_the_worker_dies_with_the_runner_and_a_resumed_run_keeps_the_rule(tmp_path):
     with runs.bench(tmp_path, runs.config(120)) as bench:

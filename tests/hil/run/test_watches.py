@@ -51,6 +51,7 @@ def design(tmp_path_factory):
     return hil.design_experiment(building(tmp_path_factory.mktemp("design")))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("room", [None, "light-north", "heavy-north", "light-south", "heavy-south"])
 def test_a_sound_room_raises_nothing_in_two_weeks(tmp_path, design, room):
     epw = "Chicago" if "south" in str(room) else "Washington"

@@ -22,6 +22,7 @@ def inbox(monkeypatch):
         yield inbox
 
 
+@pytest.mark.long
 def test_a_trip_a_kill_and_a_resume_reach_a_person(tmp_path, inbox):
     config = runs.config(5000, sample_time=0.1, sensors=runs.sensors(timeout=2))
     with runs.bench(tmp_path, config) as bench:

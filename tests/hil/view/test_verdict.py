@@ -37,6 +37,7 @@ def report(journal, tmp_path):
     return html.unescape((tmp_path / "report.html").read_text())
 
 
+@pytest.mark.long
 def test_every_view_has_the_same_troubles_in_the_same_order(tmp_path, capsys):
     journal = Journal(tmp_path / "run", 200, design=runs.design)
     journal.input[:50] = 130
@@ -73,6 +74,7 @@ def test_every_view_has_the_same_troubles_in_the_same_order(tmp_path, capsys):
         assert [views[name].lower().count(said) for name in ("ending", "status")] == [1, 1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("outside", "is_told"), [(84, True), (6, False)])
 def test_a_room_outside_its_band_is_told_and_spoils_a_good_verdict(tmp_path, outside, is_told):
     room = np.sort(Journal(tmp_path / "probe", 200).room)
@@ -111,6 +113,7 @@ def test_a_heater_that_cannot_be_reached_may_be_on_at_once_and_first(tmp_path):
     assert CliRunner().invoke(main, ["status", str(tmp_path), "--check"]).exit_code == 0
 
 
+@pytest.mark.long
 def test_the_prior_is_the_designs_and_a_foreign_plant_has_no_truth(tmp_path):
     other = runs.config(200, sample_time=60, model={"parameters": {"k1": 0.123, "k2": 0.3, "b": 0}})
     journal = Journal(

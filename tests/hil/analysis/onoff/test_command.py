@@ -29,6 +29,7 @@ def edited(fitted, target, change):
     return target
 
 
+@pytest.mark.long
 def test_a_dry_run_proves_the_fit_and_its_folder_tells_it_again(fitted, tmp_path):
     first = runs.hil("validate", fitted / "fit.json", "--dry-run", "--json", cwd=tmp_path)
     assert first.returncode == 0, first.stderr
@@ -95,6 +96,7 @@ def test_a_fit_without_a_rig_and_an_ordinary_run_are_refused(fitted, tmp_path):
         validation_result(fitted / "run")
 
 
+@pytest.mark.long
 def test_a_live_validation_is_interrupted_safely_and_resumed(fitted, tmp_path):
     config = runs.config(400, simulation={"parameters": {"k1": 0.2}})
     with runs.bench(tmp_path, config) as bench:

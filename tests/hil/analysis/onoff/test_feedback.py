@@ -20,6 +20,7 @@ def trials(config, kind, count):
         yield result, true_reduction(design, truth, record), temperatures
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "verdict"), [("good", "helps"), ("half", "helps"), ("flipped", "harms")]
 )
@@ -62,6 +63,7 @@ class Box:
         self.rooms.append(self.rooms[-1])
 
 
+@pytest.mark.long
 def test_a_validation_holds_a_users_own_plant_in_the_band(tmp_path):
     config = with_feedback(ROOM)
     design = design_for(config, "half")

@@ -62,6 +62,7 @@ def lively(config, kind, seed, rms):
     return assess(Record(record.sample_time, command, room, weather), design, LEVELS)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "verdict", "reduction", "within"),
     [("good", "helps", 1, 0.05), ("half", "helps", 0.75, 0.12), ("flipped", "harms", -3, 1.3)],

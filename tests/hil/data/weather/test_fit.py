@@ -49,6 +49,7 @@ def pasted(fit):
     return tomllib.loads(fit.to_toml())["disturbances"][fit.name]["spectrum"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hours_of_day", [range(24), (6, 12, 18)], ids=["hourly", "by day"])
 @pytest.mark.parametrize("sample_time", [60, 600])
 def test_finds_a_known_weather_between_its_readings(tmp_path, hours_of_day, sample_time):
@@ -72,6 +73,7 @@ def test_two_readings_a_day_are_said_to_be_too_few(tmp_path):
     assert fit.mean == pytest.approx(8, abs=0.3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sample_time", [1, 60, 600, 3600, 86400])
 @pytest.mark.parametrize(
     ("file", "name"),

@@ -35,6 +35,7 @@ def assert_same(points, run):
         np.testing.assert_array_equal(np.array([p[name] for p in points], dtype=float), values)
 
 
+@pytest.mark.long
 def test_a_dry_run_is_all_there_at_exit_tagged_in_the_past_and_as_floats(influxd, tmp_path):
     run = runs.dry_run(logged_to(influxd, "dry", 1100, sample_time="10 min"), tmp_path)
     assert run.backlog() == 0
@@ -114,6 +115,7 @@ def test_version_1_takes_a_user_and_a_password(tmp_path, monkeypatch):
     assert b"s3cret" not in stored and b"wr0ng" not in stored
 
 
+@pytest.mark.long
 def test_a_live_run_rides_out_an_outage_and_a_kill(tmp_path):
     server = Influxd(tmp_path)
     with runs.bench(tmp_path, logged_to(server, "live", 5000)) as bench:

@@ -60,6 +60,7 @@ def alarms(run):
     return [alarm["headline"] for alarm in Monitor(run).status()["alarms"]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("habit", HABITS)
 @settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(first=st.integers(0, 5), length=st.integers(1, 5), is_stored=st.booleans())

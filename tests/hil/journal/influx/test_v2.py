@@ -49,6 +49,7 @@ def test_a_bad_token_or_bucket_is_shown_once_and_does_not_hold_up_the_end(
     assert not any(b"s3cret" in path.read_bytes() for path in tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_a_rejected_batch_does_not_hold_up_the_next(tmp_path):
     runs.dry_run(runs.config(1010), tmp_path)
     with (

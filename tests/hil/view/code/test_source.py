@@ -109,6 +109,7 @@ def test_the_python_file_needs_only_the_standard_library(named, tmp_path):
     assert run_python(module, np.array([[21.0, 21.0, 1.0, 50.0]])) == pytest.approx([1210])
 
 
+@pytest.mark.long
 def test_blark_reads_the_function_block(named, tmp_path):
     from blark.parse import parse_source_code
 

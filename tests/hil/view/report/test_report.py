@@ -79,6 +79,7 @@ def test_each_parameter_stands_beside_the_prior_and_the_truth(house, browser):
     assert float(error) == pytest.approx(fitted["std"], rel=0.05)
 
 
+@pytest.mark.long
 def test_the_printed_filter_is_exact_and_its_equation_computes_it(tmp_path, browser):
     run = Journal(tmp_path / "run", 300).write().end().run
     fit = fit_model(run, "oe", orders=(2, 1))  # so that the filter has poles
@@ -96,6 +97,7 @@ def test_the_printed_filter_is_exact_and_its_equation_computes_it(tmp_path, brow
     assert browser.text("#parameters tbody tr").split("\n")[0].endswith("–")  # not in the prior
 
 
+@pytest.mark.long
 def test_its_files_and_command_repeat_the_run(house, browser, tmp_path):
     browser.open((house.path / "report.html").as_uri())
     links = "[...document.querySelectorAll('a[download]')].map(a => [a.download, a.href])"
@@ -108,6 +110,7 @@ def test_its_files_and_command_repeat_the_run(house, browser, tmp_path):
     np.testing.assert_array_equal(again.input, house.samples().input)
 
 
+@pytest.mark.long
 def test_a_run_that_stopped_early_says_why_and_how_to_do_so_again(tmp_path, browser):
     config = runs.config(400, sample_time=60)
     run = runs.dry_run(config, tmp_path / "run", until_confident=True, samples=500)
@@ -117,6 +120,7 @@ def test_a_run_that_stopped_early_says_why_and_how_to_do_so_again(tmp_path, brow
     assert "--until-confident --max-samples 500" in browser.text("#command")
 
 
+@pytest.mark.long
 def test_names_and_replies_stay_text(tmp_path, browser):
     name, units = HOSTILE + "W" * 100, {"room": "$\\x{$<b id=hacked>", "input": "瓦\x01"}
     journal = Journal(tmp_path / "run", 200, name=name, units=units).write()
@@ -131,6 +135,7 @@ def test_names_and_replies_stay_text(tmp_path, browser):
     assert browser.page_width() == PHONE
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "images"), [(0, 1), (1, 2)])
 def test_a_run_that_is_empty_or_too_short_still_has_a_report(tmp_path, browser, count, images):
     journal = Journal(tmp_path / "run", 200)
@@ -141,6 +146,7 @@ def test_a_run_that_is_empty_or_too_short_still_has_a_report(tmp_path, browser, 
     assert "--seed 7" in browser.text("#command")
 
 
+@pytest.mark.long
 def test_an_unidentifiable_run_offers_no_filter(tmp_path, browser):
     journal = Journal(tmp_path / "run", 300)
     journal.input = 40 - 3 * (journal.outdoor + 5)  # the heater cancels the weather exactly
@@ -170,6 +176,7 @@ def test_the_verdict_claims_no_more_than_is_known(tmp_path, changes, late_effect
     assert experiment_worth(run, try_fit(run)).headline.startswith(headline)
 
 
+@pytest.mark.long
 def test_a_validation_gets_its_own_verdict(tmp_path, browser):
     config = runs.config(600, sample_time=60)
     filters = fit_model(Journal(tmp_path / "first", 600).write().run).filters
@@ -181,6 +188,7 @@ def test_a_validation_gets_its_own_verdict(tmp_path, browser):
     assert sum(shown["num"]) / sum(shown["den"]) == pytest.approx(filters["outdoor"].static_gain)
 
 
+@pytest.mark.long
 def test_a_long_run_with_many_faults_gives_a_small_file(tmp_path):
     journal = Journal(tmp_path / "run", 100_000)
     journal.flags[::97] = Status.LATE
