@@ -97,13 +97,13 @@ def _neutral(model: Model, record: Record, explorer: Explorer) -> Candidate | No
 
 
 def _late(model: Model, neutral: Candidate | None) -> str | None:
-    """One sample more than the model has cannot be told from a lag, such as a radiator's."""
-    if not neutral or neutral.dead_time <= model.plant.input.delay:
+    if not neutral or neutral.dead_time < max(model.plant.input.delay, 1):
         return None
     return (
         f"The room answers the input {format_duration(neutral.dead_time * model.sample_time)} "
-        "late, and this model lacks that dead time. Use --model auto, which finds it. If the "
-        "heater has none, check that its log and the room's keep the same clock."
+        "late. This model lacks that dead time, or a lag such as a radiator's, so it strays when "
+        "it runs free and its gains may be far off. Use --model auto, which finds either. If the "
+        "heater has neither, check that its log and the room's keep the same clock."
     )
 
 
