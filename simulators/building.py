@@ -22,7 +22,7 @@ _MOST_SETTLING = 1500  # samples of a day, for very short sample times
 
 
 @dataclass(frozen=True)
-class Building:
+class BuildingPlan:
     """Heat is in the heater's unit, here called W.
 
     `gains` has the W that a unit of each disturbance but the outdoor air brings in. That of
@@ -40,7 +40,7 @@ class Building:
     noise: float = 0.05  # K, the standard deviation of the room's sensor
 
 
-class BuildingPlant:
+class SimulatedBuilding:
     """A `Plant`, in absolute values. `true` has its readings without the sensor's noise.
 
     `weather` has an endless signal for each disturbance. `seed` decides the wind, the unmeasured
@@ -48,7 +48,7 @@ class BuildingPlant:
     """
 
     def __init__(
-        self, building: Building, weather: Mapping[str, Iterable[float]], seed: int
+        self, building: BuildingPlan, weather: Mapping[str, Iterable[float]], seed: int
     ) -> None:
         self._building, self.hour, step = building, building.hour, building.sample_time
         self._lag = min(_RADIATOR_LAG, building.time_constant / 20)

@@ -4,9 +4,9 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 
-from hil.alerts.channel import Channel, Message
 from hil.alerts.heartbeat import Heartbeat
 from hil.alerts.notice import Notice
+from hil.alerts.recipient import Message, Recipient
 
 Report = Callable[[str, str | None], None]  # an address's name, and its trouble or None
 _GAP = 2.0  # seconds at least between messages; what comes meanwhile shares the next one
@@ -42,7 +42,7 @@ class Courier(_Caller):
     """Sends all that waits as one message, and tries again until that is taken."""
 
     def __init__(
-        self, channel: Channel, compose: Callable[[Sequence[Notice]], Message], report: Report
+        self, channel: Recipient, compose: Callable[[Sequence[Notice]], Message], report: Report
     ) -> None:
         self.waiting: tuple[Notice, ...] = ()
         self._channel, self._compose, self._lock = channel, compose, threading.Lock()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from hil.alerts.ledger import Ledger
+from hil.alerts.flood_gate import FloodGate
 from hil.alerts.notice import Notice
 from hil.errors import InputError
 from hil.files.replace import replace_file
@@ -18,7 +18,7 @@ class Memory(BaseModel):
     """It is only a cache: without it, the alarms that stand are sent once more."""
 
     events: int  # of the journal's, those that have been looked at
-    ledger: Ledger = Ledger()
+    ledger: FloodGate = FloodGate()
     waiting: dict[str, Sequence[Notice]] = {}  # by the address's name
 
     @classmethod

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple, get_args
 
-from hil.alerts.channel import Message, Tone
+from hil.alerts.recipient import Message, Tone
 
 _SIMULATED = "This is a dry run. The room is simulated, and no real heater is involved."
 _LONGEST = 600  # characters of one notice; a device's reply may be quoted in it

@@ -2,14 +2,14 @@
 
 import os
 
-from hil.alerts.channel import Channel
 from hil.alerts.heartbeat import Heartbeat
+from hil.alerts.recipient import Recipient
 from hil.errors import InputError
 
 
-def channels() -> list[Channel]:
+def channels() -> list[Recipient]:
     urls = os.environ.get("HIL_ALERT", "").split()
-    return [Channel(url, f"URL {number} of HIL_ALERT") for number, url in enumerate(urls, 1)]
+    return [Recipient(url, f"URL {number} of HIL_ALERT") for number, url in enumerate(urls, 1)]
 
 
 def heartbeat() -> Heartbeat | None:

@@ -10,7 +10,7 @@ import numpy as np
 from hil.config import Config
 from hil.config.rig import MEASURE
 from hil.control.synthesis import NO_LIMIT, thermostat_settings
-from hil.control.thermostat import LARGEST, Settings
+from hil.control.thermostat import LARGEST, ThermostatSettings
 from hil.durations import format_duration
 from hil.errors import InputError
 from hil.fit.result import Fit, load_fit
@@ -25,7 +25,7 @@ FitSource = Fit | str | os.PathLike[str]
 @dataclass(frozen=True)
 class ControlPlan:
     config: Config
-    settings: Settings
+    settings: ThermostatSettings
     origin: str  # what it was fitted on, in a sentence or two
     warnings: list[str]
 
@@ -129,7 +129,7 @@ def _setpoint(config: Config) -> float:
     return setpoint
 
 
-def _doubts(settings: Settings, config: Config) -> Iterator[str]:
+def _doubts(settings: ThermostatSettings, config: Config) -> Iterator[str]:
     band, unit = config.design.comfort, config.unit("input")
     if config.heater is None:
         yield "The experiment file has no [heater], so the command has no limits."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hil.control.stuck import StuckWatch
-from hil.control.thermostat import Path, Section, Settings
+from hil.control.thermostat import Path, Section, ThermostatSettings
 from hil.control.tuning import FITTED, tune_feedback
 from hil.model import Filter, Model
 from hil.model.lags import Lags, lag
@@ -27,14 +27,14 @@ def thermostat_settings(
     setpoint: float,
     limits: tuple[float, float],
     feedback: bool,
-) -> Settings:
+) -> ThermostatSettings:
     """The bias solves the heat balance, setpoint = offset + G(1) bias + Σ H(1) level.
 
     `levels` has each disturbance's usual value, in the order in which the readings will come.
     """
     plant, trim = model.plant, tune_feedback(model, limits, doubt=FITTED)
     unheated = offset + sum(plant.paths[name].static_gain * at for name, at in levels.items())
-    return Settings(
+    return ThermostatSettings(
         sample_time=model.sample_time,
         setpoint=setpoint,
         bias=(setpoint - unheated) / plant.input.static_gain,
@@ -61,7 +61,7 @@ def path_of(name: str, level: float, source: Filter) -> Path:
     return Path(name, level, source.static_gain, [tap], sections)
 
 
-def memory(settings: Settings) -> int:
+def memory(settings: ThermostatSettings) -> int:
     """The samples after which a thermostat that takes over each command has forgotten its start."""
     slowest = 1 / settings.reset
     for section in (each for path in settings.paths for each in path.sections):
@@ -73,7 +73,7 @@ def memory(settings: Settings) -> int:
     )
 
 
-def to_dict(settings: Settings) -> dict[str, Any]:
+def to_dict(settings: ThermostatSettings) -> dict[str, Any]:
     paths = [
         path._asdict() | {"sections": [each._asdict() for each in path.sections]}
         for path in settings.paths
@@ -81,11 +81,13 @@ def to_dict(settings: Settings) -> dict[str, Any]:
     return settings._asdict() | {"paths": paths}
 
 
-def from_dict(stored: Mapping[str, Any]) -> Settings:
+def from_dict(stored: Mapping[str, Any]) -> ThermostatSettings:
     """Raises ValueError, or the like, for settings that could not be stepped."""
-    numbers: dict[str, Any] = {k: float(stored[k]) for k in Settings._fields if k != "paths"}
+    numbers: dict[str, Any] = {
+        k: float(stored[k]) for k in ThermostatSettings._fields if k != "paths"
+    }
     numbers |= {"feedback": stored["feedback"] is True, "grace": int(stored["grace"])}
-    settings = Settings(**numbers, paths=[_stored_path(each) for each in stored["paths"]])
+    settings = ThermostatSettings(**numbers, paths=[_stored_path(each) for each in stored["paths"]])
     if not (0 < settings.reset <= 1 and 0 < settings.smoothing <= 1 and memory(settings) > 0):
         raise ValueError("the controller's settings are out of range")
     return settings

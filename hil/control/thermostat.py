@@ -45,7 +45,7 @@ class Path(NamedTuple):
     sections: Sequence[Section]
 
 
-class Settings(NamedTuple):
+class ThermostatSettings(NamedTuple):
     """All in the experiment file's units, and absolute."""
 
     sample_time: float  # seconds
@@ -63,7 +63,7 @@ class Settings(NamedTuple):
 
 
 class WeatherFilter:
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, path: Path, settings: ThermostatSettings) -> None:
         self.path, self._grace = path, settings.grace
         self.watch = StuckWatch(path.name, settings.sample_time)
         self.has_failed = True  # until its first reading
@@ -91,7 +91,7 @@ class WeatherFilter:
 
 
 class Thermostat:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: ThermostatSettings) -> None:
         self.settings = settings
         self.filters = [WeatherFilter(path, settings) for path in settings.paths]
         self.room_watch = StuckWatch("room", settings.sample_time)

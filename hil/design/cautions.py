@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hil.data.weeks import missing_record
 from hil.design.design import Design
-from hil.design.task import Task
+from hil.design.task import DesignTask
 from hil.model.network import Network
 
 _TOLERANCE = 1.1  # on max_outside, since the search watches only some of the samples
@@ -15,7 +15,7 @@ _UNMEASURED_HEAT, _UNMEASURED_IN_THE_ABSTRACT = 1.0, 0.25
 _FEW_WEEKS = 30  # they start a day apart, so these hold only about five weeks of weather
 
 
-def cautions(design: Design, task: Task) -> Iterator[str]:
+def cautions(design: Design, task: DesignTask) -> Iterator[str]:
     config = design.config
     allowed = _TOLERANCE * config.design.max_outside
     if not task.rooms[0].identifiable:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from hil.config import Config, parse_config
 from hil.design.finite import MAX_FINITE_SAMPLES
 from hil.design.search import Search
-from hil.design.task import Task
+from hil.design.task import DesignTask
 from hil.errors import InputError
 
 _PATHS = 400  # of weather: a fifth of a design's, since a dozen searches are needed
@@ -17,7 +17,7 @@ _LOOSEST = 1e4  # times the goal: a room that moves a hundred times as much as w
 _LEAST_SAMPLES = 20  # fewer hardly outnumber the parameters and the initial state
 
 
-def least_samples(task: Task, tightness: float, precision: float = _PRECISION) -> int | None:
+def least_samples(task: DesignTask, tightness: float, precision: float = _PRECISION) -> int | None:
     """The shortest experiment that the estimated risk allows, with the cost times `tightness`."""
 
     def works(samples: float) -> bool:
@@ -32,7 +32,7 @@ def least_samples(task: Task, tightness: float, precision: float = _PRECISION) -
     return None if least is None else math.ceil(least)
 
 
-def advice(task: Task, tightness: float) -> str:
+def advice(task: DesignTask, tightness: float) -> str:
     """Why the goal cannot be met, and what would do."""
     config, tightness = task.config, tightness * _MARGIN
     limited = math.isfinite(config.input_limits[0]) or config.design.comfort is not None
@@ -42,7 +42,7 @@ def advice(task: Task, tightness: float) -> str:
     if cures := _cures(task, tightness):
         return f"{cause} It takes {cures}."
     if config.design.comfort and not task.feedback and config.prior.plant.input.delay:
-        held = Task.of(_with_feedback(config))
+        held = DesignTask.of(_with_feedback(config))
         cause += " The weather alone takes the room out of the band."
         if _is_possible(held, tightness):
             return f"{cause} It takes feedback = true under [design], and no other length or goal."
@@ -54,7 +54,7 @@ def advice(task: Task, tightness: float) -> str:
     )
 
 
-def _cures(task: Task, tightness: float) -> str | None:
+def _cures(task: DesignTask, tightness: float) -> str | None:
     """A length and a goal, each of which would do. None if no goal is loose enough."""
     goal = task.config.goal
 
@@ -80,7 +80,7 @@ def _with_feedback(config: Config) -> Config:
     return parse_config(tables | {"design": tables["design"] | {"feedback": True}})
 
 
-def _is_possible(task: Task, tightness: float) -> bool:
+def _is_possible(task: DesignTask, tightness: float) -> bool:
     search = Search(task, _PATHS)
     search.tightness *= tightness
     return search.is_possible()

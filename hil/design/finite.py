@@ -8,7 +8,7 @@ from hil.config import Config
 from hil.control.law import ControlLaw
 from hil.design.monte_carlo import Bench, Progress, announce
 from hil.design.search import Search
-from hil.design.task import Task
+from hil.design.task import DesignTask
 
 MAX_FINITE_SAMPLES = 100_000
 _ROUNDS = 7  # of search and check. Two or three are usual, so a law that needs more is a fluke
@@ -32,7 +32,7 @@ _NEAREST, _NEAREST_AIMS = 1.2, (1.4, 1.2, 1.16)
 class NoLaw(Exception):
     """Nothing within the limits was found for the task's rooms, with the cost times `tightness`."""
 
-    def __init__(self, task: Task, tightness: float) -> None:
+    def __init__(self, task: DesignTask, tightness: float) -> None:
         self.task, self.tightness = task, tightness
 
 
@@ -59,7 +59,7 @@ class _Check:
         return hardest[slack[hardest] <= _NEAR * slack.min()] if self.short else hardest
 
 
-def finite_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, float]:
+def finite_law(task: DesignTask, progress: Progress | None) -> tuple[ControlLaw, float]:
     """A law that met the goal's confidence in simulated experiments, and their worst success rate.
 
     The risk assumes a fit that is linear in the noise, and an input that is never clipped. The
@@ -95,7 +95,7 @@ def finite_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, float
     return kept
 
 
-def nearest_law(task: Task, progress: Progress | None) -> tuple[ControlLaw, float] | None:
+def nearest_law(task: DesignTask, progress: Progress | None) -> tuple[ControlLaw, float] | None:
     """A law that only just misses the confidence, and its success rate, if there is one.
 
     The calmest weeks of a record show too little of H, whatever the heater does, and so put a

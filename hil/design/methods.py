@@ -16,7 +16,7 @@ from hil.design.feasibility import advice, least_samples
 from hil.design.horizon import forecast
 from hil.design.monte_carlo import Progress
 from hil.design.stationary import gain_uncertainty, stationary_moments
-from hil.design.task import Task
+from hil.design.task import DesignTask
 from hil.errors import InfeasibleError, InputError
 from hil.model.building import Building
 
@@ -39,7 +39,7 @@ def design_experiment(
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on cores
         if isinstance(config.prior.structure, Building):
             return building_design(config, shortest, progress)
-        task = Task.of(config)
+        task = DesignTask.of(config)
         if shortest:
             design = _shortest(task, progress)
         elif method in BASELINES:
@@ -53,7 +53,7 @@ def design_experiment(
     )
 
 
-def _finite(task: Task, progress: Progress | None) -> Design:
+def _finite(task: DesignTask, progress: Progress | None) -> Design:
     try:
         return _try_finite(task, progress)
     except finite.NoLaw as failure:
@@ -69,7 +69,7 @@ def _finite(task: Task, progress: Progress | None) -> Design:
     return replace(design, warnings=(warning,))
 
 
-def _try_finite(task: Task, progress: Progress | None) -> Design:
+def _try_finite(task: DesignTask, progress: Progress | None) -> Design:
     if task.config.goal.samples > finite.MAX_FINITE_SAMPLES:
         raise InputError(
             f"A finite design takes up to {finite.MAX_FINITE_SAMPLES} samples. Lengthen "
@@ -78,12 +78,12 @@ def _try_finite(task: Task, progress: Progress | None) -> Design:
     return _checked(task, *finite.finite_law(task, progress))
 
 
-def _checked(task: Task, law: ControlLaw, success: float) -> Design:
+def _checked(task: DesignTask, law: ControlLaw, success: float) -> Design:
     expected = asdict(forecast(law, task.config, task.weeks))
     return Design(task.config, "finite", law, expected_success=success, **expected)
 
 
-def _shortest(task: Task, progress: Progress | None) -> Design:
+def _shortest(task: DesignTask, progress: Progress | None) -> Design:
     config = task.config
     limited = math.isfinite(config.input_limits[0]) or config.design.comfort is not None
     if config.design.method != "finite" or not limited:
@@ -106,7 +106,7 @@ def _shortest(task: Task, progress: Progress | None) -> Design:
     )
 
 
-def _asymptotic(task: Task) -> Design:
+def _asymptotic(task: DesignTask) -> Design:
     config, rooms = task.config, list(task.rooms)
     if task.feedback:
         raise InputError(
@@ -141,7 +141,7 @@ def _asymptotic(task: Task) -> Design:
     )
 
 
-def _baseline(task: Task, progress: Progress | None) -> Design:
+def _baseline(task: DesignTask, progress: Progress | None) -> Design:
     config = task.config
     method, power = config.design.method, config.design.power
     if power is None and method == "white" and config.design.kappa and not task.feedback:

@@ -11,7 +11,7 @@ from hil.control.law import ControlLaw
 from hil.design.risk import Risk
 from hil.design.slsqp import slsqp
 from hil.design.space import LawSpace
-from hil.design.task import Task
+from hil.design.task import DesignTask
 
 Share = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -36,7 +36,7 @@ class Search:
     solution fails on it.
     """
 
-    def __init__(self, task: Task, most_paths: int = 2000) -> None:
+    def __init__(self, task: DesignTask, most_paths: int = 2000) -> None:
         config, scenarios, weeks = task.config, task.rooms, task.weeks
         work = len(scenarios) * scenarios[0].size * len(config.weather)
         paths = min(most_paths, _PATH_WORK // work, _PATH_VALUES // config.goal.samples)
@@ -178,7 +178,7 @@ class Search:
         return axes @ slsqp(objective, margins, first, 1e-4)[:-1]
 
 
-def _limits(task: Task, space: LawSpace) -> Iterator[tuple[Share, float]]:
+def _limits(task: DesignTask, space: LawSpace) -> Iterator[tuple[Share, float]]:
     """The share of samples beyond the heater's range and beyond the band, and the most allowed.
 
     Under feedback the room follows the set point, whose limits are narrower. The heater may then

@@ -19,7 +19,7 @@ _LEAST_GAIN, _MOST_GAIN = 1e-30, 1e30
 
 
 @dataclass(frozen=True)
-class Task:
+class DesignTask:
     config: Config
     rooms: Sequence[Sensitivity]  # the scenarios, the prior first, as seen through the feedback
     feedback: Feedback | None
@@ -27,7 +27,7 @@ class Task:
     doubts: Sequence[str] = ()  # about how their record was read
 
     @classmethod
-    def of(cls, config: Config) -> "Task":
+    def of(cls, config: Config) -> "DesignTask":
         _require_designable(config)
         models = scenarios(config.prior)
         rooms, feedback = [Sensitivity(model, config.weather) for model in models], None
@@ -38,7 +38,7 @@ class Task:
         doubts: list[str] = []
         return cls(config, rooms, feedback, weather_weeks(config, doubts.append), doubts)
 
-    def with_goal(self, **changes: float) -> "Task":
+    def with_goal(self, **changes: float) -> "DesignTask":
         config = self.config.with_goal(**changes)
         weeks = weather_weeks(config) if "samples" in changes else self.weeks
         return replace(self, config=config, weeks=weeks)

@@ -18,7 +18,7 @@ from hil.record import Record
 
 if TYPE_CHECKING:
     from hil.config import Config
-    from hil.control.thermostat import Settings
+    from hil.control.thermostat import ThermostatSettings
     from hil.design.design import Design
     from hil.model import Model
 
@@ -100,7 +100,7 @@ class RunInfo(ABC):
         return design
 
     @cached_property
-    def controller(self) -> "Settings":
+    def controller(self) -> "ThermostatSettings":
         from hil.control.synthesis import from_dict
 
         if not self.is_controller:

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Literal
 
 from hil.alerts import settings as alerts
-from hil.alerts.channel import Message
+from hil.alerts.recipient import Message
 from hil.config import Config
 from hil.config.rig import InfluxDB
 from hil.durations import format_duration
@@ -109,7 +109,7 @@ def _check_timing(config: Config, needed: float) -> Finding:
 
 def _check_alerts() -> Iterator[Finding]:
     body = f"`hil check` sent this from {platform.node()}. A run's alarms will come the same way."
-    for channel in alerts.channels():
+    for channel in alerts.recipients():
         trouble = channel.send(Message("info", "Test message from hil", body))
         done = f"{channel.name} took a test message. See that it has reached you"
         yield Finding("alerts", "problem" if trouble else "ok", trouble or done)

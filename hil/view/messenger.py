@@ -20,7 +20,7 @@ from queue import Empty, SimpleQueue
 
 from hil.alerts import settings
 from hil.alerts.courier import Courier, Pulse
-from hil.alerts.ledger import Ledger
+from hil.alerts.flood_gate import FloodGate
 from hil.alerts.memory import Memory
 from hil.alerts.notice import compose
 from hil.journal import Event, Run, open_run
@@ -131,7 +131,7 @@ class Messenger:
             append_event(self._run.path, Event(time.time(), "alerts", message, data))
 
 
-def _may_yet_clear(ledger: Ledger) -> bool:
+def _may_yet_clear(ledger: FloodGate) -> bool:
     """A clearing waits, or the guardian is still trying to make the heater safe."""
     told = {subject: entry for subject, entry in ledger.entries.items() if entry.is_told}
     return HEATER in told or any(entry.gone is not None for entry in told.values())

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from simulators import weather
-from simulators.building import Building, BuildingPlant
+from simulators.building import BuildingPlan, SimulatedBuilding
 
 DAY = 144
-ROOM = Building(600, heat_loss=50, time_constant=40 * 3600, gains={"solar": 2.0, "people": 80.0})
+ROOM = BuildingPlan(
+    600, heat_loss=50, time_constant=40 * 3600, gains={"solar": 2.0, "people": 80.0}
+)
 
 
 def winter(seed=0, hour=0.0):
@@ -21,14 +23,16 @@ def winter(seed=0, hour=0.0):
 
 
 def test_the_heat_that_comes_in_goes_out():
-    played = BuildingPlant(ROOM, winter(), 0).play(np.full(200 * DAY, 700.0))
+    played = SimulatedBuilding(ROOM, winter(), 0).play(np.full(200 * DAY, 700.0))
     mean = {name: signal[10 * DAY :].mean() for name, signal in played.items()}
     heat = 700 + 2 * mean["solar"] + 80 * 1.5
     assert 50 * (mean["room"] - mean["outdoor"]) == pytest.approx(heat, rel=0.01)
 
 
 def test_the_time_constant_is_the_heat_that_it_stores_over_its_loss():
-    low, high = (BuildingPlant(ROOM, winter(), 0).play(np.full(20 * DAY, u)) for u in (700, 800))
+    low, high = (
+        SimulatedBuilding(ROOM, winter(), 0).play(np.full(20 * DAY, u)) for u in (700, 800)
+    )
     rise = (high["room"] - low["room"]) / (100 / 50)
     assert rise[-DAY:].mean() == pytest.approx(1, abs=0.03)
     # The area above a step response is the stored heat, less what lies in the colder layers.
@@ -37,8 +41,8 @@ def test_the_time_constant_is_the_heat_that_it_stores_over_its_loss():
 
 
 def test_unmeasured_heat_is_a_few_per_cent_of_the_load_and_the_sensor_is_noisy():
-    quick = Building(600, heat_loss=50, time_constant=3600)
-    plant, true, noise = BuildingPlant(quick, {"outdoor": itertools.repeat(1.0)}, 0), [], []
+    quick = BuildingPlan(600, heat_loss=50, time_constant=3600)
+    plant, true, noise = SimulatedBuilding(quick, {"outdoor": itertools.repeat(1.0)}, 0), [], []
     for _ in range(40 * DAY):
         plant.advance(1000)
         true.append(plant.true["room"])
@@ -54,12 +58,12 @@ def test_unmeasured_heat_is_a_few_per_cent_of_the_load_and_the_sensor_is_noisy()
 def test_it_starts_at_its_set_point(step, hours):
     building = replace(ROOM, sample_time=step, time_constant=hours * 3600, setpoint=20.5)
     cold = {"outdoor": itertools.repeat(-3.0)}
-    plant = BuildingPlant(replace(building, gains={}), cold, 1)
+    plant = SimulatedBuilding(replace(building, gains={}), cold, 1)
     assert plant.true["room"] == pytest.approx(20.5, abs=1.5 if step > 3600 else 0.2)
 
 
 def test_a_seed_fixes_the_weather_whatever_the_input():
-    one, other = (BuildingPlant(ROOM, winter(3), 3).play([u] * 200) for u in (0, 900))
+    one, other = (SimulatedBuilding(ROOM, winter(3), 3).play([u] * 200) for u in (0, 900))
     np.testing.assert_array_equal(one["solar"], other["solar"])
     np.testing.assert_array_equal(one["outdoor"], other["outdoor"])
 

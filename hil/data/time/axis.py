@@ -14,7 +14,7 @@ from hil.data.series import Epoch
 from hil.data.table import DataTable
 from hil.data.time.counts import counts_dates, elapsed, numeric_time
 from hil.data.time.dates import Stamps, parse_stamps
-from hil.data.time.parts import Part
+from hil.data.time.parts import TimePart
 from hil.data.time.split import find_split, read_split
 from hil.data.time.zones import find_zone, to_utc, without_clock_changes, zone_in
 from hil.durations import format_duration
@@ -98,7 +98,7 @@ def read_axis(table: DataTable, columns: list[int], sample_time: float | None) -
     elif [table.headings[n].kind for n in columns] == [Kind.NUMBER]:
         stamps, how = numeric_time(table, columns[0], lambda: _row_step(table, sample_time))
     else:
-        text = _joined(cells) if len(columns) > 1 else Part(table, columns[0], whole=True).cells
+        text = _joined(cells) if len(columns) > 1 else TimePart(table, columns[0], whole=True).cells
         stamps = parse_stamps(text, table.options.date_order, table.notes)
         how = "dates" if stamps.dated else "times of day, with no date"
     stamps.wall[np.abs(stamps.wall) > _FARTHEST] = np.nan
@@ -135,11 +135,11 @@ def _row_step(table: DataTable, sample_time: float | None) -> float:
     return step
 
 
-def _parts(table: DataTable) -> list[Part]:
-    return [Part(table, column) for column in range(len(table.headings))]
+def _parts(table: DataTable) -> list[TimePart]:
+    return [TimePart(table, column) for column in range(len(table.headings))]
 
 
-def _rises(part: Part) -> bool:
+def _rises(part: TimePart) -> bool:
     """Or falls, with the newest row first."""
     steps = np.diff(part.known)
     return bool(max((steps > 0).sum(), (steps < 0).sum()) > 0.9 * np.count_nonzero(steps) > 0)

@@ -35,7 +35,7 @@ _RANGES = {  # of whole numbers
 _MOST = 0.95  # of a column's cells; the rest may be totals and misprints
 
 
-class Part:
+class TimePart:
     """A column's first cells, or all of them if `whole`."""
 
     def __init__(self, table: DataTable, column: int, whole: bool = False) -> None:
@@ -114,7 +114,7 @@ class Part:
         return role in _RANGES and self.within(*_RANGES[role])
 
 
-Split = dict[str, Part]  # the column of each role
+Split = dict[str, TimePart]  # the column of each role
 
 
 def joined_time(split: Split, order: str | None, notes: list[str]) -> Stamps:
@@ -168,5 +168,5 @@ def _time_of_day(split: Split) -> np.ndarray:
     return seconds - HOUR * ("minute" in split and _ends_hours(split["hour"], split["minute"]))
 
 
-def _ends_hours(hour: Part, minute: Part) -> bool:
+def _ends_hours(hour: TimePart, minute: TimePart) -> bool:
     return 60 in minute.known and 0 not in minute.known and 0 not in hour.known

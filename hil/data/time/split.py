@@ -14,7 +14,7 @@ from hil.data.cells import Kind
 from hil.data.table import DataTable
 from hil.data.time.calendar import DAY
 from hil.data.time.dates import Stamps
-from hil.data.time.parts import Part, Split, joined_time
+from hil.data.time.parts import Split, TimePart, joined_time
 from hil.errors import InputError
 
 _DATES = (
@@ -36,13 +36,13 @@ class _Merit(NamedTuple):
     brevity: int
 
 
-def find_split(parts: Sequence[Part], including: int | None = None) -> list[int]:
+def find_split(parts: Sequence[TimePart], including: int | None = None) -> list[int]:
     """The columns of the best split of the table's time, or none. Each part must say what it is,
     or else stand next to the one before it."""
     roles = {role for each in (*_DATES, *_CLOCKS) for role in each.split()}
     named = {role: [part for part in parts if part.is_named(role)][:3] for role in roles}
 
-    def choices(role: str, before: Part | None) -> list[Part]:
+    def choices(role: str, before: TimePart | None) -> list[TimePart]:
         near = parts if before is None else parts[before.column + 1 : before.column + 2]
         unnamed = (part for part in near if part not in named[role] and part.allows(role))
         return named[role] + [p for p in unnamed if p.known.max() >= _SPANS.get(role, 0)]
@@ -60,9 +60,9 @@ def find_split(parts: Sequence[Part], including: int | None = None) -> list[int]
 
 def read_split(table: DataTable, columns: list[int]) -> tuple[Stamps, str] | None:
     """The time that these columns give together, and their roles. None if they fit no split."""
-    parts = [Part(table, column) for column in columns]
+    parts = [TimePart(table, column) for column in columns]
 
-    def choices(role: str, before: Part | None) -> list[Part]:
+    def choices(role: str, before: TimePart | None) -> list[TimePart]:
         return [p for p in parts if p.allows(role) or (role == "time" and p.kind is Kind.NUMBER)]
 
     unwanted = _OTHER_ORDERS.get(table.options.date_order or "", ("day month", "month day year"))
@@ -72,7 +72,7 @@ def read_split(table: DataTable, columns: list[int]) -> tuple[Stamps, str] | Non
     tied.sort(key=lambda split: (" ".join(split).startswith(unwanted), [*split.values()] != parts))
     if not tied:
         return None
-    whole = {column: Part(table, column, whole=True) for column in columns}
+    whole = {column: TimePart(table, column, whole=True) for column in columns}
     tied = [{role: whole[part.column] for role, part in split.items()} for split in tied[:4]]
     best = tied[0] if len(tied) == 1 else max(tied, key=lambda split: _merit(split)[0])
     words = {"ordinal": "day of the year", "clock": "time of day", "time": "time of day"}
@@ -81,10 +81,10 @@ def read_split(table: DataTable, columns: list[int]) -> tuple[Stamps, str] | Non
     return joined_time(best, table.options.date_order, table.notes), how
 
 
-def _splits(choices: Callable[[str, Part | None], list[Part]]) -> Iterator[Split]:
+def _splits(choices: Callable[[str, TimePart | None], list[TimePart]]) -> Iterator[Split]:
     for date, clock in product(_DATES, _CLOCKS):
         roles = f"{date} {clock}".split()
-        found: list[list[Part]] = [[]] if len(roles) > 1 else []
+        found: list[list[TimePart]] = [[]] if len(roles) > 1 else []
         for role in roles:
             found = [
                 [*some, part]

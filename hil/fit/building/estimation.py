@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief, Solution
-from hil.fit.building.search import HEATS, Search, Values
+from hil.fit.building.search import HEATS, BuildingSearch, Values
 from hil.fit.stretches import Stretches
 from hil.model import Filter, Model
 from hil.model.building import HOUR, Building, heat_density, noise_model
@@ -66,7 +66,7 @@ def fit_building(
     usual = np.where(outdoor, 1.0, 1 / whole.spreads[1:])
     is_balanced = outdoor.any() and balanced is not False
     belief = Belief(usual, _BALANCED if is_balanced else FREE, _STRICT, held)
-    search = Search(Balance(structure, record, _sketch(samples, record)), belief)
+    search = BuildingSearch(Balance(structure, record, _sketch(samples, record)), belief)
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
     count = search.balance.samples.count
     if is_balanced and not balanced:
@@ -93,7 +93,7 @@ def could_be_a_building(record: Record) -> bool:
     return is_long and record.input_before is None and bool(outdoor_of(tuple(record.disturbances)))
 
 
-def _refitted(search: Search, doubt: np.ndarray) -> Model:
+def _refitted(search: BuildingSearch, doubt: np.ndarray) -> Model:
     """The second step, and the covariance of both. `doubt` is that of the first step's point."""
     balance, held = search.balance, search.belief.held
     honest = replace(search.belief, steady=max(search.belief.steady, _STEADY))

@@ -29,7 +29,7 @@ _REACH = 5.0  # standard deviations from the usual value, at which the search st
 _STEPS, _TRIAL_STEPS = 30, 6  # of a full descent, and of one that only shows which way to go
 
 
-class Search:
+class BuildingSearch:
     """A point has each of `names` in standard deviations from its usual value."""
 
     def __init__(self, balance: Balance, belief: Belief) -> None:

@@ -16,10 +16,10 @@ from hil.run.plants.conditions import (
     sensor_noise,
 )
 from simulators import weather
-from simulators.building import Building, BuildingPlant
+from simulators.building import BuildingPlan, SimulatedBuilding
 
 
-def building_plant(config: Config, steps: int, seed: int, hour: float) -> BuildingPlant:
+def building_plant(config: Config, steps: int, seed: int, hour: float) -> SimulatedBuilding:
     """As in a fit, the outdoor air is "outdoor", or else the first disturbance but the sun."""
     values, record = config.simulated_model.parameters, recorded_weather(config, steps, seed)
     others = [name for name in config.disturbances if name != "solar"]
@@ -33,7 +33,7 @@ def building_plant(config: Config, steps: int, seed: int, hour: float) -> Buildi
     if "solar" in record:
         record["solar"] = np.maximum(record["solar"], 0)  # a pyranometer reads below 0 at night
         hour = weather.first_hour(record["solar"].tolist(), config.sample_time)
-    building = Building(
+    building = BuildingPlan(
         config.sample_time,
         values["heat_loss"],
         values["time_constant"],
@@ -45,7 +45,7 @@ def building_plant(config: Config, steps: int, seed: int, hour: float) -> Buildi
         noise=sensor_noise(config),
     )
     signals = {name: itertools.cycle(each.tolist()) for name, each in record.items()}
-    return BuildingPlant(building, signals or _drawn_weather(config, seed, hour), seed)
+    return SimulatedBuilding(building, signals or _drawn_weather(config, seed, hour), seed)
 
 
 def _drawn_weather(config: Config, seed: int, hour: float) -> dict[str, Iterator[float]]:

@@ -9,10 +9,10 @@ import pytest
 from click.testing import CliRunner
 
 from hil.alerts import courier, settings
-from hil.alerts.channel import Channel, Message
 from hil.alerts.courier import Courier
 from hil.alerts.heartbeat import Heartbeat
 from hil.alerts.notice import Notice, compose
+from hil.alerts.recipient import Message, Recipient
 from hil.cli import main
 from hil.errors import InputError
 from tests import runs
@@ -36,7 +36,7 @@ def inbox(monkeypatch):
 def test_a_failure_names_its_cause_and_no_secret(inbox, caplog):
     caplog.set_level(logging.DEBUG)
     inbox.refusals = 2
-    channel, heartbeat = Channel(inbox.url, "URL 1"), Heartbeat(inbox.heartbeat, "it")
+    channel, heartbeat = Recipient(inbox.url, "URL 1"), Heartbeat(inbox.heartbeat, "it")
     troubles = [channel.send(Message("info", "a", "b")), heartbeat.call()]
     assert all(trouble.endswith("the server answered 500.") for trouble in troubles)
     assert heartbeat.call() is None
@@ -52,7 +52,7 @@ def test_a_failure_names_its_cause_and_no_secret(inbox, caplog):
 
 def test_a_message_is_retried_and_arrives_once(inbox):
     inbox.refusals, reports = 4, []
-    sender = Courier(Channel(inbox.url, "URL 1"), COMPOSE, lambda *told: reports.append(told))
+    sender = Courier(Recipient(inbox.url, "URL 1"), COMPOSE, lambda *told: reports.append(told))
     sender.post([notice("cold")])
     runs.until(lambda: not sender.waiting)
     assert len(inbox.requests) == 5
@@ -65,7 +65,7 @@ def test_a_message_is_retried_and_arrives_once(inbox):
 def test_what_waits_shares_a_message_and_holds_up_no_other_address(inbox):
     with serving() as slow:
         slow.is_open.clear()
-        both = [Courier(Channel(each.url, "URL"), COMPOSE, print) for each in (slow, inbox)]
+        both = [Courier(Recipient(each.url, "URL"), COMPOSE, print) for each in (slow, inbox)]
         for sender in both:
             sender.post([notice("first")])
         inbox.hears("first")

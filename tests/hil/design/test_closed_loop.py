@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 import hil
 from hil.cli.commands import verify
 from hil.control.law import LawController
-from hil.design.task import Task
+from hil.design.task import DesignTask
 from hil.errors import InputError
 from hil.fit.closed_loop import unbiased
 from hil.fit.fitting import fit_record
@@ -91,7 +91,7 @@ def test_the_promise_is_kept_and_the_baselines_move_the_set_point(design):
 
 def test_the_risk_sees_another_room_through_the_loop():
     """∂y/∂k1 at a corner, from the loop's own command, against the formula that the risk uses."""
-    task = Task.of(held(model={"noise_variance": 0.01, "ranges": {"k1": [0.014, 0.026]}}))
+    task = DesignTask.of(held(model={"noise_variance": 0.01, "ranges": {"k1": [0.014, 0.026]}}))
     wave = hil.design_experiment(case("slow-room", design={"method": "step", "power": 0.01})).law
     room = Room(0, k1=0.014)
     room.outdoor[:], room.noise[:] = 0, 0

@@ -25,7 +25,7 @@ class Entry:
 
 
 @dataclass
-class Ledger:
+class FloodGate:
     entries: dict[str, Entry] = field(default_factory=dict)
 
     def raised(self, alarm: Notice, now: float) -> list[Notice]:

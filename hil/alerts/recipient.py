@@ -19,7 +19,7 @@ class Message(NamedTuple):
     body: str
 
 
-class Channel:
+class Recipient:
     def __init__(self, url: str, name: str) -> None:
         self.name, self._url = name, url
         self._service: Any = None
