@@ -109,7 +109,7 @@ def _check_timing(config: Config, needed: float) -> Finding:
 
 def _check_alerts() -> Iterator[Finding]:
     body = f"`hil check` sent this from {platform.node()}. A run's alarms will come the same way."
-    for channel in alerts.recipients():
+    for channel in alerts.channels():
         trouble = channel.send(Message("info", "Test message from hil", body))
         done = f"{channel.name} took a test message. See that it has reached you"
         yield Finding("alerts", "problem" if trouble else "ok", trouble or done)
