@@ -63,6 +63,12 @@ def priors(folder):
     walk = hil.read_record(ROOT / "docs" / "old-log.csv", **columns)
     week = processor_time("design", example("slow-room"))
     yield "finite design of the slow room, processor s", week, float("inf")
+    room, run = example("building"), folder / "week"
+    yield "the same for a building with sun, ratio", processor_time("design", room) / week, 3
+    hil.run_experiment(hil.load_config(room), run, dry_run=True)
+    yield "the fit of its week, ratio", processor_time("fit", run, "-o", fit) / week, 0.5
+    ratio = processor_time("design", room, "--prior", fit) / week
+    yield "a design from that fit, ratio", ratio, 3
     sunny = office(sun=True, goal={"max_variance": 0.04})  # four days leave these fits vaguer
     for label, config, record, model, options in (
         ("the walk's rc2", office(), walk, "rc2", {}),
@@ -72,7 +78,7 @@ def priors(folder):
         file.write_text(to_toml(config.to_tables()))
         hil.fit_model(record, model, **options).save(fit)
         ratio = processor_time("design", file, "--prior", fit) / week
-        yield f"the same from a fit: {label}, ratio", ratio, 3
+        yield f"a design from a fit: {label}, ratio", ratio, 3
 
 
 def main():
