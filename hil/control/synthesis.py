@@ -11,12 +11,18 @@ import numpy as np
 from hil.control.stuck import StuckWatch
 from hil.control.thermostat import Path, Section, ThermostatSettings
 from hil.control.tuning import FITTED, tune_feedback
-from hil.model import Filter, Model
+from hil.model import Filter, Model, Plant
 from hil.model.lags import Lags, lag
 
 NO_LIMIT = 1e30  # stands for a limit that there is not, in JSON and in 32 bits
 _GRACE, _LEAST_GRACE = 1800.0, 3  # seconds, in which the weather hardly changes; and samples
 _FORGOTTEN = 12  # time constants, after which a millionth or so of a state is left
+
+
+def holding_input(plant: Plant, levels: Mapping[str, float], offset: float, room: float) -> float:
+    """The u that solves the heat balance, room = offset + G(1) u + Σ H(1) level."""
+    unheated = offset + sum(path.static_gain * levels[name] for name, path in plant.paths.items())
+    return (room - unheated) / plant.input.static_gain
 
 
 def thermostat_settings(
@@ -28,16 +34,12 @@ def thermostat_settings(
     limits: tuple[float, float],
     feedback: bool,
 ) -> ThermostatSettings:
-    """The bias solves the heat balance, setpoint = offset + G(1) bias + Σ H(1) level.
-
-    `levels` has each disturbance's usual value, in the order in which the readings will come.
-    """
+    """`levels` has each disturbance's usual value, in the order in which the readings will come."""
     plant, trim = model.plant, tune_feedback(model, limits, doubt=FITTED)
-    unheated = offset + sum(plant.paths[name].static_gain * at for name, at in levels.items())
     return ThermostatSettings(
         sample_time=model.sample_time,
         setpoint=setpoint,
-        bias=(setpoint - unheated) / plant.input.static_gain,
+        bias=holding_input(plant, levels, offset, setpoint),
         heat_loss=1 / plant.input.static_gain,
         low=limits[0],
         high=limits[1],

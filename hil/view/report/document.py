@@ -76,6 +76,7 @@ def _experiment_parts(run: Run, given: Fit | None) -> dict[str, Any]:
         "derived": tables.derived(run, fit) if fit and is_sound else [],
         "tests": fit and tables.residual_tests(fit),
         "filters": [tables.recipe(run, name, each) for name, each in filters.items()],
+        "bias": tables.bias(run, fit if is_sound else None),
         "images": images.draw(run, fit),
         "repeat": repeat(run),
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.control.synthesis import holding_input
 from hil.fit.quantities import time_constants
 from hil.fit.result import Fit
 from hil.journal import Run
@@ -75,6 +76,18 @@ def residual_tests(fit: Fit) -> dict[str, dict[str, Any]]:
     tests = fit.residual_tests
     others = {f"Independent of {_label(n)}": test for n, test in tests["independence"].items()}
     return {"White": tests["whiteness"]} | others
+
+
+def bias(run: Run, fit: Fit | None) -> float | None:
+    """The input to which the filters' answers are added.
+
+    Under feedback the operating point's input was only a first guess, so the fit gives it.
+    """
+    levels = run.operating_point
+    if not (fit and run.design.law.feedback and "room" in levels):
+        return levels.get("input")
+    offset = fit.summary()["offset"] or 0.0
+    return float(f"{holding_input(fit.model.plant, levels, offset, levels['room']):.4g}")
 
 
 def recipe(run: Run, name: str, used: Filter) -> Recipe:

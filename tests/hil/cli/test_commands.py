@@ -102,6 +102,9 @@ def test_the_demo_keeps_the_band_and_beats_the_heating_curve(tmp_path, monkeypat
     none, curve, ours = map(float, re.findall(r"the room moves (\S+) K rms", printed))
     assert ours < curve < none / 4
     assert abs(hil.open_run(folder).samples().room - 21.5).max() < 1.5
+    # Either room takes about 76 W/K × 20.5 K, less 70 W/m² of sun, and not the guess's 1,248 W.
+    bias = re.search(r"Set the heater to\s+(\d+) W", (folder / "report.html").read_text("utf-8"))
+    assert float(bias[1]) == pytest.approx(1470, abs=110)
     assert {"report.html", "signals.png", "winter.png"} < {path.name for path in folder.iterdir()}
 
 
