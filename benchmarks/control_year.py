@@ -58,7 +58,7 @@ class Measured:
 
 
 def through_the_loop(out, days):
-    """The growth in memory after the first tenth. The simulated rig's own log is a part of it."""
+    """The growth in memory after the first tenth. The simulated rig is in the same process."""
     config = room(simulation={"faults": days})
     with open_plant(config, 144 * days, 1) as plant:
         options = {"dry_run": True, "samples": 144 * days, "plant": (measured := Measured(plant))}

@@ -38,6 +38,7 @@ class PlantLog:
 
     def __init__(self, plant: Plant, names: Iterable[str]) -> None:
         self._plant = plant
+        self.steps = 0  # that have finished
         self.inputs = array("d")
         self.signals = {name: array("d") for name in (ROOM, *names)}
         self.failure: PlantError | None = None
@@ -64,6 +65,7 @@ class PlantLog:
         """Finish the present step, in which the input was `value`."""
         readings = {name: signal[-1] for name, signal in self.signals.items()}
         self.inputs.append(value)
+        self.steps += 1
         if not self.failure:
             try:
                 for name, level in self.imposed.items():
@@ -73,6 +75,12 @@ class PlantLog:
             except PlantError as error:
                 self.failure = error
         self._append(readings)
+
+    def forget(self) -> None:
+        """Keep only the present readings. Earlier steps can no longer be looked up."""
+        del self.inputs[:]
+        for signal in self.signals.values():
+            del signal[:-1]
 
     def _append(self, readings: Mapping[str, float]) -> None:
         for name, signal in self.signals.items():
@@ -107,7 +115,7 @@ class PlantLog:
 
     @property
     def _when(self) -> str:
-        return f" at step {len(self.inputs)}" if self.inputs else ""
+        return f" at step {self.steps}" if self.steps else ""
 
 
 def _is_finite(value: Any) -> bool:

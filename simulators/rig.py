@@ -113,6 +113,12 @@ class SimulatedRig:
         with self._present():
             pass
 
+    def forget(self) -> None:
+        """Drop the history, for a run that has no end and never asks for it."""
+        with self._present() as timeline:
+            self._plant.forget()
+            del timeline.change_times[:-1], timeline.change_outputs[:-1]
+
     @property
     def plant_failure(self) -> PlantError | None:
         """Why the plant has stopped, if it has. The devices go on with its last readings."""

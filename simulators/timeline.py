@@ -35,7 +35,7 @@ class Timeline:
 
     @property
     def step(self) -> int:
-        return len(self.plant.inputs)
+        return self.plant.steps
 
     def advance(self, time: float) -> None:
         self.time = max(self.time, time)

@@ -52,6 +52,7 @@ def dry_rig(
         nonlocal reached
         rig.advance()
         reached = clock.now()
+        rig.forget()
         if rig.plant_failure:
             raise RigError(str(rig.plant_failure)) from rig.plant_failure
 

@@ -86,7 +86,9 @@ def test_sync_restores_what_the_server_has_lost_and_a_hole_reads_as_a_gap(influx
 def test_points_beyond_the_retention_are_reported_and_the_others_stored(influxd, tmp_path):
     influxd.query("CREATE DATABASE short WITH DURATION 1d")
     run = runs.dry_run(logged_to(influxd, "short", 72, sample_time="1 h"), tmp_path)
-    [event] = [event for event in run.events() if event.kind == "influxdb"]
+    event, *later = [event for event in run.events() if event.kind == "influxdb"]
+    # If the recent points went in a batch of their own, that batch has cleared the warning.
+    assert [each.data["problem"] for each in later] in ([], ["recovered"])
     assert "partial write" in event.message and run.backlog() == 0
     assert 23 <= len(influxd.query(ALL, "short")) < 72
     assert read_run(influxd.url, "short", run.id).samples().status[-23:] == ["ok"] * 23
