@@ -22,12 +22,12 @@ def compared(what: str, ours: float, published: float, within: float | None = No
     return met
 
 
-def armadillo(folder: Path, weather: dict[str, str]) -> bool:
+def armadillo(folder: Path, weather: dict[str, str], model: str = "rc2") -> bool:
     path = folder / "armadillo_data_H2.csv"
     record = read_record(path, time="Time", input="P_hea", output="T_int", disturbances=weather)
-    summary = fit_model(record, "rc2").summary()
-    print(f"Armadillo, rc2 with {' and '.join(weather)}, beside pySIP's without sun")
-    slow, fast = summary["time_constants"]
+    summary = fit_model(record, model).summary()
+    print(f"Armadillo, {model} with {' and '.join(weather)}, beside pySIP's without sun")
+    slow, fast, *_ = summary["time_constants"]
     return all(
         [
             compared("static gain, K/kW", 1000 * summary["static_gain"]["input"], 19.6, 0.15),
@@ -42,7 +42,7 @@ def armadillo(folder: Path, weather: dict[str, str]) -> bool:
 def darkgreybox(folder: Path) -> None:
     path = folder / "darkgreybox_demo_data.csv"
     record = read_record(path, input="Ph", output="Ti", disturbances={"outdoor": "Ta"})
-    for name in ("rc1", "rc3"):
+    for name in ("rc1", "rc3", "building"):
         summary = fit_model(record.part(0, 672), name).summary()
         capacity = sum(each["value"] for key, each in summary["physical"].items() if key[0] == "C")
         print(
@@ -50,7 +50,8 @@ def darkgreybox(folder: Path) -> None:
             f"{summary['simulation_fit']:.0f}%), beside its own 1R1C"
         )
         compared("static gain, K/kW", summary["static_gain"]["input"], 0.637)
-        compared("capacity, kWh/K", capacity / 3600, 448)
+        if capacity:
+            compared("capacity, kWh/K", capacity / 3600, 448)
 
 
 def main() -> int:
@@ -59,6 +60,7 @@ def main() -> int:
     folder = parser.parse_args().folder
     try:
         met = [armadillo(folder, {"outdoor": "T_ext"} | sun) for sun in ({}, {"solar": "I_sol"})]
+        armadillo(folder, {"outdoor": "T_ext"}, "building")  # shown, and not judged
         darkgreybox(folder)
     except HilError as error:
         parser.error(str(error))
