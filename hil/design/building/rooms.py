@@ -36,6 +36,7 @@ _OPAQUE = 0.02
 # Unmeasured heat, as fitted on EnergyPlus rooms: so many kelvin from wind and sky, and this share
 # of the sun's heat, since the sensor lies flat and the windows do not.
 _WINDY, _SUNNY = 0.3, 0.2
+_UNSEEN = 1.0  # kelvin in its place if the sun is not measured, for the daylight on any room
 _USUAL_LIFT = 20.0  # kelvin between room and outdoors, where the file gives neither
 _FINEST = 600.0  # seconds; a finer record shows no more of a building, and is slower to fit
 
@@ -66,7 +67,9 @@ def as_a_real_room(config: Config, model: Model) -> Model:
     """With the unmeasured heat of such a room in this weather, unless the file states it."""
     if "unmeasured_heat" not in {*config.model.parameters, *config.simulation.parameters}:
         values, sun = model.parameters, config.weather.get("solar")
-        sunny = _SUNNY * values["solar_aperture"] * sun.deviation if sun else 0.0
+        sunny = _UNSEEN * values["heat_loss"]
+        if sun:
+            sunny = _SUNNY * values["solar_aperture"] * sun.deviation
         model = model.with_values(
             {"unmeasured_heat": math.hypot(_WINDY * values["heat_loss"], sunny)}
         )

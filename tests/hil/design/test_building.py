@@ -69,9 +69,9 @@ def test_a_goal_below_the_floor_is_answered_with_one_that_is_met(tmp_path):
 
 
 @pytest.mark.long
-def test_a_known_room_without_sun_has_a_lower_floor_and_a_short_experiment(tmp_path):
+def test_a_loose_goal_takes_less_than_a_week(tmp_path):
     model = {"structure": "building", "parameters": {"heat_loss": 65.0, "time_constant": "20 h"}}
-    config = building(tmp_path, model=model, goal={"samples": 1008, "max_variance": 0.25})
+    config = building(tmp_path, model=model, goal={"samples": 1008, "max_variance": 1.0})
     assert hil.design_experiment(config, shortest=True).config.goal.samples < 1008
 
 
