@@ -90,6 +90,7 @@ def test_no_value_is_wrong_under_a_storm_of_faults(bus):
     assert 100 < good < 360
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("markers", ["data", "exception", "ignored"])
 def test_a_device_that_is_slow_in_real_time_never_gives_a_wrong_or_old_value(markers):
     """Its register holds the request's address and the number of the read that asked for it."""

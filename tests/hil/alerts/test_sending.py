@@ -115,6 +115,7 @@ def test_without_apprise_nothing_starts_unless_only_the_heartbeat_is_set(
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.long
 def test_hil_check_tries_each_address(tmp_path, monkeypatch, inbox):
     with serving() as broken, runs.bench(tmp_path, runs.config(sample_time=60)) as bench:
         broken.refusals = 1

@@ -77,6 +77,7 @@ def test_the_forecast_is_what_the_loop_does(design):
     assert np.mean(np.abs(rooms) > 1) < 0.001
 
 
+@pytest.mark.long
 def test_a_wrong_prior_and_unmeasured_heat_leave_the_room_in_the_band(design):
     rooms = [Room(seed, k1=0.014, k2=0.009, heat=0.7).run(design.law)[1] for seed in range(10)]
     assert np.mean(np.abs(rooms) > 1) < 0.02

@@ -45,6 +45,7 @@ def test_clipping_is_counted_and_costs_success():
     assert outcome.success_rate < 0.8
 
 
+@pytest.mark.long
 def test_a_seed_gives_the_same_result_on_any_number_of_cores():
     results = [verify(case("fir"), 120, seed=s, jobs=jobs) for s, jobs in ((1, 1), (1, 3), (2, 1))]
     assert results[0] == results[1]

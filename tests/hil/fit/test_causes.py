@@ -47,6 +47,7 @@ def test_no_dead_time_is_seen_where_there_is_none(record):
     assert not delays(record)
 
 
+@pytest.mark.long
 def test_auto_drops_a_network_that_lacks_the_sensors_lag():
     random, poles = np.random.default_rng(0), np.exp(-2 / np.array([140, 20]))
     heater = np.repeat(random.choice([0.0, 30, 60, 100], 10), 40)
@@ -56,12 +57,14 @@ def test_auto_drops_a_network_that_lacks_the_sensors_lag():
     assert summary["time_constants"] == pytest.approx([140, 20], rel=0.1)
 
 
+@pytest.mark.long
 def test_auto_keeps_the_network_on_an_occupied_building():
     path = measured("darkgreybox_demo_data.csv")
     record = read_record(path, input="Ph", output="Ti", disturbances={"outdoor": "Ta"})
     assert fit_model(record).summary()["static_gain"]["input"] == pytest.approx(0.637, rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("record", "words"),
     [

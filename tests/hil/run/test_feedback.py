@@ -80,6 +80,7 @@ def test_feedback_is_cut_at_the_files_own_band_and_heater(tmp_path):
     assert samples.wanted[10] == pytest.approx(5) and samples.wanted[9] > 30
 
 
+@pytest.mark.long
 def test_a_resumed_run_goes_on_from_the_command_that_held_the_room(tmp_path):
     room = Room(NEEDS, kept=0.95)
     with runs.bench(

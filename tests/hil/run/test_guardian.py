@@ -10,6 +10,7 @@ from hil.run.runner_process import RunnerProcess
 from tests import runs
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("habits", "is_ended"), [(["one_client"], True), ([], False)])
 def test_a_hung_runner_is_ended_only_if_it_keeps_the_guardian_out(tmp_path, habits, is_ended):
     with runs.bench(tmp_path, runs.config(5000), ptys=False, habits=habits) as bench:

@@ -70,6 +70,7 @@ def test_a_worker_that_dies_is_shown_and_replaced(tmp_path, monkeypatch):
     assert [(look.samples, look.confident) for look in recorded_looks(run)] == [(119, True)]
 
 
+@pytest.mark.long
 def test_a_worker_that_hangs_is_shown_and_holds_up_no_sample(tmp_path, monkeypatch):
     stand_in(monkeypatch, tmp_path, "import time\ntime.sleep(600)")
     monkeypatch.setattr(live, "_SLOW", 0.1)

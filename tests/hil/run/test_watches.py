@@ -61,6 +61,7 @@ def test_a_sound_room_raises_nothing_in_two_weeks(tmp_path, design, room):
     assert Watching(building(tmp_path, simulation=simulation)).play(design, 14 * DAY) == []
 
 
+@pytest.mark.long
 def test_a_dead_heater_is_told_within_hours_and_once(tmp_path, design):
     told = Watching(building(tmp_path)).play(design, 7 * DAY, dead=(DAY, 4 * DAY))
     raised = {rule: sample for sample, kind, rule in told if kind == "alarm"}

@@ -66,6 +66,7 @@ def test_a_dry_run_logs_what_the_room_got_and_fits_no_held_reading(tmp_path, pro
     assert [row["room.age"] for row in runs.rows(text.getvalue())[:4]] == ["0", "1", "2", "0"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", OTHER_HEATERS)
 def test_no_fault_gives_a_wrong_number(tmp_path, protocol):
     options = {"max_age": 900, "heater": {"timeout": 0.1}, "simulation": {"faults": 18}}
@@ -118,6 +119,7 @@ def test_bad_files(options, cure):
     assert "s3cret" not in str(caught.value)
 
 
+@pytest.mark.long
 def test_a_live_run_over_tls_outlasts_the_death_of_its_broker(tmp_path, monkeypatch):
     with (
         Mosquitto(tmp_path, ("meter", "s3cret"), tls=True) as broker,
@@ -154,6 +156,7 @@ def test_the_guardian_switches_off_long_before_the_timer(tmp_path, protocol):
         runs.until(lambda: "has made the heater safe" in open_run(bench.out).state().reason)
 
 
+@pytest.mark.long
 def test_a_step_that_a_rule_cuts_short_is_logged_with_the_heat_that_it_had(tmp_path):
     config = quick("tasmota", 4, samples=10, max_age=0.4, safety={"period": 0.1})
     with runs.bench(tmp_path, config, follow_client=False) as bench:
@@ -194,6 +197,7 @@ def verdicts(config, listen=None):
     return {each.subject: f"{each.verdict}: {each.message}" for each in check_rig(config, listen)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("protocol", OTHER_HEATERS)
 def test_check_passes_what_simulate_serves(protocol):
     with serving(quick(protocol, max_age=1.5)) as served:

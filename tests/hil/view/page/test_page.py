@@ -36,6 +36,7 @@ def test_it_follows_the_run_and_asks_no_other_host(tmp_path, browser):
         assert browser.errors() == []
 
 
+@pytest.mark.long
 def test_it_is_loud_when_a_real_runner_is_killed(tmp_path, browser):
     with runs.bench(tmp_path, runs.config(20_000)) as bench:
         process, run = bench.start()
@@ -51,6 +52,7 @@ def test_it_is_loud_when_a_real_runner_is_killed(tmp_path, browser):
             assert box["bottom"] < 800  # in view without scrolling
 
 
+@pytest.mark.long
 def test_it_is_loud_while_it_has_lost_the_server(tmp_path, browser):
     run = Journal(tmp_path, 50).write(20).run
     with watching(run) as server:

@@ -87,6 +87,7 @@ def test_a_client_that_says_nothing_holds_up_nobody(long_run):
         assert ask(long_run)[0] == 200
 
 
+@pytest.mark.long
 def test_the_estimates_follow_the_run_which_is_neither_written_nor_locked(tmp_path):
     journal = Journal(tmp_path, 600).write(200)
     with watching(journal.run) as server:
