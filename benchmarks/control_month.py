@@ -20,7 +20,7 @@ from hil.control.synthesis import path_of
 from hil.control.thermostat import Thermostat
 from hil.model import Filter
 from hil.model.feedforward import heating_curve
-from hil.run.plants import open_plant
+from hil.run.simulated.plants import open_plant
 
 SEED, WEEK = 1, "02-17"
 

@@ -21,7 +21,7 @@ from hil.control.thermostat import Thermostat
 from hil.journal import Event, folder
 from hil.journal.events import append_event
 from hil.journal.samples import SAMPLES, Row
-from hil.run.plants import open_plant
+from hil.run.simulated.plants import open_plant
 from tests.controllers import exact_fit, room
 
 OPENED = "import hil, sys; run = hil.open_run(sys.argv[1])\n"

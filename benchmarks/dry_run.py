@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.targets import report
 from hil.journal import open_run
-from hil.run.serve import save_experiment
+from hil.run.simulated.serve import save_experiment
 from tests import runs
 
 

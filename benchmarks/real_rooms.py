@@ -17,7 +17,7 @@ from benchmarks.targets import report
 from hil.config import parse_config
 from hil.config.write import to_toml
 from hil.design.building.method import GoalBelowFloor
-from hil.run.winter import ANY_LAG, Winter
+from hil.run.simulated.winter import ANY_LAG, Winter
 from simulators.energyplus.installation import find_library, find_weather
 
 # Each room's place, another place, and a guess at its time constant that is off by a factor of two.

@@ -16,7 +16,7 @@ from benchmarks.targets import report
 from hil.config import parse_config
 from hil.config.examples import example
 from hil.journal import Samples
-from hil.run.winter import Winter
+from hil.run.simulated.winter import Winter
 
 MINUTES = (10, 30, 60)  # between reports; a sample is 10
 ROOMS = {"building": "wireless", "rc2": "room"}

@@ -33,7 +33,7 @@ _HOMES = {
     "validate_fit": "hil.run.onoff",
     "validation_result": "hil.analysis.onoff.result",
     "run_controller": "hil.run.control",
-    "generate_code": "hil.view.code",
+    "generate_code": "hil.codegen",
     "write_report": "hil.view.report",
 }
 __all__ = sorted(_HOMES)

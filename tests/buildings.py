@@ -4,7 +4,7 @@ import numpy as np
 
 import hil
 from hil.config.write import to_toml
-from hil.run.plants import open_plant
+from hil.run.simulated.plants import open_plant
 
 GUESS = {"heat_loss": 65.0, "time_constant": "20 h", "solar_aperture": 1.8}
 ENERGYPLUS = {"energyplus": "heavy-north", "epw": "Washington", "start": "12-17"}

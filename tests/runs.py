@@ -15,10 +15,10 @@ from hil.journal import open_run
 from hil.model import Filter
 from hil.model.statespace import StateSpace
 from hil.run.api import run_experiment
-from hil.run.plants import open_plant
-from hil.run.serve import save_experiment
-from hil.run.simulation import simulated_rig
-from hil.run.stand_ins import pointing_at
+from hil.run.simulated.plants import open_plant
+from hil.run.simulated.serve import save_experiment
+from hil.run.simulated.simulation import simulated_rig
+from hil.run.simulated.stand_ins import pointing_at
 
 HIL = [sys.executable, "-m", "hil"]
 RIG = ("operating_point", "heater", "sensors", "safety")

@@ -1,5 +1,6 @@
-"""The samples' statuses as a person reads them."""
+"""A run's times, readings and statuses as a person reads them."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping
 
@@ -31,3 +32,12 @@ def tally(marked: Mapping[str, int]) -> str:
     for names, count in marked.items():
         totals.update(dict.fromkeys(names.split("+"), count))
     return ", ".join(f"{count:,} {condition(name)}" for name, count in totals.most_common())
+
+
+def clock(moment: float | None, pattern: str = "%b %d %H:%M:%S") -> str:
+    """A Unix time, in this computer's zone."""
+    return "time unknown" if moment is None else time.strftime(pattern, time.localtime(moment))
+
+
+def reading(value: float | None, unit: str) -> str:
+    return "unknown" if value is None else f"{float(f'{value:.4g}'):g} {unit}"

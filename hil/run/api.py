@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hil.alerts.settings import flaws, require_alerts
+from hil.alarms.settings import flaws, require_alerts
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
 from hil.design.design import Design
@@ -107,7 +107,9 @@ def start_run(
 ) -> Run:
     """Try the devices, make the journal with this header, and conduct the run to its end."""
     if dry_run := header["simulated"]:
-        from hil.run.plants import describe_plant  # a live runner does without the simulators
+        from hil.run.simulated.plants import (
+            describe_plant,  # a live runner does without the simulators
+        )
 
         header["plant"] = describe_plant(config, plant)
         steps = settling_steps(config) + header["max_samples"]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Literal
 
-from hil.alerts import settings as alerts
-from hil.alerts.recipient import Message
+from hil.alarms import settings as alerts
+from hil.alarms.recipient import Message
 from hil.config import Config
 from hil.config.rig import InfluxDB
 from hil.durations import format_duration

@@ -55,8 +55,8 @@ def connect_simulated(
 ) -> Iterator[Connection]:
     """On a virtual clock, with the caller's own plant or else the file's."""
     # A live runner does without the simulators.
-    from hil.run.plants import open_plant
-    from hil.run.simulation import dry_rig
+    from hil.run.simulated.plants import open_plant
+    from hil.run.simulated.simulation import dry_rig
     from simulators.plant import PlantError
 
     with open_plant(config, steps, seed) if own is None else nullcontext(own) as plant:

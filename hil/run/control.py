@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hil.alerts.settings import require_alerts
+from hil.alarms.settings import require_alerts
 from hil.analysis.controller import ControlPlan, FitSource, plan_controller
 from hil.config import Config, parse_config
 from hil.control.synthesis import to_dict

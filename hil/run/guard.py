@@ -11,9 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from drivers.settings import HeaterSettings
+from hil.children import pass_lines, start_child
 from hil.errors import RigError
-from hil.run.children import start_child
-from hil.run.guardian import pass_lines
 
 _SLACK = 0.25  # seconds by which a promise may be out of date before it is sent again
 

@@ -10,9 +10,7 @@ import os
 import queue
 import signal
 import sys
-import threading
 import time
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +18,7 @@ from drivers.devices import force_safe, open_devices
 from drivers.kinds import heater_kind
 from drivers.protocols import DeviceError, Unreachable
 from drivers.settings import HeaterSettings
+from hil.children import pass_lines
 from hil.journal.events import Event, append_event
 from hil.journal.locks import lock
 from hil.run.runner_process import RunnerProcess
@@ -32,19 +31,6 @@ _RETRY, _GLANCE = 0.5, 0.05  # seconds between tries, for a runner that is dead 
 _PERSISTENCE = 24 * 3600.0  # seconds for which a dead runner's heater is sought
 _TIMEOUTS_OF_GRACE = 3  # before a runner is ended; it may only be waiting for a slow heater
 _NETWORK_GRACE = 60.0  # seconds; with the network down, a runner may be waiting for a name server
-
-
-def pass_lines(stream: Iterable[bytes]) -> "queue.SimpleQueue[str]":
-    """The stream's lines as they come, and then an empty one."""
-    lines: queue.SimpleQueue[str] = queue.SimpleQueue()
-
-    def read() -> None:
-        for line in stream:
-            lines.put(line.decode().strip())
-        lines.put("")
-
-    threading.Thread(target=read, daemon=True).start()
-    return lines
 
 
 class Guardian:

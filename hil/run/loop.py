@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hil.alarms.watches import Watches
 from hil.control.protocol import Controller
 from hil.errors import RigError
 from hil.journal import Run, Status
@@ -16,7 +17,6 @@ from hil.run.connection import Connection
 from hil.run.rig import Rig
 from hil.run.settling import settle, settling_steps
 from hil.run.supervisor import Supervisor
-from hil.run.watches import Watches
 
 StopRule = Callable[[int], str | None]
 _BATCH = 10_000  # samples replayed at a time

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
-from hil.run.children import start_child
+from hil.children import start_child
 
 WORKER = "hil.analysis.refit_worker"
 _HUNG = 3600.0  # seconds after which an answer is given up

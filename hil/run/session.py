@@ -1,15 +1,17 @@
 """One runner's time with a run, from its guardian's start to a safe heater and a closed journal."""
 
 import math
-from collections.abc import Callable
-from contextlib import AbstractContextManager, closing, nullcontext
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 
 from drivers.protocols import DeviceError
+from hil.alarms.alerting import alerting
+from hil.children import start_child
 from hil.errors import HilError, RigError
 from hil.journal import Event, Run, State
 from hil.journal.writer import JournalWriter
-from hil.run.alerting import alerting
-from hil.run.children import copying_to_influxdb
 from hil.run.connection import Connection
 from hil.run.guard import Guard
 from hil.run.loop import Loop, StopRule, Task
@@ -18,6 +20,7 @@ from hil.run.signals import Interrupted
 from hil.run.stopping import stop_rule
 
 Watcher = Callable[[Run], AbstractContextManager[object]]
+_STALL = 12.0  # seconds without progress, which is longer than one request may take
 MAY_BE_ON = "THE HEATER MAY BE ON"  # begins the last sentence of a reason, where the views seek it
 
 
@@ -103,3 +106,26 @@ def _end(rig: Rig, journal: JournalWriter, state: State, is_safe: bool) -> State
         state = State("stopped", RigError.status, f"{state.reason} {danger}")
     rig.log("end", state.reason, state=state.name, exit_status=state.exit_status, safe=is_safe)
     return state
+
+
+@contextmanager
+def copying_to_influxdb(run: Run, signals_so_far: Callable[[], int]) -> Iterator[None]:
+    """Run the InfluxDB worker. At the end, wait while it gets on, or until a further signal."""
+    if run.backlog() is None:
+        yield
+        return
+    worker = start_child("hil.journal.influx.worker", run.path, subprocess.DEVNULL)
+    try:
+        yield
+    finally:
+        assert worker.stdin
+        worker.stdin.close()
+        signals, sent, progressed = signals_so_far(), run.sent(), time.monotonic()
+        patience = _STALL / 4 if signals else _STALL
+        while worker.returncode is None and signals_so_far() == signals:
+            if sent != (sent := run.sent()):
+                progressed = time.monotonic()
+            if time.monotonic() > progressed + patience:
+                break
+            time.sleep(0.02)
+        worker.kill()

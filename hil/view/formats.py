@@ -1,13 +1,14 @@
 """The words and numbers that the terminal, the live page and the report have in common."""
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
 from hil import units
 from hil.config import Config
 from hil.durations import format_duration
+from hil.journal.words import clock as clock
+from hil.journal.words import reading as reading
 from hil.journal.words import tally
 from hil.model import Model
 from hil.model.network import gain_name
@@ -21,17 +22,8 @@ CONTROLS = {  # the keys of a fit's "room_rms"
 }
 
 
-def clock(moment: float | None, pattern: str = "%b %d %H:%M:%S") -> str:
-    """A Unix time, in this computer's zone."""
-    return "time unknown" if moment is None else time.strftime(pattern, time.localtime(moment))
-
-
 def score(percent: float | None) -> str:
     return "not known" if percent is None else f"{percent:.1f}%"
-
-
-def reading(value: float | None, unit: str) -> str:
-    return "unknown" if value is None else f"{float(f'{value:.4g}'):g} {unit}"
 
 
 def progress(status: dict[str, Any]) -> str:

@@ -1,52 +1,16 @@
 """A run's signals as the live page and the report draw them. This needs no matplotlib."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from hil.config import Config
-from hil.journal import RunInfo, Samples, Status
+from hil.journal import RunInfo, Status
 
 _GAP = Status.GAP | Status.DAMAGED
 _SAFETY = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN | Status.UNDER_TEMPERATURE
 _MARKS = {"fault": ~(_GAP | _SAFETY), "gap": _GAP, "safety": _SAFETY}
 MARK_LABELS = {"fault": "fault or late sample", "gap": "gap", "safety": "safety rule or guardian"}
-_NO_LIMIT = 1e20  # `hil simulate` writes a vast number for a limit that the file does not have
 _LEAST_SHARE = 0.12  # of an axis that a far limit must leave to the signal
-
-
-@dataclass(frozen=True)
-class Signal:
-    name: str  # "room", "input" or a disturbance
-    unit: str
-    limits: dict[str, float]
-
-    @property
-    def label(self) -> str:
-        return "heater" if self.name == "input" else self.name
-
-    def of(self, samples: Samples) -> np.ndarray:
-        return {"room": samples.room, "input": samples.input, **samples.disturbances}[self.name]
-
-
-def signals_of(config: Config) -> list[Signal]:
-    """The room, the heater, and then the weather."""
-    room, heater = {}, {}
-    if config.design.comfort:
-        room["comfort min"], room["comfort max"] = config.design.comfort
-    if config.safety:
-        room["safety limit"] = config.safety.max_room
-        if config.safety.min_room is not None:
-            room["safety minimum"] = config.safety.min_room
-    if config.heater and "input" in config.operating_point:
-        heater = {"min": config.heater.min, "max": config.heater.max}
-    given: dict[str, dict[str, float]] = {"room": room, "input": heater}
-    given |= {name: {} for name in config.disturbances}
-    return [
-        Signal(name, config.unit(name), {k: v for k, v in limits.items() if abs(v) < _NO_LIMIT})
-        for name, limits in given.items()
-    ]
 
 
 def setpoints(run: RunInfo, weather: Mapping[str, np.ndarray]) -> np.ndarray | None:

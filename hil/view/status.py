@@ -4,11 +4,11 @@ import math
 import time
 from typing import Any
 
+from hil.alarms.alarms import alarms
 from hil.errors import InputError
 from hil.journal import Run, State, Status
 from hil.journal.info import HEADER
-from hil.view.alarms import alarms
-from hil.view.traces import Traces
+from hil.journal.traces import Traces
 
 _EVENTS = 20
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from hil.alarms.alarms import alarms
 from hil.fit.result import Fit
 from hil.journal import Run
-from hil.view.alarms import alarms
-from hil.view.traces import Traces
+from hil.journal.traces import Traces
 from hil.view.worth import Verdict, experiment_worth
 
 _ORDER = ("alarm", "warning", "good")

@@ -12,9 +12,9 @@ from drivers.devices import force_safe, open_devices
 from drivers.protocols import DeviceError
 from hil.errors import InputError
 from hil.run.check import check_rig
-from hil.run.plants import open_plant
-from hil.run.simulation import simulated_rig
-from hil.run.stand_ins import pointing_at
+from hil.run.simulated.plants import open_plant
+from hil.run.simulated.simulation import simulated_rig
+from hil.run.simulated.stand_ins import pointing_at
 from simulators.faults import SENSOR_FAULTS, Fault
 from tests import runs
 from tests.tclabs import Board, example

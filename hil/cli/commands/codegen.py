@@ -20,8 +20,8 @@ _PATH = click.Path(path_type=Path)
 @click.option("--config", metavar="FILE", type=_PATH, help="The rig. [that of the fitted run]")
 def command(fit: Path, language: str, output: Path, config: Path | None) -> None:
     """Write the controller of `hil control` as source code for your own hardware."""
+    from hil.codegen import generate_code
     from hil.data.experiment_file import load_config
-    from hil.view.code import generate_code
     from hil.view.terminal.text import say
 
     warnings = generate_code(fit, language, output, config=load_config(config) if config else None)

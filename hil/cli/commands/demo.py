@@ -78,7 +78,7 @@ def _config(energyplus: bool) -> "Config":
     from hil.config import parse_config
     from hil.config.examples import example
     from hil.data.experiment_file import load_config
-    from hil.run.plants import open_plant
+    from hil.run.simulated.plants import open_plant
 
     tables = load_config(example("building")).to_tables()
     config = parse_config(tables | {"simulation": _ENERGYPLUS if energyplus else _BUILT_IN})
@@ -97,7 +97,7 @@ def _beside_the_guess(config: "Config", fit: "Fit") -> str:
 
 
 def _try_for_a_winter(config: "Config", fit: "Fit", seed: int, plot: Path) -> None:
-    from hil.run.winter import Winter
+    from hil.run.simulated.winter import Winter
     from hil.view.plots.canvas import save_figure
     from hil.view.plots.winter import winter_figure
 

@@ -22,8 +22,8 @@ def command(config: Path, output: Path | None, seed: int) -> None:
     """Serve the file's devices, simulated, in real time."""
     from hil.data.experiment_file import load_config
     from hil.files import require_outputs
-    from hil.run.plants import describe_plant
-    from hil.run.serve import SIMULATED, save_experiment, serving
+    from hil.run.simulated.plants import describe_plant
+    from hil.run.simulated.serve import SIMULATED, save_experiment, serving
     from hil.view.terminal.text import say
 
     output = output or Path(f"{config.stem}.simulated.toml")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.journal import Run
+from hil.journal.traces import Signal, Traces
 from hil.view.formats import clock
-from hil.view.signals import Signal, axis_range, marked_spans, setpoints, thinned
-from hil.view.traces import Traces
+from hil.view.signals import axis_range, marked_spans, setpoints, thinned
 
 SIZE = 1000  # of the square in which the paths are drawn
 _BUCKETS = 500

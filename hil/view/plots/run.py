@@ -6,15 +6,14 @@ from matplotlib.figure import Figure
 
 from hil.fit.result import Fit
 from hil.journal import RunInfo
+from hil.journal.traces import Signal, signals_of
 from hil.record import Record
 from hil.view.plots.canvas import INPUT, LIMIT, MODEL, ROOM, WEATHER, finish, new_figure, time_unit
 from hil.view.signals import (
     MARK_LABELS,
-    Signal,
     axis_range,
     marked_spans,
     setpoints,
-    signals_of,
     stretches,
     thinned,
 )

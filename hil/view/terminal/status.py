@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from hil.alarms.alarms import cause_of
 from hil.config import Config
 from hil.durations import format_duration
+from hil.journal.traces import signals_of
 from hil.journal.words import condition
 from hil.notation import chance
 from hil.view import formats
-from hil.view.alarms import cause_of
 from hil.view.holding import remarks, tiles
-from hil.view.signals import signals_of
 from hil.view.terminal.text import say
 
 _EVENTS = 3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.run.winter import Winter
+from hil.run.simulated.winter import Winter
 from tests.buildings import ENERGYPLUS, GUESS, building, held_week
 from tests.needs import measured
 

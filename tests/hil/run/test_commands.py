@@ -16,7 +16,7 @@ from hil.data.experiment_file import load_config
 from hil.errors import InputError
 from hil.journal import open_run
 from hil.run.check import check_rig
-from hil.run.serve import save_experiment, serving
+from hil.run.simulated.serve import save_experiment, serving
 from simulators.faults import Fault
 from tests import runs
 from tests.influxd import free_port, influxd, v2_stand_in  # noqa: F401

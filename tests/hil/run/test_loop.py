@@ -12,11 +12,11 @@ from hil.journal import folder, open_run
 from hil.run.clock import VirtualClock
 from hil.run.connection import Connection
 from hil.run.experiment import Experiment
-from hil.run.plants import open_plant
 from hil.run.session import conduct
 from hil.run.signals import Signals
-from hil.run.simulation import simulated_rig
-from hil.run.stand_ins import pointing_at
+from hil.run.simulated.plants import open_plant
+from hil.run.simulated.simulation import simulated_rig
+from hil.run.simulated.stand_ins import pointing_at
 from simulators.faults import Fault
 from tests import runs
 

@@ -18,7 +18,7 @@ from hil.journal.export import write_csv
 from hil.journal.influx.read import read_run
 from hil.run.api import run_experiment
 from hil.run.check import check_rig
-from hil.run.serve import serving
+from hil.run.simulated.serve import serving
 from tests import runs
 from tests.devices import OTHER_HEATERS, PATIENT, heater_table
 from tests.influxd import influxd  # noqa: F401

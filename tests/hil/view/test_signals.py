@@ -4,8 +4,9 @@ from hypothesis import strategies as st
 
 from hil.config import parse_config
 from hil.journal import Status
-from hil.run.stand_ins import with_stand_ins
-from hil.view.signals import axis_range, marked_spans, signals_of, stretches, thinned
+from hil.journal.traces import signals_of
+from hil.run.simulated.stand_ins import with_stand_ins
+from hil.view.signals import axis_range, marked_spans, stretches, thinned
 from tests import runs
 
 

@@ -1,0 +1,89 @@
+"""A thread for each address, so that one that hangs holds up no other."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+from hil.alarms.heartbeat import Heartbeat
+from hil.alarms.notice import Notice
+from hil.alarms.recipient import Message, Recipient
+
+Report = Callable[[str, str | None], None]  # an address's name, and its trouble or None
+_GAP = 2.0  # seconds at least between messages; what comes meanwhile shares the next one
+_FIRST_RETRY, _LAST_RETRY = 1.0, 300.0  # seconds; the pause doubles from one to the other
+_FAILURES = 3  # in a row, before they are worth a warning
+_KEPT = 2  # notices on one subject while they wait: the latest, and what it overtook
+
+
+class _Caller:
+    def __init__(self, name: str, report: Report) -> None:
+        self.name, self._report = name, report
+        self._woken, self._failures = threading.Event(), 0
+        threading.Thread(target=self._work, daemon=True).start()
+
+    def _work(self) -> None:
+        while self._woken.wait():
+            self._woken.clear()
+            time.sleep(self._attempt())
+
+    def _attempt(self) -> float:
+        """Returns the seconds to rest."""
+        raise NotImplementedError
+
+    def _outcome(self, trouble: str | None) -> float:
+        """Returns the pause before another try."""
+        before, self._failures = self._failures, self._failures + 1 if trouble else 0
+        if self._failures == _FAILURES or (before >= _FAILURES and not trouble):
+            self._report(self.name, trouble)
+        return min(_FIRST_RETRY * 2 ** min(before, 20), _LAST_RETRY)
+
+
+class Courier(_Caller):
+    """Sends all that waits as one message, and tries again until that is taken."""
+
+    def __init__(
+        self, channel: Recipient, compose: Callable[[Sequence[Notice]], Message], report: Report
+    ) -> None:
+        self.waiting: tuple[Notice, ...] = ()
+        self._channel, self._compose, self._lock = channel, compose, threading.Lock()
+        super().__init__(channel.name, report)
+
+    def post(self, notices: Iterable[Notice]) -> None:
+        with self._lock:
+            every = [*self.waiting, *notices]
+            self.waiting = tuple(
+                notice
+                for place, notice in enumerate(every)
+                if sum(later.subject == notice.subject for later in every[place:]) <= _KEPT
+            )
+        self._woken.set()
+
+    def _attempt(self) -> float:
+        if not (sent := self.waiting):
+            return 0.0
+        trouble = self._channel.send(self._compose(sent))
+        pause = self._outcome(trouble)
+        if trouble:
+            self._woken.set()
+            return pause
+        with self._lock:
+            self.waiting = tuple(notice for notice in self.waiting if notice not in sent)
+        return _GAP
+
+
+class Pulse(_Caller):
+    """Calls the heartbeat's URL at most once a `period`, and only just after it was told to."""
+
+    def __init__(self, heartbeat: Heartbeat, period: float, report: Report) -> None:
+        self._heartbeat, self._period, self._due = heartbeat, period, 0.0
+        super().__init__(heartbeat.name, report)
+
+    def all_is_well(self) -> None:
+        self._woken.set()
+
+    def _attempt(self) -> float:
+        if (now := time.monotonic()) >= self._due:
+            trouble = self._heartbeat.call()
+            pause = self._outcome(trouble)
+            self._due = now + (min(pause, self._period) if trouble else self._period)
+        return 0.0

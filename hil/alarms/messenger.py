@@ -1,0 +1,158 @@
+"""The messenger: a process that reads a run's journal, and sends its alarms to HIL_ALERT.
+
+It shares only the journal with the loop, so it cannot delay a tick, and it outlives a runner that
+dies, so it passes on what the guardian did. hil/alarms/alerting.py says what it gets on its input.
+It answers "sent" once the runner has gone and all is told.
+"""
+
+import json
+import math
+import os
+import platform
+import signal
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+from hil.alarms import settings
+from hil.alarms.alarms import HEATER
+from hil.alarms.courier import Courier, Pulse
+from hil.alarms.flood_gate import FloodGate
+from hil.alarms.memory import Memory
+from hil.alarms.news import News
+from hil.alarms.notice import compose
+from hil.children import pass_lines
+from hil.journal import Event, Run, open_run
+from hil.journal.events import append_event
+from hil.journal.locks import lock
+
+LOCK = "alerts.lock"
+_POLL = 0.5  # seconds between looks, or 20 times the processor time of one if that is longer
+_LINGER = 86400.0  # seconds that it outlives a live runner at most, as the guardian does
+_BRIEFLY = 30.0  # and a dry run's, or once it is asked to end; systemd waits for it
+
+
+class HeardRun(Run):
+    """A run, with the events that its runner could not write."""
+
+    unsaved: Iterable[Event] = ()
+
+    def events(self) -> list[Event]:
+        saved = super().events()
+        return saved + [event for event in self.unsaved if event not in saved]
+
+
+class Messenger:
+    def __init__(self, run: HeardRun, lines: "SimpleQueue[str]") -> None:
+        self._run, self._lines, self._name = run, lines, f"{os.getpid():10}".encode()
+        self._has_runner, self._deadline = True, math.inf
+        self._linger = _BRIEFLY if run.simulated else _LINGER
+
+    def hurry(self, *signal: object) -> None:
+        self._linger = _BRIEFLY
+        if not self._has_runner:
+            self._deadline = min(self._deadline, time.monotonic() + _BRIEFLY)
+
+    def serve(self) -> None:
+        """Take over from an earlier messenger, and work until the runner has gone."""
+        with suppress(OSError):  # a full disk is no reason to tell nobody
+            file = open(os.open(self._run.path / LOCK, os.O_RDWR | os.O_CREAT, 0o666), "r+b", 0)  # noqa: SIM115
+            file.write(self._name)  # asks the earlier one to retire
+            lock(file, patience=10)
+        self._listen(None)
+        self._work()
+
+    def _work(self) -> None:
+        run, is_answered = self._run, False
+        memory = Memory.load(run.path) or Memory(events=_since_resume(run.events()))
+        news, saved = News(run, memory), memory.model_copy(deep=True)
+        couriers, pulse = self._callers(memory)
+        while time.monotonic() < self._deadline and not self._is_relieved():
+            began = time.thread_time()
+            with suppress(OSError):  # the journal cannot be read just now, so no heartbeat either
+                notices = news.look(time.time(), self._has_runner)
+                for courier in couriers if notices else ():
+                    courier.post(notices)
+                is_well = self._has_runner and all(a.level != "alarm" for a in news.standing)
+                if pulse and is_well and news.state.name == "running":
+                    pulse.all_is_well()
+            memory.waiting = {each.name: each.waiting for each in couriers if each.waiting}
+            if couriers and memory != saved:
+                memory.save(run.path)
+                saved = memory.model_copy(deep=True)
+            if not (self._has_runner or memory.waiting or news.state.name == "running"):
+                if not is_answered:
+                    is_answered = True
+                    with suppress(OSError):
+                        os.write(1, b"sent\n")
+                if not (couriers and _may_yet_clear(memory.ledger)):
+                    return
+            self._listen(max(_POLL, 20 * (time.thread_time() - began)))
+
+    def _callers(self, memory: Memory) -> tuple[list[Courier], Pulse | None]:
+        run, heartbeat = self._run, settings.heartbeat()
+        origin = f"This is the run in {run.path} on {platform.node()}."
+        message = partial(compose, name=run.config.name, origin=origin, simulated=run.simulated)
+        couriers = [Courier(each, message, self._report) for each in settings.channels()]
+        for courier in couriers:
+            courier.post(memory.waiting.get(courier.name, ()))
+        if run.simulated or not heartbeat:  # a dry run must not vouch for a live one
+            return couriers, None
+        return couriers, Pulse(heartbeat, min(max(20 * run.sample_time, 1), 60), self._report)
+
+    def _listen(self, seconds: float | None) -> None:
+        if not self._has_runner:
+            time.sleep(min(seconds or 0, 2 * _POLL))
+            return
+        with suppress(Empty):
+            line = self._lines.get(timeout=seconds)
+            while line:
+                with suppress(ValueError):  # the runner died in the middle of the line
+                    self._run.unsaved = [Event(**each) for each in json.loads(line)]
+                line = self._lines.get_nowait()
+            self._has_runner, self._deadline = False, time.monotonic() + self._linger
+
+    def _is_relieved(self) -> bool:
+        """By the messenger of a later runner, or because the folder has gone."""
+        try:
+            holder = (self._run.path / LOCK).read_bytes()
+        except OSError:
+            return not self._run.path.is_dir()
+        return not self._has_runner and holder not in (self._name, b"")
+
+    def _report(self, address: str, trouble: str | None) -> None:
+        message = f"{trouble} hil keeps trying." if trouble else f"{address} is reached again."
+        data = {"device": address, "problem": "failing" if trouble else "recovered"}
+        with suppress(OSError):
+            append_event(self._run.path, Event(time.time(), "alerts", message, data))
+
+
+def _may_yet_clear(ledger: FloodGate) -> bool:
+    """A clearing waits, or the guardian is still trying to make the heater safe."""
+    told = {subject: entry for subject, entry in ledger.entries.items() if entry.is_told}
+    return HEATER in told or any(entry.gone is not None for entry in told.values())
+
+
+def _since_resume(events: list[Event]) -> int:
+    """What earlier runners went through is no news."""
+    return max((place for place, event in enumerate(events) if event.kind == "resume"), default=0)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(5)
+    lines = pass_lines(open(0, "rb", closefd=False))  # noqa: SIM115
+    run = open_run(Path(sys.argv[1]))
+    messenger = Messenger(HeardRun(run.path, run.header), lines)
+    signal.signal(signal.SIGTERM, messenger.hurry)
+    messenger.serve()
+    os._exit(0)  # Apprise's own threads may be waiting for a server
+
+
+if __name__ == "__main__":
+    main()

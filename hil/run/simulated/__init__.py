@@ -1,0 +1,1 @@
+"""The dry run: simulated rooms behind the real drivers, and a winter on such a room."""

@@ -1,0 +1,135 @@
+"""The addresses, against a server on loopback."""
+
+import logging
+import sys
+from base64 import b64encode
+from functools import partial
+
+import pytest
+from click.testing import CliRunner
+
+from hil.alarms import courier, settings
+from hil.alarms.courier import Courier
+from hil.alarms.heartbeat import Heartbeat
+from hil.alarms.notice import Notice, compose
+from hil.alarms.recipient import Message, Recipient
+from hil.cli import main
+from hil.errors import InputError
+from tests import runs
+from tests.inboxes import SECRET, serving
+
+COMPOSE = partial(compose, name="lab", origin="This is a run.", simulated=False)
+
+
+def notice(subject, detail="", tone="failure"):
+    return Notice(subject, 0.0, tone, f"Alarm: {subject}", detail)
+
+
+@pytest.fixture
+def inbox(monkeypatch):
+    monkeypatch.setattr(courier, "_FIRST_RETRY", 0.01)
+    monkeypatch.setattr(courier, "_GAP", 0.01)
+    with serving() as inbox:
+        yield inbox
+
+
+def test_a_failure_names_its_cause_and_no_secret(inbox, caplog):
+    caplog.set_level(logging.DEBUG)
+    inbox.refusals = 2
+    channel, heartbeat = Recipient(inbox.url, "URL 1"), Heartbeat(inbox.heartbeat, "it")
+    troubles = [channel.send(Message("info", "a", "b")), heartbeat.call()]
+    assert all(trouble.endswith("the server answered 500.") for trouble in troubles)
+    assert heartbeat.call() is None
+    login = b64encode(f"user:{SECRET}".encode()).decode()
+    assert inbox.requests == [(f"/{SECRET}", f"Basic {login}")] * 3
+    inbox.shutdown()
+    inbox.server_close()
+    troubles += [channel.send(Message("info", "a", "b")), heartbeat.call()]
+    assert all(trouble.endswith("cannot be reached.") for trouble in troubles[2:])
+    assert SECRET not in " ".join(troubles)
+    assert not [record for record in caplog.records if record.name.startswith("apprise")]
+
+
+def test_a_message_is_retried_and_arrives_once(inbox):
+    inbox.refusals, reports = 4, []
+    sender = Courier(Recipient(inbox.url, "URL 1"), COMPOSE, lambda *told: reports.append(told))
+    sender.post([notice("cold")])
+    runs.until(lambda: not sender.waiting)
+    assert len(inbox.requests) == 5
+    assert [(each["type"], each["title"]) for each in inbox.messages] == [
+        ("failure", "Alarm: cold (lab)")
+    ]
+    assert [trouble is None for _, trouble in reports] == [False, True]
+
+
+def test_what_waits_shares_a_message_and_holds_up_no_other_address(inbox):
+    with serving() as slow:
+        slow.is_open.clear()
+        both = [Courier(Recipient(each.url, "URL"), COMPOSE, print) for each in (slow, inbox)]
+        for sender in both:
+            sender.post([notice("first")])
+        inbox.hears("first")
+        runs.until(lambda: slow.requests)
+        for number in range(500):
+            both[0].post([notice("flap", f"number {number}", "warning"), notice("worst")])
+        slow.is_open.set()
+        runs.until(lambda: not both[0].waiting)
+    assert [each["title"] for each in slow.messages][1:] == ["Alarm: worst, and 1 more (lab)"]
+    assert slow.text.count("number") == 2 and "number 499" in slow.text
+
+
+def test_a_name_or_a_reply_cannot_add_lines():
+    message = compose([notice("x", "a\r\nBcc: b\x1b[2J")], "n\nSubject: m", "Here.", False)
+    assert message.title.isprintable() and message.body.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("HIL_ALERT", f"nosuch://{SECRET}"),
+        ("HIL_ALERT", SECRET),
+        ("HIL_ALERT", f"tgram://{SECRET}"),
+        ("HIL_HEARTBEAT", f"127.0.0.1/{SECRET}"),
+        ("HIL_HEARTBEAT", f"file:///{SECRET}"),
+        ("HIL_HEARTBEAT", f"http://127.0.0.1:{SECRET}"),
+        ("HIL_HEARTBEAT", f"http://127.0.0.1/a http://127.0.0.1/{SECRET}"),
+    ],
+)
+def test_a_bad_address_is_refused_without_being_shown(monkeypatch, capfd, name, value):
+    monkeypatch.setenv(name, value)
+    with pytest.raises(InputError, match=name) as error:
+        settings.require_alerts()
+    assert SECRET not in str(error.value) + "".join(capfd.readouterr())
+
+
+def test_without_apprise_nothing_starts_unless_only_the_heartbeat_is_set(
+    tmp_path, monkeypatch, inbox
+):
+    monkeypatch.setitem(sys.modules, "apprise", None)
+    monkeypatch.setenv("HIL_HEARTBEAT", inbox.heartbeat)
+    monkeypatch.setenv("HIL_ALERT", " ")
+    assert settings.flaws() == []
+    monkeypatch.setenv("HIL_ALERT", inbox.url)
+    with pytest.raises(InputError, match=r"Apprise is not installed.*\[alerts\]"):
+        runs.dry_run(runs.config(), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.long
+def test_hil_check_tries_each_address(tmp_path, monkeypatch, inbox):
+    with serving() as broken, runs.bench(tmp_path, runs.config(sample_time=60)) as bench:
+        broken.refusals = 1
+        monkeypatch.setenv("HIL_ALERT", f"{inbox.url}\n {broken.url}")
+        monkeypatch.setenv("HIL_HEARTBEAT", inbox.heartbeat)
+        result = CliRunner().invoke(main, ["check", str(bench.file)])
+    assert result.exit_code == 3 and SECRET not in result.output
+    assert [line.split()[:2] for line in result.output.splitlines()[-3:]] == [
+        ["ok", "alerts"],
+        ["problem", "alerts"],
+        ["ok", "heartbeat"],
+    ]
+    assert "URL 2 of HIL_ALERT did not take" in result.output
+    assert ([each["title"] for each in inbox.messages], len(inbox.calls)) == (
+        ["Test message from hil"],
+        1,
+    )
