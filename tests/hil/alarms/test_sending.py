@@ -4,6 +4,7 @@ import logging
 import sys
 from base64 import b64encode
 from functools import partial
+from logging.handlers import BufferingHandler
 
 import pytest
 from click.testing import CliRunner
@@ -33,8 +34,11 @@ def inbox(monkeypatch):
         yield inbox
 
 
-def test_a_failure_names_its_cause_and_no_secret(inbox, caplog):
+def test_a_failure_names_its_cause_and_no_secret(inbox, caplog, monkeypatch):
     caplog.set_level(logging.DEBUG)
+    # A program's own handler. pytest's also listens to loggers that do not propagate.
+    log = BufferingHandler(10_000)
+    monkeypatch.setattr(logging.root, "handlers", [log])
     inbox.refusals = 2
     channel, heartbeat = Recipient(inbox.url, "URL 1"), Heartbeat(inbox.heartbeat, "it")
     troubles = [channel.send(Message("info", "a", "b")), heartbeat.call()]
@@ -47,7 +51,8 @@ def test_a_failure_names_its_cause_and_no_secret(inbox, caplog):
     troubles += [channel.send(Message("info", "a", "b")), heartbeat.call()]
     assert all(trouble.endswith("cannot be reached.") for trouble in troubles[2:])
     assert SECRET not in " ".join(troubles)
-    assert not [record for record in caplog.records if record.name.startswith("apprise")]
+    assert log.buffer
+    assert not [record for record in log.buffer if record.name.startswith("apprise")]
 
 
 def test_a_message_is_retried_and_arrives_once(inbox):
