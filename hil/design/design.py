@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hil.config import Config, parse_config
 from hil.control.law import ControlLaw
 from hil.design.polynomials import as_polynomials
+from hil.design.signals import Gain, ReferenceSpectrum
 from hil.errors import InputError
 from hil.files import read_document, write_document
 
@@ -34,6 +35,16 @@ class Design:
     clipped_share: float = 0.0  # of the samples, at the heater's limits
     discomfort_share: float = 0.0  # of the samples, outside the comfort band
     warnings: tuple[str, ...] = ()
+
+    @property
+    def K(self) -> dict[str, Gain]:
+        """For each disturbance, the filter from it to the heater. Feedback adds to their sum."""
+        return {name: Gain(**vars(gain)) for name, gain in self.law.gains.items()}
+
+    @property
+    def r(self) -> ReferenceSpectrum:
+        """The test signal's spectrum. Under feedback that signal may be the set point's."""
+        return ReferenceSpectrum.of(self.law)
 
     @property
     def baseline_power(self) -> float:
