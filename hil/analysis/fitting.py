@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 
 from hil.analysis.thinning import thinned
-from hil.config import Config
+from hil.data.experiment_file import ConfigSource, as_config
 from hil.fit.candidates import Numbers
 from hil.fit.closed_loop import unbiased
 from hil.fit.fitting import fit_record
@@ -23,7 +23,7 @@ def fit_model(
     orders: Numbers = None,
     delays: Numbers = None,
     offset: bool | None = None,
-    config: Config | None = None,
+    config: ConfigSource | None = None,
 ) -> Fit:
     """Fit a record, a run or a run's folder by the prediction-error method.
 
@@ -36,6 +36,7 @@ def fit_model(
     `offset` says whether the room's level is free. By default it is, with two exceptions. An RC
     network on a record obeys the heat balance, and a building does unless the data refute it.
     """
+    config = as_config(config)
     if isinstance(source, Record):
         return fit_record(source, model, orders=orders, delays=delays, offset=offset, config=config)
     run = source if isinstance(source, RunInfo) else open_run(os.fspath(source))

@@ -27,19 +27,19 @@ _LONG_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}){{{_MOST_PARTS}}}")
 _T = TypeVar("_T", bound=BaseModel)
 
 
-def read_tables(path: Path, prior: str | Path | None = None) -> dict[str, Any]:
-    """The file's tables, unchecked, with the fit that it or `prior` names put in place."""
-    tables = _parse_toml(path)
-    tables.setdefault("name", path.stem)
+def read_tables(path: Path) -> dict[str, Any]:
+    """The file's tables, unchecked."""
+    return {"name": path.stem} | _parse_toml(path)
+
+
+def with_files(tables: dict[str, Any], folder: Path, prior: str | Path | None) -> dict[str, Any]:
+    """Paths start from `folder`, and the fit that the tables or `prior` name is put in place."""
     if isinstance(simulation := tables.get("simulation"), dict):
-        locate_files(simulation, path.parent)
-    try:
-        if prior is not None:
-            tables = _with_fit(tables | {"model": {}}, Path(prior))
-        elif isinstance(tables.get("model"), dict) and "fit" in tables["model"]:
-            tables = _with_fit(tables, path.parent / str(tables["model"].pop("fit")))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        locate_files(simulation, folder)
+    if prior is not None:
+        return _with_fit(tables | {"model": {}}, Path(prior))
+    if isinstance(tables.get("model"), dict) and "fit" in tables["model"]:
+        return _with_fit(tables, folder / str(tables["model"].pop("fit")))
     return tables
 
 

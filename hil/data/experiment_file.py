@@ -1,31 +1,57 @@
 """Opening an experiment file, together with the data files that it names."""
 
+import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from pydantic import ValidationError
 
 from hil.config import Config
 from hil.config.experiment import WeatherTable
-from hil.config.load import read_tables
+from hil.config.load import read_tables, with_files
+from hil.config.objects import plain_tables
 from hil.data.building_defaults import completed, with_usual_disturbances
 from hil.errors import InputError
 from hil.units import convert
 
+ConfigSource = Config | str | os.PathLike[str] | Mapping[str, Any]
 
-def load_config(path: str | Path, *, prior: str | Path | None = None) -> Config:
-    """Read an experiment file. `prior` names a saved fit that replaces the file's model."""
-    tables = read_tables(Path(path), prior)
+
+def load_config(
+    path: str | os.PathLike[str] | Mapping[str, Any], *, prior: str | Path | None = None
+) -> Config:
+    """Read an experiment file, or take its tables, whose paths start from the working folder.
+
+    `prior` names a saved fit that replaces the model.
+    """
+    if isinstance(path, Mapping):
+        return config_of(plain_tables(path), Path(), prior)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"Give an experiment file's path or its tables, not a {type(path).__name__}."
+        )
+    tables = read_tables(Path(path))
     try:
-        return config_of(tables, Path(path).parent)
+        return config_of(tables, Path(path).parent, prior)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def config_of(tables: dict[str, Any], folder: Path) -> Config:
+@overload
+def as_config(source: ConfigSource) -> Config: ...
+@overload
+def as_config(source: None) -> None: ...
+def as_config(source: ConfigSource | None) -> Config | None:
+    """What each function of the API makes of its `config`."""
+    return source if source is None or isinstance(source, Config) else load_config(source)
+
+
+def config_of(tables: dict[str, Any], folder: Path, prior: str | Path | None = None) -> Config:
     """The experiment that a file with these tables would describe, if it lay in this folder."""
-    return completed(with_recorded_weather(with_usual_disturbances(tables), folder))
+    tables = with_usual_disturbances(with_files(tables, folder, prior))
+    return completed(with_recorded_weather(tables, folder))
 
 
 def with_recorded_weather(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
