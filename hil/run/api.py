@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from hil.alarms.settings import flaws, require_alerts
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
+from hil.data.experiment_file import ConfigSource, as_config
 from hil.design.design import Design
 from hil.errors import HilError, InputError
 from hil.journal import Event, Run, State, folder, open_run
@@ -40,7 +41,7 @@ class RunEnded(HilError):
 
 
 def run_experiment(
-    config: Config,
+    config: ConfigSource,
     out: str | Path,
     *,
     design: Design | None = None,
@@ -70,6 +71,7 @@ def run_experiment(
     `confirm` gets the design and the warnings before any device is touched, and may raise.
     `watch(run)` is a context manager that is held while the run goes on, as for a display.
     """
+    config = as_config(config)
     out, planned = Path(out), config.goal.samples
     if samples is None:
         samples = min(2 * planned, MAX_SAMPLES) if until_confident else planned

@@ -9,6 +9,7 @@ from hil.analysis.controller import config_for, require_same_step
 from hil.analysis.onoff.plan import validation_design
 from hil.config import Config, parse_config
 from hil.config.experiment import MAX_SAMPLES
+from hil.data.experiment_file import ConfigSource, as_config
 from hil.design.design import Design
 from hil.errors import InputError
 from hil.fit.result import Fit, load_fit
@@ -26,7 +27,7 @@ def validate_fit(
     fit: Fit | str | Path,
     out: str | Path,
     *,
-    config: Config | None = None,
+    config: ConfigSource | None = None,
     dry_run: bool = False,
     samples: int | None = None,
     block: float | None = None,
@@ -42,7 +43,7 @@ def validate_fit(
     feedback holds the room under the blocks. The rest is as for `run_experiment`.
     """
     fit = fit if isinstance(fit, Fit) else load_fit(fit)
-    config = config_for(fit, config)
+    config = config_for(fit, as_config(config))
     require_same_step(fit, config)
     if samples is not None:
         if not _LEAST_SAMPLES <= samples <= MAX_SAMPLES:

@@ -127,3 +127,15 @@ def test_a_table_that_holds_itself_is_refused():
     given["goal"]["more"] = given
     with pytest.raises(hil.HilError, match="hold itself"):
         hil.load_config(given)
+
+
+def test_a_run_its_fit_and_its_trial_take_tables_or_a_path(tmp_path):
+    file = CONFIGS / "slow-room.toml"
+    given = tomllib.loads(file.read_text(encoding="utf-8"))
+    given["design"] = {"method": "step", "power": 9.0}
+    given["goal"] |= {"samples": 300, "max_variance": 0.5}
+    run = hil.run_experiment(given, tmp_path / "run", dry_run=True)
+    assert run.count() == 300
+    fit = hil.fit_model(run, config=str(file))
+    assert fit.config == hil.load_config(file)
+    assert hil.validate_fit(fit, tmp_path / "trial", config=given, dry_run=True).count() == 300
