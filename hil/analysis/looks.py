@@ -22,7 +22,7 @@ def required_probability(confidence: float, number: int) -> float:
 
 @dataclass(frozen=True)
 class Look:
-    """`probability` is that the filter fitted to the first `samples` meets the goal."""
+    """`probability` is that the fit of the first `samples` meets the goal, or its hardest part."""
 
     samples: int
     probability: float
@@ -34,6 +34,6 @@ class Look:
 
     def __str__(self) -> str:
         return (
-            f"with {self.samples} samples, the filter meets the goal with a probability of "
+            f"with {self.samples} samples, the fit meets the goal with a probability of "
             f"{chance(self.probability)}, and {chance(self.required)} is needed"
         )

@@ -5,8 +5,7 @@ from hil.analysis.looks import Look, look_times, required_probability
 from hil.config import Config
 from hil.fit.covariance import estimate
 from hil.fit.outliers import without_strays
-from hil.fit.uncertainty import success_probability
-from hil.model.building import Building
+from hil.fit.uncertainty import goal_probability
 from hil.record import Record
 
 
@@ -19,10 +18,10 @@ def look_at(record: Record, config: Config) -> Look:
     goal = config.goal
     number = len(look_times(goal.samples, len(record))) + 1
     required = required_probability(goal.confidence, number)
-    if isinstance(config.prior.structure, Building):  # its whole fit is quick
+    if config.prior.structure.allows_misfit:  # only the whole fit measures its allowance
         return Look(len(record), fit_model(record, config=config).probability or 0.0, required)
     model = estimate(config.prior, without_strays(record))
-    probability = success_probability(model, config.weather, goal.max_variance)
+    probability = min(goal_probability(model, each, config.weather) for each in config.goals)
     if probability >= required:
         probability = fit_model(record, config=config, offset=True).probability or 0.0
     return Look(len(record), float(probability), required)

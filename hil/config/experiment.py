@@ -1,28 +1,39 @@
 """The whole experiment file, and the checks that span its tables."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from hil.config import phrases
 from hil.config.prior import ModelTables, require_known, require_usable
 from hil.config.rig import RigTables
-from hil.config.table import Number, Positive, Table
+from hil.config.table import Duration, Number, Positive, Table
 from hil.config.tclab import with_board
-from hil.errors import suggest
+from hil.errors import InputError, suggest
 from hil.model import Model, Spectrum
+from hil.model.goals import RISE, AccuracyGoal, CostGoal, FilterGoal, Goal
 
 LEAST_SAMPLES, MAX_SAMPLES = 10, 1_000_000
 CONFIDENCE = 0.95
 
 
-class Goal(Table):
+class GoalTable(Table):
     samples: Annotated[int, Field(strict=True, ge=LEAST_SAMPLES, le=MAX_SAMPLES)]
-    max_variance: Positive
+    max_variance: Positive | None = None
+    accuracy: dict[str, Annotated[float, BeforeValidator(phrases.share_of)]] = Field(default={})
     confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = CONFIDENCE
+
+    @model_validator(mode="after")
+    def _asks_for_something(self) -> Self:
+        if self.max_variance is None and not self.accuracy:
+            raise ValueError(
+                "'goal.max_variance' is missing. Add it, or an accuracy such as "
+                'accuracy = { rise = "25%" }'
+            )
+        return self
 
 
 class DesignTable(Table):
@@ -33,6 +44,7 @@ class DesignTable(Table):
     comfort: tuple[Number, Number] | None = None
     max_outside: Annotated[float, Field(strict=True, ge=1e-4, le=0.5)] = 0.02
     feedback: Annotated[bool, Field(strict=True)] = False
+    periods: tuple[Duration, Duration] | None = None  # the shortest and the longest in r
 
 
 class ControlTable(Table):
@@ -64,11 +76,22 @@ class Config(RigTables, ModelTables):
     """A checked experiment file. Its attributes are the keys; [weather] is `weather_record`."""
 
     name: Annotated[str, Field(min_length=1, max_length=200)] = "experiment"
-    goal: Goal
+    goal: GoalTable
     design: DesignTable = DesignTable()
     control: ControlTable = ControlTable()
     weather_record: WeatherTable | None = Field(default=None, alias="weather")
     units: dict[str, Annotated[str, Field(min_length=1, max_length=20)]] = Field(default={})
+    _cost: Callable[[Model], float] | None = PrivateAttr(default=None)  # no file can hold it
+
+    @property
+    def goals(self) -> list[Goal]:
+        """What `max_variance` bounds, if it is given, and then each accuracy."""
+        goals: list[Goal] = [AccuracyGoal(share, n) for n, share in self.goal.accuracy.items()]
+        if (limit := self.goal.max_variance) is None:
+            return goals
+        if self._cost:
+            return [CostGoal(limit, self._cost, self.prior), *goals]
+        return [FilterGoal(limit, self.weather), *goals]
 
     @property
     def weather(self) -> dict[str, Spectrum]:
@@ -113,8 +136,22 @@ class Config(RigTables, ModelTables):
         """A value for `samples`, in both of its forms."""
         return f'{samples} samples ("{phrases.length_phrase(samples, self.sample_time)}")'
 
-    def with_goal(self, **changes: float) -> "Config":
-        return self.model_copy(update={"goal": Goal.model_validate(dict(self.goal) | changes)})
+    def with_goal(self, **changes: Any) -> "Config":
+        """A key that is given as None is left out."""
+        keys = self.goal.model_dump(exclude_unset=True) | changes
+        goal = GoalTable.model_validate({k: v for k, v in keys.items() if v is not None})
+        return self.model_copy(update={"goal": goal})
+
+    def with_cost(self, cost: Callable[[Model], float]) -> "Config":
+        """The same file, in which `max_variance` bounds this function in place of the filter."""
+        if not callable(cost) or self.goal.max_variance is None:
+            raise InputError(
+                "A cost is a function that takes a Model and gives a number, and goal.max_variance "
+                "is its bound. Give both."
+            )
+        config = self.model_copy()
+        config._cost = cost
+        return config
 
     def to_tables(self) -> dict[str, Any]:
         """Plain data that `parse_config` reads back, and that names no other file's model."""
@@ -176,6 +213,30 @@ class Config(RigTables, ModelTables):
             raise ValueError("model.fixed leaves no parameter to estimate. Free at least one")
         require_known("simulation.parameters", self.simulation.parameters, list(prior.parameters))
         require_usable("simulation.parameters", self.simulated_model)
+        return self
+
+    @model_validator(mode="after")
+    def _goal_can_be_judged(self) -> Self:
+        prior = self.prior
+        for name, share in self.goal.accuracy.items():
+            if name in prior.fixed:
+                raise ValueError(f"goal.accuracy.{name}: no fit estimates it. Unfix it in [model]")
+            if name not in (known := [RISE, *prior.free]):
+                raise ValueError(
+                    f"unknown key 'goal.accuracy.{name}'. Choose from: {', '.join(known)}"
+                )
+            if not AccuracyGoal(share, name).applies(prior):
+                raise ValueError(
+                    f"goal.accuracy.{name} is a share of a value that is 0 in this model, or that "
+                    "its sample time cannot show. Ask for another"
+                )
+        if self.design.periods:
+            shortest, longest = self.design.periods
+            if not shortest < longest or longest <= 2 * self.sample_time:
+                raise ValueError(
+                    'design.periods is [shortest, longest], such as ["2 h", "3 d"], and the '
+                    "longest must be over two samples"
+                )
         return self
 
     @model_validator(mode="after")

@@ -34,6 +34,21 @@ def variance_of(text: str, unit: str | None) -> float:
     return _size(match, unit) ** 2
 
 
+def share_of(value: object) -> object:
+    """A share, from text such as "25%" or from a number such as 0.25."""
+    if isinstance(value, str) and (match := _match(r"(\d+\.?\d*|\.\d+) ?%", value)):
+        value = float(match[1]) / 100
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 1e-6 <= value <= 1:
+        raise ValueError('write a share of the true value, above 0 and up to 100%, such as "25%"')
+    return value
+
+
+def share_phrase(share: float) -> str:
+    """An accuracy to type, without its quotes. It is rounded up, so it is never the tighter one."""
+    digit = 10.0 ** (math.floor(math.log10(100 * share)) - 1)
+    return f"{math.ceil(100 * share / digit - 1e-9) * digit:g}%"
+
+
 def spectrum_of(text: str, unit: str | None, sample_time: float) -> dict[str, Any]:
     """v[k] = p v[k−1] + s[k], with the stated rms and an autocorrelation of exp(−lag / time)."""
     if not (match := _match(rf"{_RMS},? over (.+)", text)):

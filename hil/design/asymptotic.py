@@ -89,13 +89,13 @@ def _required_information(config: Config, scenarios: list[Sensitivity]) -> list[
     """κ γ V″/(2N) for each scenario. It raises if no input can give that."""
     goal = config.goal
     kappa = config.design.kappa or chdtri(len(config.prior.free), 1 - goal.confidence)
-    if (floor := max(each.floor for each in scenarios)) >= goal.max_variance:
+    if (floor := max(each.floor for each in scenarios)) >= config.goals[0].limit:
         raise InfeasibleError(
             f"A filter that a heater can follow leaves a variance of {floor:.3g} even with an "
             f"exact model. Set max_variance well above that, such as "
             f"{config.goal_advice(4 * floor, 2)}."
         )
-    budgets = [goal.samples * each.budget(goal.max_variance) for each in scenarios]
+    budgets = [goal.samples * each.budget(config.goals[0].limit) for each in scenarios]
     required = [each.cost * kappa / budget for each, budget in zip(scenarios, budgets, strict=True)]
     _require_feasible(config, scenarios, required)
     return required
@@ -121,5 +121,5 @@ def _require_feasible(
             f"No input meets the goal in {goal.samples} samples, because the weather itself tells "
             "too little. It takes more than "
             f"{config.length_advice(round(goal.samples * lacking))}, "
-            f"or a max_variance above {config.goal_advice(goal.max_variance * lacking, 4)}."
+            f"or a max_variance above {config.goal_advice(config.goals[0].limit * lacking, 4)}."
         )

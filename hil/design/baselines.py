@@ -73,4 +73,4 @@ def _best_prbs(
     room = holding(room, feedback) if feedback else room
     risk = Risk(room, bases, waves, min(_PATHS, _PATH_VALUES // samples), weeks)
     choices = np.eye(len(bases) + len(waves))[len(bases) :]
-    return candidates[np.argmin([risk(x, config.goal.max_variance)[0] for x in choices])]
+    return candidates[np.argmin([risk(x, config.goals[0].limit)[0] for x in choices])]

@@ -62,10 +62,10 @@ def _cures(task: DesignTask, tightness: float) -> str | None:
         return _is_possible(task.with_goal(max_variance=variance), tightness)
 
     # If the loosest goal fails the limits are the cause, and a long search is spared.
-    loosest = _LOOSEST * goal.max_variance
+    loosest = _LOOSEST * (limit := task.config.goals[0].limit)
     if not works(loosest):
         return None
-    variance = _threshold(works, goal.max_variance, goal.max_variance, loosest, _ROUGH) or loosest
+    variance = _threshold(works, limit, limit, loosest, _ROUGH) or loosest
     looser = (
         f"a max_variance of about {task.config.goal_advice(1.02 * variance)}"  # never rounded down
     )

@@ -113,7 +113,7 @@ def nearest_law(task: DesignTask, progress: Progress | None) -> tuple[ControlLaw
     announce(progress, 2 * check.experiments)
     bench = Bench(config, law, hardest.model, task.weeks)
     costs = bench.run(range(2 * check.experiments), _SEED, progress=progress).cost
-    failures = float(np.mean(costs > config.goal.max_variance))
+    failures = float(np.mean(costs > config.goals[0].limit))
     # More power cannot help here, so the law is refused only if the check clearly refutes it.
     doubt = 2 * np.sqrt(failures * (1 - failures) / len(costs))
     return (law, 1 - failures) if failures - doubt <= _NEAREST * miss else None
@@ -128,13 +128,13 @@ def _costs(benches: list[Bench], check: _Check, progress: Progress | None) -> np
     """
     goal, share = benches[0].config.goal, check.experiments // len(benches)
     miss, costs = 1 - goal.confidence, np.empty(0)
-    count = share
+    count, limit = share, benches[0].config.goals[0].limit
     while True:
         for bench in benches:
             numbers = range(len(costs), len(costs) + count)
             costs = np.append(costs, bench.run(numbers, _SEED, progress=progress).cost)
-        shortfall = goal.confidence - np.mean(costs <= goal.max_variance)
+        shortfall = goal.confidence - np.mean(costs <= limit)
         in_doubt = 0 < shortfall < 2 * np.sqrt(miss * (1 - miss) / len(costs))
         if check.short or not in_doubt or len(costs) >= 4 * share:
-            return costs / goal.max_variance
+            return costs / limit
         announce(progress, count := share // 2)

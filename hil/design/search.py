@@ -46,7 +46,7 @@ class Search:
         self.tightness = np.ones(len(scenarios))
         self.watched = [0]
         self.allowed = _AIM * (1 - config.goal.confidence)
-        self._limit = config.goal.max_variance
+        self._limit = config.goals[0].limit
         self._scale = scenarios[0].input_scale
         self._least_output = config.design.minimize == "output"
         self._objective = space.input.power

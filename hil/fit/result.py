@@ -14,14 +14,15 @@ from hil.config.load import FIT_VERSION
 from hil.errors import InputError
 from hil.files import read_document, write_document
 from hil.fit import scores
-from hil.fit.claims import NO_CLAIM, Claims, claims_of
+from hil.fit.claims import NO_CLAIM, WIDER, Claims, claims_of
 from hil.fit.quantities import flaw
-from hil.fit.summary import summarise
-from hil.fit.uncertainty import excess_draws, plausible_plants
+from hil.fit.summary import rise_of, summarise
+from hil.fit.uncertainty import excess_draws, plausible_plants, score_draws
 from hil.fit.weather import own_spectrum
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.building import Building
 from hil.model.feedforward import feedforward
+from hil.model.goals import FILTER, Goal
 from hil.record import Record
 
 
@@ -63,7 +64,7 @@ class Fit:
 
     @property
     def probability(self) -> float | None:
-        """That the filters meet the goal on the true room. None without a goal."""
+        """That the goal is met on the true room, or the least such chance of several goals."""
         return self.summary()["success_probability"]
 
     @property
@@ -78,7 +79,8 @@ class Fit:
     def claims(self) -> Claims:
         if self.stored and "excess" in self.stored:
             excess = np.array(self.stored["excess"], dtype=float)
-            return Claims(np.sort(np.where(np.isnan(excess), np.inf, excess)))
+            excess = np.sort(np.where(np.isnan(excess), np.inf, excess))
+            return Claims(excess, refuted=bool(self.stored.get("refuted")))
         if self.stored:  # version 1 knew only the covariance
             is_sound = self.stored["summary"]["identified"]
             return Claims(np.sort(excess_draws(self.model, self.weather))) if is_sound else NO_CLAIM
@@ -87,6 +89,13 @@ class Fit:
             return NO_CLAIM
         free = record.output - self.simulate()
         return claims_of(self.model, self.weather, self.filters, record, self.residuals(), free)
+
+    def claims_for(self, goal: Goal) -> Claims:
+        """A goal's score on the rooms that the data allow, as `probability` and `bound` take it."""
+        if goal.name == FILTER or np.isinf(self.claims.excess[0]):
+            return self.claims
+        wider = WIDER ** (1 / goal.power) if self.claims.refuted else 1.0
+        return Claims(wider * np.sort(score_draws(self.model, goal)))
 
     @property
     def warnings(self) -> list[str]:
@@ -130,12 +139,21 @@ class Fit:
             "operating_point": self.operating_point,
             "summary": self.summary(),
             "excess": [each if each < np.inf else None for each in self.claims.excess.tolist()],
+            "refuted": self.claims.refuted,
         }
         write_document(Path(path), "fit", FIT_VERSION, content)
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
-        return self.stored["summary"] if self.stored else summarise(self, self._record(None))
+        if not self.stored:
+            return summarise(self, self._record(None))
+        if "rise" in (summary := self.stored["summary"]):
+            return summary
+        return summary | {  # of a release that knew only the filter's goal
+            "rise": rise_of(self.model) if summary["identified"] else None,
+            "accuracy": {},
+            "filter_probability": summary["success_probability"],
+        }
 
     def _record(self, given: Record | None) -> Record:
         record = self.record if given is None else given

@@ -11,9 +11,12 @@ from hil.fit import causes, quantities, scores
 from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
 from hil.fit.stretches import Stretches
+from hil.fit.uncertainty import standard_errors
+from hil.model import Model
 from hil.model.building import Building
 from hil.model.effort import noise_gain
 from hil.model.feedforward import effort_floor
+from hil.model.goals import FILTER, has_rise, rise
 from hil.model.network import Network
 from hil.record import Record
 
@@ -31,7 +34,10 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     flaw = quantities.flaw(model, len(record) * record.sample_time)
     gains, times = quantities.static_gains(model), quantities.time_constants(model)
     errors, claims, goal = fit.residuals(), fit.claims, fit.config.goal if fit.config else None
-    bound = claims.bound(confidence := goal.confidence if goal else CONFIDENCE)
+    confidence = goal.confidence if goal else CONFIDENCE
+    goals = fit.config.goals if fit.config else []
+    scored = {each.name: fit.claims_for(each) for each in goals}
+    chances = {each.name: scored[each.name].probability(each.limit) for each in goals}
     summary: dict[str, Any] = {
         "model": fit.name,
         "identified": flaw is None,
@@ -46,6 +52,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "time_constants_std": [time.std for time in times],
         "dead_time": max(model.plant.input.delay - 1, 0) * record.sample_time,
         "heat_loss": None if flaw else asdict(_inverse(gains["input"])),
+        "rise": None if flaw else rise_of(model),
         "offset": scores.level(model, record) if fit.offset else None,
         "noise_variance": model.noise_variance,
         "one_step_fit": scores.percent_fit(record.output, errors),
@@ -56,8 +63,17 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "noise_gain": {name: noise_gain(each) for name, each in fit.filters.items()},
         "max_variance": goal.max_variance if goal else None,
         "confidence": confidence,
-        "success_probability": claims.probability(goal.max_variance) if goal else None,
-        "excess_bound": bound if math.isfinite(bound) else None,
+        "success_probability": min(chances.values(), default=None),
+        "filter_probability": chances.get(FILTER),
+        "excess_bound": _finite(claims.bound(confidence)),
+        "accuracy": {
+            name: {
+                "share": share,
+                "probability": chances[name],
+                "bound": _finite(scored[name].bound(confidence)),
+            }
+            for name, share in (goal.accuracy if goal else {}).items()
+        },
         "room_rms": claims.swings(model.plant, fit.weather, fit.filters),
         "comparison": fit.comparison,
         "notes": [*record.notes, *_gap_notes(samples, record)],
@@ -73,6 +89,16 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     return summary | {
         "warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(fit, summary)]
     }
+
+
+def rise_of(model: Model) -> dict[str, float] | None:
+    if not has_rise(model) or model.covariance is None:
+        return None
+    return {"value": rise(model), "std": float(standard_errors(model, lambda m: [rise(m)])[0])}
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def _plain(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
@@ -133,11 +159,12 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
 def _restless(fit: "Fit") -> list[str]:
     """Say so where a calm filter takes much of the goal, since no longer experiment cures that."""
     floor = effort_floor(fit.model.plant, fit.weather)
-    if not fit.config or floor < _MUCH * fit.config.goal.max_variance:
+    limit = fit.config.goal.max_variance if fit.config else None
+    if limit is None or floor < _MUCH * limit:
         return []
     return [
         f"The best filter would switch the heater too hard. The calmer one that is given leaves a "
-        f"variance of {floor:.2g} more, and the goal allows {fit.config.goal.max_variance:g}. "
+        f"variance of {floor:.2g} more, and the goal allows {limit:g}. "
         "Raise goal.max_variance, or use a heater that acts faster."
     ]
 

@@ -11,6 +11,7 @@ from scipy.stats.qmc import Sobol
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.building import Building
 from hil.model.feedforward import feedforward
+from hil.model.goals import FILTER, Goal
 from hil.model.quadrature import frequency_grid
 
 DRAWS = 1024  # of plausible rooms, which resolve a probability to 0.1%
@@ -42,6 +43,13 @@ def success_probability(
     return float(np.mean(excess_draws(model, weather) <= max_variance))
 
 
+def goal_probability(model: Model, goal: Goal, weather: Mapping[str, Spectrum]) -> float:
+    """The same for any goal."""
+    if goal.name == FILTER:
+        return success_probability(model, weather, goal.limit)
+    return float(np.mean(score_draws(model, goal) <= goal.limit))
+
+
 def excess_draws(model: Model, weather: Mapping[str, Spectrum]) -> np.ndarray:
     """What the model's filters leave above the best ones, on each of `DRAWS` plausible rooms.
 
@@ -67,6 +75,14 @@ def excess_draws(model: Model, weather: Mapping[str, Spectrum]) -> np.ndarray:
         excess -= _unavoidable(left, gain[0], plant.paths[name].delay, grid, weights)
     drawn[stable] = excess.clip(0)
     return drawn
+
+
+def score_draws(model: Model, goal: Goal) -> np.ndarray:
+    """A goal's score on each of `DRAWS` plausible rooms, from its cost matrix."""
+    if model.covariance is None or not goal.applies(model):
+        return np.full(DRAWS, math.inf)
+    sizes = np.linalg.svd(error_root(model) @ goal.cost_root(model, model.steps), compute_uv=False)
+    return (normal_draws(len(sizes), DRAWS) ** 2 @ sizes**2) ** (1 / goal.power)
 
 
 def normal_draws(dimensions: int, count: int) -> np.ndarray:
@@ -153,25 +169,18 @@ def _draw(model: Model, count: int) -> tuple[list[tuple[np.ndarray, np.ndarray]]
     return list(zip(parts[::2], parts[1::2], strict=True)), stable
 
 
-def _spread(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
-    """How the quantity moves with each of a set of independent errors of unit variance."""
+def error_root(model: Model) -> np.ndarray:
+    """How the free parameters move with each of a set of independent errors of unit variance."""
     if model.covariance is None:
         raise ValueError("the model has no covariance")
-    margin = min(abs(channel.den.sum()) for channel in model.plant.channels)
-    if isinstance(model.structure, Building):  # its unbounded parameters move no pole
-        margin = 1.0
-    slopes = []
-    for name in model.free:
-        value, (low, high) = model.parameters[name], model.structure.bounds(name)
-        step = 1e-3 * min(value - low, high - value)
-        if math.isinf(low):  # a coefficient must not carry a pole across the unit circle
-            step = max(1e-4 * margin, 1e-13) * max(abs(value), 1)
-        step = 2.0 ** round(math.log2(step))
-        up, down = (quantity(model.with_values({name: value + s})) for s in (step, -step))
-        slopes.append(np.subtract(up, down) / (2 * step))
     scale = np.sqrt(np.diag(model.covariance)) + 1e-150
     variances, axes = np.linalg.eigh(model.covariance / scale / scale[:, None])
-    return (np.sqrt(np.abs(variances))[:, None] * axes.T * scale)[::-1] @ np.array(slopes)
+    return (np.sqrt(np.abs(variances))[:, None] * axes.T * scale)[::-1]
+
+
+def _spread(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
+    """The same for a vector that depends on them."""
+    return error_root(model) @ model.slopes(quantity, model.steps)
 
 
 def _roots(polynomials: np.ndarray) -> np.ndarray:

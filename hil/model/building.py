@@ -69,6 +69,8 @@ class BuildingPlant(Plant):
 class Building:
     disturbances: tuple[str, ...]
     kind = KIND
+    physical = True
+    allows_misfit = True
 
     @property
     def outdoor(self) -> str | None:

@@ -1,11 +1,13 @@
 """A structure with values for its parameters, and what is known of their accuracy."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hil.model.building import Building
 from hil.model.network import Network
@@ -38,6 +40,30 @@ class Model:
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         return replace(self, parameters={**self.parameters, **values})
+
+    @property
+    def steps(self) -> np.ndarray:
+        """For each free parameter, a change that is linear in its effect and yet not rounded."""
+        margin = 1.0  # the unbounded parameters of a physical structure move no pole
+        if not self.structure.physical:
+            margin = min(abs(channel.den.sum()) for channel in self.plant.channels)
+        steps = []
+        for name in self.free:
+            value, (low, high) = self.parameters[name], self.structure.bounds(name)
+            step = 1e-3 * min(value - low, high - value)
+            if math.isinf(low):  # a coefficient must not carry a pole across the unit circle
+                step = max(1e-4 * margin, 1e-13) * max(abs(value), 1)
+            steps.append(2.0 ** round(math.log2(step)))
+        return np.array(steps)
+
+    def slopes(self, quantity: Callable[["Model"], ArrayLike], steps: np.ndarray) -> np.ndarray:
+        """The derivative of a vector, with a row for each free parameter."""
+        rows = []
+        for name, step in zip(self.free, steps.tolist(), strict=True):
+            value = self.parameters[name]
+            up, down = (quantity(self.with_values({name: value + s})) for s in (step, -step))
+            rows.append(np.subtract(up, down) / (2 * step))
+        return np.array(rows)
 
     def to_tables(self) -> dict[str, Any]:
         """The model as an experiment file writes it. `hil.config.parse_model` reads it back."""

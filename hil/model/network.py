@@ -48,6 +48,8 @@ class Network:
     kind: str  # a key of STATES
     disturbances: tuple[str, ...]
     noisy: tuple[str, ...] = ()  # the states that have process noise
+    physical = True
+    allows_misfit = False
 
     @property
     def outdoor(self) -> str | None:

@@ -32,6 +32,9 @@ class Polynomials:
     input: Template
     paths: Mapping[str, Template]
     noise: Template = Template((1.0,))
+    kind = "custom"
+    physical = False
+    allows_misfit = False
 
     @property
     def names(self) -> list[str]:

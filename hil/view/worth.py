@@ -35,14 +35,14 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
     """`fit` may be the reason why there is none."""
     if isinstance(fit, str):
         return Verdict("warning", "No model can be fitted", [fit], {}, list(run.design.warnings))
-    summary, goal = fit.summary(), run.config.goal
+    summary, goal, limit = fit.summary(), run.config.goal, run.config.goals[0].limit
     if not summary["identified"]:
         flaw, *others = fit.warnings
         warnings = [*run.design.warnings, *others]
         return Verdict("alarm", "The data do not identify the model", [flaw], {}, warnings)
     # A fit that was passed in may have another goal, or none.
     probability, bound = (
-        fit.claims.probability(goal.max_variance),
+        fit.claims.probability(limit),
         fit.claims.bound(goal.confidence),
     )
     sentences, figures = [], {}
@@ -55,8 +55,8 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
             f"{sizes['no_control']} with no control."
         )
     sentences.append(
-        f"The goal is a filter that leaves at most {_rms(run, goal.max_variance)} rms (a variance "
-        f"of {goal.max_variance:g}) beyond what the best filter leaves. The fitted one does so "
+        f"The goal is a filter that leaves at most {_rms(run, limit)} rms (a variance "
+        f"of {limit:g}) beyond what the best filter leaves. The fitted one does so "
         f"with a probability of {chance(probability)}; {chance(goal.confidence)} was asked for."
     )
     if probability < goal.confidence and math.isfinite(bound):
@@ -64,7 +64,7 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
     is_met = None
     if truth := run.true_model:
         excess = _true_excess(run, truth, fit)
-        is_met = bool(excess <= goal.max_variance)
+        is_met = bool(excess <= limit)
         sentences.append(
             f"On the simulated room, where the truth is known, it leaves {_rms(run, excess)} rms "
             f"beyond the best, and so {'meets' if is_met else 'misses'} the goal."

@@ -73,8 +73,8 @@ def _cheapest(planner: Planner) -> Design:
                 "of the time. Add feedback = true to [design]."
             )
         claims = planner.claims(plan)
-        if (bound := claims.bound(goal.confidence)) <= goal.max_variance:
-            return _designed(planner, plan, claims.probability(goal.max_variance))
+        if (bound := claims.bound(goal.confidence)) <= config.goals[0].limit:
+            return _designed(planner, plan, claims.probability(config.goals[0].limit))
         least, gain = min(least, bound), least / bound
         if not gain > _WORTHWHILE:
             break
