@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_limits
 from hil.config import Config
 from hil.control.law import ControlLaw
 from hil.data.weeks import Weeks
-from hil.design.building.rooms import as_a_real_room, true_costs
+from hil.design.building.rooms import true_costs
 from hil.design.experiments import simulate_experiments
 from hil.design.horizon import measures
+from hil.design.rooms import as_a_real_room
 from hil.design.scenarios import moved
 from hil.design.sensitivity import Sensitivity
 from hil.fit.search import refine

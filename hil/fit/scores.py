@@ -5,21 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from hil.errors import InputError
-from hil.fit.building.balance import STATES
-from hil.fit.building.estimation import fit_building
-from hil.fit.building.total_heat import with_total_heat
+from hil.fit.methods import method_of
 from hil.fit.prediction import Prediction
 from hil.fit.search import disturbances_of, search
 from hil.fit.stretches import Stretches
 from hil.model import Model
-from hil.model.building import Building
 from hil.model.network import Network
 from hil.model.polynomial import Polynomials, Template
 from hil.record import Record
 
 _HELD_OUT = 1 / 3  # the usual split: two thirds still fit nearly as well as the whole
 _LEAST_FREEDOM = 20  # readings beyond the unknowns, below which the refit's score is chance
-_REFIT_STEPS = 30  # enough from a start at the whole record's optimum
 
 
 def simulate(model: Model, record: Record, offset: bool) -> np.ndarray:
@@ -64,7 +60,8 @@ def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | No
     samples = Stretches.of(record, disturbances_of(model), offset)
     cut = samples.index[samples.observed][int(samples.count * (1 - _HELD_OUT))]
     early, late = record.part(0, cut), record.part(cut, len(record))
-    if (refitted := _refitted(model, early, offset)) is None:
+    refitted, freedom = method_of(model).descend(model, early, offset) or (model, 0)
+    if freedom < _LEAST_FREEDOM:
         return None
     ahead = _evaluate(refitted, early, offset).offset
     constant = level(refitted, early) if offset else 0.0
@@ -78,23 +75,11 @@ def held_out(model: Model, record: Record, offset: bool) -> dict[str, float | No
     }
 
 
-def _refitted(model: Model, record: Record, offset: bool) -> Model | None:
-    samples = Stretches.of(record, disturbances_of(model), offset)
-    if isinstance(model.structure, Building):
-        if samples.spare(STATES) - len(model.free) < _LEAST_FREEDOM:
-            return None
-        building = fit_building(record, model.structure, model, starts=())
-        return building.model if building else None
-    found = search(model, samples, _REFIT_STEPS)
-    return None if found is None or found.freedom < _LEAST_FREEDOM else found.model
-
-
 def _evaluate(model: Model, record: Record, offset: bool, free: bool = False) -> Prediction:
     """The predictor on the record, or with `free` the model without its noise."""
     for name in set(disturbances_of(model)) - set(record.disturbances):
         raise InputError(f"The model has the disturbance '{name}', and the record has not.")
-    if isinstance(model.structure, Building):
-        model, record = with_total_heat(model, record)
+    model, record = method_of(model).for_predictor(model, record)
     model = _without_noise(model) if free else model
     samples = Stretches.of(record, disturbances_of(model), offset)
     found = search(replace(model, fixed=tuple(model.parameters)), samples)

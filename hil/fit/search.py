@@ -27,8 +27,7 @@ def refine(model: Model, record: Record, *, offset: bool = True) -> Model:
 
 
 def disturbances_of(model: Model) -> tuple[str, ...]:
-    structure = model.structure
-    return tuple(getattr(structure, "paths", None) or getattr(structure, "disturbances", ()))
+    return model.structure.disturbances
 
 
 @np.errstate(all="ignore")

@@ -37,6 +37,10 @@ class Polynomials:
     allows_misfit = False
 
     @property
+    def disturbances(self) -> tuple[str, ...]:
+        return tuple(self.paths)
+
+    @property
     def names(self) -> list[str]:
         templates = (self.input, *self.paths.values(), self.noise)
         entries = (entry for template in templates for entry in (*template.num, *template.den))

@@ -17,9 +17,10 @@ from hil.control.response import Response
 from hil.control.tuning import tune_feedback
 from hil.data.weeks import weather_weeks
 from hil.design.baselines import building_steps
-from hil.design.building.rooms import fitted, likely_rooms
+from hil.design.building.rooms import fitted
 from hil.design.experiments import simulate_experiments
 from hil.design.monte_carlo import Progress, announce
+from hil.design.rooms import likely_rooms
 from hil.fit.claims import Claims
 from hil.model.feedforward import feedforward
 from hil.model.statespace import StateSpace
