@@ -1,4 +1,4 @@
-"""The inputs that people use without a design: white noise, a PRBS and a step. Each has K = 0."""
+"""What people do without a design: white noise, a PRBS, a step or a thermostat. Each has K = 0."""
 
 import math
 
@@ -20,6 +20,8 @@ from hil.model.statespace import StateSpace
 
 BASELINES = ("white", "prbs", "step")
 _BUILDING_BITS, _LONGEST_HOLD = 5, 7 * 3600.0  # 31 levels, each held for so many seconds at most
+SETBACK = 1.5  # kelvin from day to night, about the operating point; the band may allow less
+_NIGHT, _DAY = 8 * 3600.0, 24 * 3600.0
 _MOST_BITS = 12  # a sequence of 4,095 levels is as good as white noise
 _PATHS, _PATH_VALUES = 500, 20_000_000  # of weather: enough to rank the sequences, and a memory cap
 
@@ -41,6 +43,20 @@ def baseline_law(
         excitation = building_steps(size, config)
     else:
         excitation = _best_prbs(size, config, feedback, weeks)
+    return _law(excitation, config, feedback)
+
+
+def thermostat_laws(config: Config, feedback: Feedback) -> dict[str, ControlLaw]:
+    """A set point that stands still, and one with a night setback if the experiment has nights."""
+    laws, step = {"thermostat": _law(Excitation(), config, feedback)}, config.sample_time
+    if step <= _NIGHT <= _DAY <= config.goal.samples * step:
+        is_night = np.arange(round(_DAY / step)) < round(_NIGHT / step)
+        levels = SETBACK * (is_night.mean() - is_night)
+        laws["setback"] = _law(Excitation(pattern=tuple(levels.tolist())), config, feedback)
+    return laws
+
+
+def _law(excitation: Excitation, config: Config, feedback: Feedback | None) -> ControlLaw:
     gains = dict.fromkeys(config.weather, StateSpace.from_filter(Filter([0])))
     if feedback is None:
         return ControlLaw(gains, excitation)

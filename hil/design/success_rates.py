@@ -3,6 +3,7 @@
 The trial of a fitted filter on the room itself, `hil validate`, is `hil.analysis.onoff`.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -12,9 +13,9 @@ from scipy.special import betaincinv
 
 from hil.config import Config
 from hil.data.weeks import Weeks, as_weeks, weather_weeks
-from hil.design.baselines import baseline_law
+from hil.design.baselines import baseline_law, thermostat_laws
 from hil.design.design import Design
-from hil.design.monte_carlo import Bench, Progress, announce
+from hil.design.monte_carlo import Bench, Progress, Trials, announce
 from hil.design.scenarios import describe, scenarios
 from hil.errors import InputError
 
@@ -22,8 +23,17 @@ MAX_EXPERIMENTS = 1_000_000
 
 
 @dataclass(frozen=True)
+class GoalOutcome:
+    """The interval is the exact 95% one of Clopper and Pearson."""
+
+    success_rate: float
+    interval: tuple[float, float]
+    bound: float | None  # the least limit that was met as often as asked; None if no limit was
+
+
+@dataclass(frozen=True)
 class Outcome:
-    """One input on one room. The interval is the exact 95% one of Clopper and Pearson."""
+    """One input on one room. Its rate and interval are those of the goal that is met least."""
 
     input: str
     room: str
@@ -33,6 +43,7 @@ class Outcome:
     clipped_share: float
     discomfort_share: float
     output_power: float
+    goals: dict[str, GoalOutcome]
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,7 @@ def verify_design(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> SuccessRates:
-    """Simulate, fit, build the filter and score it on the true room, `experiments` times.
+    """Simulate, fit, and score each goal on the true room, `experiments` times.
 
     The true room is the prior as [simulation] changes it; `corners` adds those of an uncertain
     prior. `weather` replays records, an array (window, sample) for each disturbance, in turn and
@@ -85,26 +96,41 @@ def verify_design(
             (kind, baseline_law(kind, power, config, feedback, recorded), truth)
             for kind in ("white", "prbs")
         ]
+        if feedback:
+            cases += [(name, law, truth) for name, law in thermostat_laws(config, feedback).items()]
     announce(progress, len(cases) * experiments)
     outcomes = []
     for name, law, room in cases:
-        bench = Bench(config, law, room, recorded)
-        trials = bench.run(range(experiments), seed, jobs or -1, progress)
-        successes = int((trials.cost <= config.goal.max_variance).sum())
-        outcomes.append(
-            Outcome(
-                name,
-                describe(room, config.prior),
-                successes / experiments,
-                binomial_interval(successes, experiments),
-                float(trials.input_power.mean()),
-                float(trials.clipped_share.mean()),
-                float(trials.discomfort_share.mean()),
-                float(trials.output_power.mean()),
-            )
+        trials = Bench(config, law, room, recorded).run(
+            range(experiments), seed, jobs or -1, progress
         )
+        outcomes.append(_outcome(name, describe(room, config.prior), trials, config))
     weeks = min(map(len, recorded.values())) if recorded else 0
     return SuccessRates(experiments, seed, tuple(outcomes), weeks)
+
+
+def _outcome(name: str, room: str, trials: Trials, config: Config) -> Outcome:
+    goals = {}
+    for goal, errors in zip(config.goals, trials.errors, strict=True):
+        successes, count = int((errors <= goal.limit).sum()), len(errors)
+        bound = float(np.sort(errors)[math.ceil(config.goal.confidence * count) - 1])
+        goals[goal.name] = GoalOutcome(
+            successes / count,
+            binomial_interval(successes, count),
+            bound if math.isfinite(bound) else None,
+        )
+    worst = min(goals.values(), key=lambda each: each.success_rate)
+    return Outcome(
+        name,
+        room,
+        worst.success_rate,
+        worst.interval,
+        float(trials.input_power.mean()),
+        float(trials.clipped_share.mean()),
+        float(trials.discomfort_share.mean()),
+        float(trials.output_power.mean()),
+        goals,
+    )
 
 
 def binomial_interval(successes: int, count: int) -> tuple[float, float]:

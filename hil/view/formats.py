@@ -11,8 +11,8 @@ from hil.journal.words import clock as clock
 from hil.journal.words import reading as reading
 from hil.journal.words import tally
 from hil.model import Model
+from hil.model.goals import COST, FILTER, RISE
 from hil.model.network import gain_name
-from hil.model.polynomial import Polynomials
 from hil.notation import Quantity
 
 CONTROLS = {  # the keys of a fit's "room_rms"
@@ -54,6 +54,42 @@ def backlog(status: dict[str, Any]) -> str:
     return f"{waiting:,} to be sent" if waiting else "up to date"
 
 
+def goal_name(name: str) -> str:
+    return {FILTER: "filter", COST: "cost"}.get(name, name)
+
+
+def goal_score(config: Config, name: str, value: float | None) -> str:
+    """A limit, or how near a fit comes. The filter's is a variance, and is shown as its root."""
+    if value is None or not math.isfinite(value):
+        return "no bound"
+    if name == FILTER:
+        return f"{_digits(math.sqrt(value))} {difference_unit(config)} rms"
+    return _digits(value) if name == COST else f"{_digits(100 * value)}%"
+
+
+def goal_phrase(config: Config, name: str, value: float | None) -> str:
+    """Such as "the rise within 25%"."""
+    size = goal_score(config, name, value)
+    if name == FILTER:
+        return f"a filter within {size} of the best"
+    if name == COST:
+        return f"a cost of at most {size}"
+    return f"{'the rise' if name == RISE else name} within {size}"
+
+
+def goals_phrase(config: Config) -> str:
+    *first, last = (goal_phrase(config, each.name, each.limit) for each in config.goals)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def chance_label(config: Config, name: str) -> str:
+    return "Chance of the goal" + (f", {goal_name(name)}" if len(config.goals) > 1 else "")
+
+
+def _digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def difference_unit(config: Config, signal: str = "room") -> str:
     """The unit of a change in this signal."""
     return units.difference_unit(config.unit(signal))
@@ -69,7 +105,7 @@ def _ratio(top: str, bottom: str) -> str:
 
 def parameter(config: Config, model: Model, name: str, value: float, std: float) -> Quantity:
     """Only the parameters of a physical structure have units."""
-    if isinstance(model.structure, Polynomials):
+    if not model.structure.physical:
         return Quantity(value, std)
     labels = {each: config.unit(each) for each in ("input", "room", *config.disturbances)}
     return physical_parameter(labels, name, value, std)

@@ -6,12 +6,23 @@ import click
 
 from hil.cli.file_options import pairs, reading_options, whole_numbers
 
+_MANY, _FEW = 1000, 200
+
 
 @click.command("verify")
 @click.argument("source", type=click.Path(path_type=Path))
-@click.option("-n", "--experiments", type=click.IntRange(1, 10**6), default=1000, show_default=True)
+@click.option(
+    "-n",
+    "--experiments",
+    type=click.IntRange(1, 10**6),
+    help=f"In each row.  [default: {_MANY}, or {_FEW} for a building, which is slow to fit]",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--baselines/--no-baselines", default=True, help="Try white noise and a PRBS too.")
+@click.option(
+    "--baselines/--no-baselines",
+    default=True,
+    help="Try white noise and a PRBS too, and with feedback a thermostat and a night setback.",
+)
 @click.option("--corners", is_flag=True, help="Try the edges of an uncertain prior too.")
 @click.option("--weather", type=click.Path(path_type=Path), help="Replay this file's weather.")
 @click.option("--months", metavar="LIST", callback=whole_numbers, help="Only these, as 12,1,2.")
@@ -28,7 +39,7 @@ from hil.cli.file_options import pairs, reading_options, whole_numbers
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(
     source: Path,
-    experiments: int,
+    experiments: int | None,
     seed: int,
     baselines: bool,
     corners: bool,
@@ -66,7 +77,7 @@ def command(
     with counting("Simulating and fitting") as advance:
         result = verify_design(
             design,
-            experiments=experiments,
+            experiments=experiments or (_FEW if config.prior.structure.allows_misfit else _MANY),
             seed=seed,
             baselines=baselines,
             corners=corners,

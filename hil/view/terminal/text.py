@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, TextIO
 
 import click
@@ -41,6 +42,13 @@ def wrapped(text: str, stream: TextIO, indent: int = 0) -> str:
         glued, width, subsequent_indent=" " * indent, break_long_words=False, break_on_hyphens=False
     )
     return "\n".join(lines).replace(_GLUE, " ")
+
+
+def table(title: str, rows: Sequence[Sequence[str]]) -> str:
+    """Columns under a title, or nothing if there are no rows."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join([title, *lines]) if rows else ""
 
 
 def warn_of_damage(run: "RunInfo") -> bool:

@@ -3,9 +3,14 @@ import pytest
 from scipy.stats import binomtest
 
 import hil
+from hil.control.feedback import Feedback
 from hil.data.weeks import chosen_windows
+from hil.design import monte_carlo
+from hil.design.baselines import thermostat_laws
 from hil.design.success_rates import binomial_interval
 from hil.errors import InputError
+from hil.view.terminal.success_rates import success_lines
+from tests.buildings import GUESS, building
 from tests.cases import CORNERS, case
 from tests.needs import measured
 
@@ -65,6 +70,51 @@ def test_recorded_weather_replaces_the_random_one():
     assert outcome.success_rate < 0.5
     with pytest.raises(InputError, match="rows of 1000 samples"):
         verify(case("paper-house"), 50, weather={"outdoor": calm[:, :999]})
+
+
+def test_an_accuracy_is_met_as_often_as_least_squares_says():
+    # y = u₋₁ + b u₋₂ + …, so white u of power 1 finds b to 1/√N, and h to 1/√(3N).
+    goal = {"accuracy": {"b": 1 / np.sqrt(1000) / 0.5, "h": 2 / np.sqrt(3000) / 0.2}}
+    config = case("fir", goal=goal, design={"method": "white", "power": 1.0})
+    (outcome,) = verify(config.with_goal(max_variance=None), 500, jobs=1).outcomes
+    rates = {name: each.success_rate for name, each in outcome.goals.items()}
+    assert rates == pytest.approx({"b": 0.683, "h": 0.954}, abs=0.04)
+    assert outcome.success_rate == rates["b"]
+    assert outcome.goals["b"].bound == pytest.approx(1.96 / np.sqrt(1000) / 0.5, rel=0.1)
+
+
+def test_a_buildings_fit_starts_off_the_truth_and_is_scored_with_no_allowance(
+    tmp_path, monkeypatch
+):
+    goal = {"samples": "2 d", "max_variance": 0.01, "accuracy": {"sensor_noise": 0.1}}
+    method = {"feedback": True, "comfort": [20, 23], "method": "step", "power": 0.1}
+    design, starts = hil.design_experiment(building(tmp_path, goal=goal, design=method)), []
+
+    def nearly_exact(start, record):
+        starts.append(start.parameters["time_constant"] / 72000)
+        balance = record.input.mean() / (record.output - record.disturbances["outdoor"]).mean()
+        assert balance == pytest.approx(GUESS["heat_loss"], rel=0.3)
+        return design.config.prior.with_values({"sensor_noise": 0.06})
+
+    monkeypatch.setattr(monte_carlo, "refit", nearly_exact)
+    result = hil.verify_design(design, experiments=3, jobs=1)
+    rows = {row.input: row for row in result.outcomes}
+    assert list(rows) == ["step", "white", "prbs", "thermostat", "setback"]
+    assert 1 not in starts and np.ptp(starts) > 0.1
+    assert rows["step"].goals["max_variance"].bound < 1e-3
+    assert rows["step"].goals["sensor_noise"].bound == pytest.approx(0.2)
+    assert rows["thermostat"].output_power < rows["step"].output_power
+    text = " ".join(" ".join(success_lines(result, design)).split())
+    assert "a filter within 0.1 K rms of the best and sensor_noise within 10%, each 95%" in text
+    assert "sensor_noise 0.0% 0.0%-70.8% 20%" in text
+
+
+def test_the_setback_is_eight_hours_of_each_day(tmp_path):
+    feedback, weather = Feedback(1.0, 0.1, 1.0), dict.fromkeys(["outdoor", "solar"], np.ones(288))
+    laws = thermostat_laws(building(tmp_path), feedback)
+    assert not laws["thermostat"].setpoints(weather, 288, 0).any()
+    assert laws["setback"].setpoints(weather, 288, 0) == pytest.approx(2 * ([-1] * 48 + [0.5] * 96))
+    assert list(thermostat_laws(case("fir"), feedback)) == ["thermostat"]  # it lasts 17 minutes
 
 
 def test_winter_weeks_come_from_a_weather_file():
