@@ -10,6 +10,7 @@ from hil.notation import Z95
 
 if TYPE_CHECKING:
     from hil.fit.result import Fit
+    from hil.model.goals import Goal
 
 _YOUNG = "The samples so far do not identify the model."
 
@@ -53,6 +54,7 @@ def estimates(run: RunInfo) -> dict[str, Any]:
             name: _with_interval(**summary["parameters"][name]) for name in fit.model.free
         },
         "success_probability": float(summary["success_probability"]),
+        "goals": {goal.name: _standing(fit, goal, run) for goal in run.config.goals},
         "warnings": summary["warnings"],
         "validation": None,
         "holding": None,
@@ -65,9 +67,20 @@ def no_estimates(problem: str | None) -> dict[str, Any]:
         "samples": 0,
         "parameters": {},
         "success_probability": None,
+        "goals": {},
         "warnings": [],
         "validation": None,
         "holding": None,
+    }
+
+
+def _standing(fit: "Fit", goal: "Goal", run: RunInfo) -> dict[str, float | None]:
+    claims = fit.claims_for(goal)
+    bound = claims.bound(run.config.goal.confidence)
+    return {
+        "limit": goal.limit,
+        "probability": claims.probability(goal.limit),
+        "bound": bound if math.isfinite(bound) else None,
     }
 
 

@@ -7,13 +7,22 @@ from typing import Literal
 from hil.analysis.onoff.result import Validation
 from hil.fit.result import Fit
 from hil.journal import Run
-from hil.model import Filter, Model
-from hil.model.building import Building
+from hil.model import Filter
 from hil.model.feedforward import excess_variance
+from hil.model.goals import FILTER, Goal
 from hil.notation import chance
-from hil.view.formats import CONTROLS, difference_unit, score
+from hil.view.formats import (
+    CONTROLS,
+    chance_label,
+    difference_unit,
+    goal_name,
+    goal_phrase,
+    goal_score,
+    score,
+)
 
 Tone = Literal["good", "warning", "alarm"]
+_CLEARLY_LESS = 0.9  # of the rms that a heating curve leaves
 _VALIDATION: dict[str, tuple[Tone, str]] = {
     "helps": ("good", "The filter works"),
     "harms": ("alarm", "The filter does harm"),
@@ -31,21 +40,26 @@ class Verdict:
     warnings: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _Standing:
+    """Of one goal."""
+
+    name: str
+    probability: float
+    is_met: bool | None  # the truth, where that is known
+    sentences: list[str]
+
+
 def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
     """`fit` may be the reason why there is none."""
     if isinstance(fit, str):
         return Verdict("warning", "No model can be fitted", [fit], {}, list(run.design.warnings))
-    summary, goal, limit = fit.summary(), run.config.goal, run.config.goals[0].limit
+    summary = fit.summary()
     if not summary["identified"]:
         flaw, *others = fit.warnings
         warnings = [*run.design.warnings, *others]
         return Verdict("alarm", "The data do not identify the model", [flaw], {}, warnings)
-    # A fit that was passed in may have another goal, or none.
-    probability, bound = (
-        fit.claims.probability(limit),
-        fit.claims.bound(goal.confidence),
-    )
-    sentences, figures = [], {}
+    sentences, figures, is_needless = [], {}, False
     if swings := fit.claims.swings(fit.model.plant, fit.weather, fit.filters):
         sizes = {key: _rms(run, swings[key] ** 2, digits=2) for key in CONTROLS}
         figures = {f"Room, rms, {label}": sizes[key] for key, label in CONTROLS.items()}
@@ -54,28 +68,17 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
             f"a winter, beside {sizes['heating_curve']} with a plain heating curve and "
             f"{sizes['no_control']} with no control."
         )
-    sentences.append(
-        f"The goal is a filter that leaves at most {_rms(run, limit)} rms (a variance "
-        f"of {limit:g}) beyond what the best filter leaves. The fitted one does so "
-        f"with a probability of {chance(probability)}; {chance(goal.confidence)} was asked for."
-    )
-    if probability < goal.confidence and math.isfinite(bound):
-        sentences.append(f"At that confidence it leaves up to {_rms(run, bound)} rms beyond it.")
-    is_met = None
-    if truth := run.true_model:
-        excess = _true_excess(run, truth, fit)
-        is_met = bool(excess <= limit)
-        sentences.append(
-            f"On the simulated room, where the truth is known, it leaves {_rms(run, excess)} rms "
-            f"beyond the best, and so {'meets' if is_met else 'misses'} the goal."
-        )
+        is_needless = swings["filter"] > _CLEARLY_LESS * swings["heating_curve"]
+    # These are the run's goals. A fit that was passed in may have had others, or none.
+    standings = [_standing(run, fit, goal) for goal in run.config.goals]
+    for each in standings:
+        sentences += each.sentences
+        figures[chance_label(run.config, each.name)] = chance(each.probability)
     figures |= {
-        "Chance of the goal": chance(probability),
         "Free-run fit": score(summary["simulation_fit"]),
         "Readings fitted": f"{summary['samples']:,}",
     }
-    headline = _headline(fit, probability >= goal.confidence, is_met)
-    return Verdict(*headline, sentences, figures, fit.warnings)
+    return Verdict(*_headline(run, fit, standings, is_needless), sentences, figures, fit.warnings)
 
 
 def validation_worth(run: Run, result: Validation) -> Verdict:
@@ -89,23 +92,53 @@ def validation_worth(run: Run, result: Validation) -> Verdict:
     return Verdict(*_VALIDATION[result.verdict], [result.conclusion], figures, list(result.notes))
 
 
-def _headline(fit: Fit, is_confident: bool, is_met: bool | None) -> tuple[Tone, str]:
-    """`is_met` is the truth, where that is known."""
-    if not is_confident:
-        return "warning", "The data do not show that the goal is met"
-    if is_met is False:
-        return "alarm", "The goal is missed, though the fit is confident"
-    counted = fit.claims.refuted or isinstance(fit.model.structure, Building)
-    independent = all(test["passed"] for test in fit.residual_tests["independence"].values())
-    if is_met or counted or independent:
-        return "good", "The goal is met"
-    return "warning", "The goal seems met, but the model misses a part of the room"
+def _standing(run: Run, fit: Fit, goal: Goal) -> _Standing:
+    config, claims, name = run.config, fit.claims_for(goal), goal.name
+    probability, confidence = claims.probability(goal.limit), config.goal.confidence
+    sentences = [
+        f"The chance of {goal_phrase(config, name, goal.limit)} is {chance(probability)}, and "
+        f"{chance(confidence)} was asked for."
+    ]
+    if not goal.applies(fit.model):
+        sentences.append(f"The fitted model has no {goal_name(name)}.")
+        return _Standing(name, probability, None, sentences)
+    if math.isfinite(bound := claims.bound(confidence)):
+        sentences.append(f"At that confidence it is within {goal_score(config, name, bound)}.")
+    if not (truth := run.true_model):
+        return _Standing(name, probability, None, sentences)
+    if name == FILTER:  # the fit's own filters, which may lack a disturbance
+        used = dict.fromkeys(config.weather, Filter([0])) | fit.filters
+        error = excess_variance(truth.plant, config.weather)(used)
+    else:
+        error = goal.scorer(truth)(fit.model)
+    sentences.append(
+        f"On the simulated room, where the truth is known, it is {goal_score(config, name, error)} "
+        f"off, and so {'meets' if error <= goal.limit else 'misses'} the goal."
+    )
+    return _Standing(name, probability, bool(error <= goal.limit), sentences)
 
 
-def _true_excess(run: Run, truth: Model, fit: Fit) -> float:
-    weather = run.config.weather
-    used = dict.fromkeys(weather, Filter([0])) | fit.filters
-    return excess_variance(truth.plant, weather)(used)
+def _headline(
+    run: Run, fit: Fit, standings: list[_Standing], is_needless: bool
+) -> tuple[Tone, str]:
+    """`is_needless` says that the filter is not clearly better than a heating curve."""
+
+    def the_goal(some: list[_Standing]) -> str:
+        names = " and ".join(goal_name(each.name) for each in some)
+        return "goal" if len(standings) == 1 else f"goal for {names}"
+
+    if unsure := [each for each in standings if each.probability < run.config.goal.confidence]:
+        return "warning", f"The data do not show that the {the_goal(unsure)} is met"
+    if missed := [each for each in standings if each.is_met is False]:
+        return "alarm", f"The {the_goal(missed)} is missed, though the fit is confident"
+    if fit.claims.refuted or fit.model.structure.allows_misfit:  # the claims count the misfit
+        if is_needless and standings[0].name == FILTER:
+            return "warning", "The goal is met, but a heating curve would do about as well"
+    elif not all(each.is_met for each in standings) and not all(
+        test["passed"] for test in fit.residual_tests["independence"].values()
+    ):
+        return "warning", "The goal seems met, but the model misses a part of the room"
+    return "good", "The goal is met"
 
 
 def _rms(run: Run, variance: float, digits: int = 3) -> str:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from hil.control.synthesis import holding_input
+from hil.durations import format_duration
 from hil.fit.quantities import time_constants
 from hil.fit.result import Fit
 from hil.journal import Run
 from hil.model import Filter, Model
+from hil.model.goals import RISE_TIME, rise
 from hil.notation import Quantity
 from hil.view.formats import comparable, parameter, ratio_unit
 
@@ -54,7 +56,7 @@ def parameters(run: Run, fit: Fit) -> list[ParameterRow]:
 
 
 def derived(run: Run, fit: Fit) -> list[ParameterRow]:
-    """The static gains and the time constants."""
+    """The static gains, the rise and the time constants."""
     summary, models, rows = fit.summary(), references(run), []
     for name, gain in summary["static_gain"].items():
         unit = ratio_unit(run.config, "room", name)
@@ -64,6 +66,10 @@ def derived(run: Run, fit: Fit) -> list[ParameterRow]:
         }
         estimate = Quantity(gain, summary["static_gain_std"][name], unit)
         rows.append(ParameterRow(f"static gain of {_label(name)}", estimate, beside))
+    if found := summary["rise"]:
+        beside = {label: rise(model) for label, model in models.items()}
+        estimate = Quantity(**found, unit=ratio_unit(run.config, "room", "input"))
+        rows.append(ParameterRow(f"rise in {format_duration(RISE_TIME)}", estimate, beside))
     times = {label: _time_constants(model) for label, model in models.items()}
     own = list(map(Quantity.time, summary["time_constants"], summary["time_constants_std"]))
     for number, estimate in enumerate(own):

@@ -6,11 +6,11 @@ from typing import Any
 
 from hil.durations import format_duration
 from hil.fit.result import Fit
-from hil.model.building import Building
-from hil.model.network import Network
+from hil.model.goals import RISE_TIME
 from hil.notation import Quantity, chance
 from hil.units import CELSIUS, WATT, convert, difference_unit
-from hil.view.formats import CONTROLS, physical_parameter
+from hil.view.formats import CONTROLS, goal_phrase, goal_score, physical_parameter
+from hil.view.terminal.text import table
 
 Rows = list[Sequence[str]]
 _UNKNOWN = "not determined"
@@ -21,14 +21,15 @@ def describe(fit: Fit) -> str:
     step = format_duration(summary["sample_time"])
     blocks = [
         "\n".join(_wrapped("Note: ", note) for note in summary["notes"]),
-        _table("Compared (the least BIC predicts best)", _comparison(summary)),
+        table("Compared (the least BIC predicts best)", _comparison(summary)),
         f"Fitted {fit.name} to {summary['samples']} readings, {step} apart. ± is a standard error.",
-        _table("Parameters", _parameters(fit, summary)),
-        _table("Network", _elements(summary)),
-        _table("The room", _room(summary)),
-        _table("Quality", _quality(summary)),
-        _table("Feed-forward filter, u = F v, in powers of q⁻¹", _filters(summary)),
-        _table("What to expect in a winter, without feedback", _worth(summary)),
+        table("Parameters", _parameters(fit, summary)),
+        table("Network", _elements(summary)),
+        table("The room", _room(summary)),
+        table("Quality", _quality(summary)),
+        table("Feed-forward filter, u = F v, in powers of q⁻¹", _filters(summary)),
+        table("What to expect in a winter, without feedback", _worth(summary)),
+        table("Whether it meets the goal", _goals(fit)),
         "\n".join(_wrapped("Warning: ", warning) for warning in summary["warnings"]),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -51,18 +52,12 @@ def _comparison(summary: dict[str, Any]) -> Rows:
 
 def _parameters(fit: Fit, summary: dict[str, Any]) -> Rows:
     rows: Rows = []
-    network = isinstance(fit.model.structure, Network)
+    labels = {name: _unit(summary, name).strip("()") for name in ("room", *summary["static_gain"])}
     for name, each in summary["parameters"].items():
-        if network and name.endswith("_noise"):
+        if summary["physical"] and name.endswith("_noise"):
             continue  # a ratio; the network's table has it in kelvin
-        if isinstance(fit.model.structure, Building):
-            labels = {
-                name: _unit(summary, name).strip("()") for name in ("room", *summary["static_gain"])
-            }
-            text = str(physical_parameter(labels, name, **each))
-        else:
-            is_time = network and name.endswith("time_constant")
-            text = str(Quantity.time(**each) if is_time else Quantity(**each))
+        is_physical = fit.model.structure.physical
+        text = str(physical_parameter(labels, name, **each) if is_physical else Quantity(**each))
         rows.append((name, f"{text}  (fixed)" if name in fit.model.fixed else text))
     if summary["offset"] is not None and summary["identified"]:
         rows.append(("offset", f"{summary['offset']:.4g}"))
@@ -88,6 +83,9 @@ def _room(summary: dict[str, Any]) -> Rows:
         unit = f"{_unit(summary, 'room')} per {_unit(summary, name)}"
         quantity = Quantity(gain, summary["static_gain_std"][name], unit)
         rows.append((f"static gain, {name}", str(quantity)))
+    if rise := summary["rise"]:
+        unit = f"{_unit(summary, 'room')} per {_unit(summary, 'input')}"
+        rows.append((f"rise in {format_duration(RISE_TIME)}", str(Quantity(**rise, unit=unit))))
     times = map(Quantity.time, summary["time_constants"], summary["time_constants_std"])
     rows.append(("time constants", ", ".join(map(str, times)) or "none"))
     if dead_time := summary.get("dead_time"):
@@ -147,9 +145,23 @@ def _worth(summary: dict[str, Any]) -> Rows:
         rows.append(
             ("above the best filter", f"{limit}, with {chance(summary['confidence'])} confidence")
         )
-    if (probability := summary["success_probability"]) is not None:
-        rows.append(("meets the goal", f"with a probability of {chance(probability)}"))
     return rows
+
+
+def _goals(fit: Fit) -> Rows:
+    if not (config := fit.config):
+        return []
+    confidence, rows = config.goal.confidence, list[Sequence[str]]()
+    for goal in config.goals:
+        claims = fit.claims_for(goal)
+        rows.append(
+            (
+                goal_phrase(config, goal.name, goal.limit),
+                chance(claims.probability(goal.limit)),
+                goal_score(config, goal.name, claims.bound(confidence)),
+            )
+        )
+    return [("goal", "probability", f"with {chance(confidence)} confidence, within"), *rows]
 
 
 def _percent(score: float | None) -> str:
@@ -169,9 +181,3 @@ def _unit(summary: dict[str, Any], name: str) -> str:
 
 def _wrapped(label: str, text: str) -> str:
     return textwrap.fill(label + text, 100, subsequent_indent="  ", break_on_hyphens=False)
-
-
-def _table(title: str, rows: Rows) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join([title, *lines]) if rows else ""

@@ -80,8 +80,10 @@ def _estimate_rows(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
     for number, (name, each) in enumerate(formats.estimated(config, estimates).items()):
         value = f"{name} = {each.text} {each.unit}".rstrip()
         yield _row("" if number else "estimates", f"{value} (95%: {each.interval})")
-    reached, asked = map(chance, (estimates["success_probability"], config.goal.confidence))
-    yield _row("goal", f"met with a probability of {reached}; {asked} is asked for")
+    for name, goal in estimates["goals"].items():
+        reached, asked = map(chance, (goal["probability"], config.goal.confidence))
+        wanted = formats.goal_phrase(config, name, goal["limit"])
+        yield _row("goal", f"{wanted}: met with a probability of {reached}; {asked} is asked for")
     for warning in estimates["warnings"]:
         yield _row("warning", warning)
 

@@ -1,0 +1,84 @@
+"""Every view follows each goal, also without a `max_variance`."""
+
+import html
+
+import pytest
+from click.testing import CliRunner
+
+import hil
+from hil.analysis.estimates import estimates
+from hil.cli import main
+from hil.view.page.page import Page
+from hil.view.terminal.fit import describe
+from hil.view.worth import experiment_worth
+from tests import runs
+from tests.buildings import building
+from tests.journals import Journal
+
+
+def journal(path, accuracy, max_variance=None, **changes):
+    """k1 = 0.1 is found to about 0.7% of itself."""
+    config = runs.config(600, sample_time=60, **changes)
+    config = config.with_goal(accuracy=accuracy, max_variance=max_variance)
+    return Journal(path, 600, config=config, simulated="simulation" in changes).write().end()
+
+
+@pytest.mark.parametrize(
+    ("accuracy", "max_variance", "changes", "headline"),
+    [
+        ({"rise": 0.1}, None, {}, "The goal is met"),
+        ({"rise": 0.001}, None, {}, "The data do not show that the goal is met"),
+        ({"rise": 0.1, "k1": 0.001}, 0.01, {}, "The data do not show that the goal for k1 is met"),
+        ({"rise": 0.1}, 1e-7, {}, "The data do not show that the goal for filter is met"),
+        (
+            {"k1": 0.1, "k2": 0.1},
+            None,
+            {"simulation": {"parameters": {"k2": 0.9}}},
+            "The goal for k2 is missed, though the fit is confident",
+        ),
+    ],
+)
+def test_the_headline_names_the_goal_that_fails(
+    tmp_path, accuracy, max_variance, changes, headline
+):
+    run = journal(tmp_path, accuracy, max_variance, **changes).run
+    assert experiment_worth(run, hil.fit_model(run)).headline == headline
+
+
+def test_a_fit_without_the_goals_parameter_says_so(tmp_path):
+    run = journal(tmp_path, {"k1": 0.1}).run
+    verdict = experiment_worth(run, hil.fit_model(run, "oe", orders=1))
+    assert (verdict.tone, verdict.sentences[-1]) == ("warning", "The fitted model has no k1.")
+
+
+def test_each_view_gives_each_goals_chance(tmp_path):
+    run = journal(tmp_path / "run", {"rise": "10%", "k1": "0.001%"}).run
+    fit, page = hil.fit_model(run), Page(run)
+    page.close()
+    found = estimates(run)
+    page.status = lambda status=page.status: status() | {"estimates": found}
+    hil.write_report(run, tmp_path / "report.html", fit)
+    views = {
+        "status": CliRunner().invoke(main, ["status", str(run.path)]).stdout,
+        "fit": describe(fit),
+        "page": html.unescape(page.html("")),
+        "report": html.unescape((tmp_path / "report.html").read_text(encoding="utf-8")),
+    }
+    for text in views.values():
+        assert "the rise within 10%" in text and "k1 within 0.001%" in text
+        assert "over 99.9%" in text and "a filter within" not in text
+    assert found["goals"]["k1"]["probability"] < 0.01
+    std = fit.summary()["parameters"]["k1"]["std"]
+    assert found["goals"]["k1"]["bound"] == pytest.approx(1.96 * std / 0.1, rel=0.05)
+    assert "rise in 8 h" in views["fit"] and "rise in 8 h" in views["report"]
+
+
+@pytest.mark.long
+def test_a_filter_that_is_no_better_than_a_heating_curve_is_not_green(tmp_path):
+    steps = {"feedback": True, "comfort": [20, 23], "method": "prbs", "power": 0.25}
+    run = hil.run_experiment(building(tmp_path, design=steps), tmp_path / "run", dry_run=True)
+    fit = hil.fit_model(run)
+    swings, verdict = fit.summary()["room_rms"], experiment_worth(run, fit)
+    assert swings["filter"] == pytest.approx(swings["heating_curve"], rel=0.1)
+    assert verdict.headline == "The goal is met, but a heating curve would do about as well"
+    assert verdict.tone == "warning"
