@@ -152,7 +152,7 @@ class Fit:
         return summary | {  # of a release that knew only the filter's goal
             "rise": rise_of(self.model) if summary["identified"] else None,
             "accuracy": {},
-            "filter_probability": summary["success_probability"],
+            "filter_probability": summary.get("success_probability"),
         }
 
     def _record(self, given: Record | None) -> Record:
