@@ -1,5 +1,5 @@
-"""Reaching a person: the addresses in the environment, what to say when, and the sending.
+"""What is wrong with a run, and telling a person.
 
-An address is a secret. Nothing here prints or stores one, nor any text of a library that has seen
-it. Each is named by its place, as "URL 2 of HIL_ALERT".
+`watches` and the safety rules journal events. `standing` and `record` find the alarms of `table`
+in the journal. `news` picks what a person has yet to hear, and `messenger` sends it.
 """

@@ -1,18 +1,55 @@
-"""A thread for each address, so that one that hangs holds up no other."""
+"""Getting news to its addresses. Each has a thread, so that one that hangs holds up no other."""
 
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, get_args
 
-from hil.alarms.heartbeat import Heartbeat
-from hil.alarms.notice import Notice
-from hil.alarms.recipient import Message, Recipient
+from hil.alarms.settings import Heartbeat, Message, Recipient, Tone
+
+_SIMULATED = "This is a dry run. The room is simulated, and no real heater is involved."
+_LONGEST = 600  # characters of one notice; a device's reply may be quoted in it
 
 Report = Callable[[str, str | None], None]  # an address's name, and its trouble or None
 _GAP = 2.0  # seconds at least between messages; what comes meanwhile shares the next one
 _FIRST_RETRY, _LAST_RETRY = 1.0, 300.0  # seconds; the pause doubles from one to the other
 _FAILURES = 3  # in a row, before they are worth a warning
 _KEPT = 2  # notices on one subject while they wait: the latest, and what it overtook
+
+
+class Notice(NamedTuple):
+    subject: str  # a later notice on the same subject overtakes this one
+    time: float
+    tone: Tone
+    headline: str
+    detail: str
+
+
+def compose(notices: Sequence[Notice], name: str, origin: str, simulated: bool) -> Message:
+    """What still stands comes first, and the worst of it is the title: a service may cut the rest.
+
+    `name` is the experiment's, and `origin` a sentence that says which run this is.
+    """
+    latest = {notice.subject: get_args(Tone).index(notice.tone) for notice in notices}
+    subjects = sorted(latest, key=latest.__getitem__)
+    ordered = sorted(notices, key=lambda notice: subjects.index(notice.subject))
+    top = [notice for notice in ordered if notice.subject == subjects[0]][-1]
+    more = f", and {len(subjects) - 1} more" if len(subjects) > 1 else ""
+    title = f"{'[SIMULATED] ' if simulated else ''}{top.headline}{more} ({name:.60})"
+    lines = [
+        f"{each.headline}. {each.detail:.{_LONGEST}}".rstrip() + f" ({_clock(each.time)})"
+        for each in ordered
+    ]
+    lines = [_SIMULATED, *lines, origin] if simulated else [*lines, origin]
+    return Message(top.tone, _plain(title), "\n".join(map(_plain, lines)))
+
+
+def _clock(moment: float) -> str:
+    return time.strftime("%b %d %H:%M:%S %Z", time.localtime(moment))
+
+
+def _plain(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 class _Caller:

@@ -1,39 +1,114 @@
-"""The messenger: a process that reads a run's journal, and sends its alarms to HIL_ALERT.
+"""The messenger, a process that sends a run's alarms to HIL_ALERT, and the runner's line to it.
 
-It shares only the journal with the loop, so it cannot delay a tick, and it outlives a runner that
-dies, so it passes on what the guardian did. hil/alarms/alerting.py says what it gets on its input.
-It answers "sent" once the runner has gone and all is told.
+It reads the journal as `hil status` does, so it cannot delay a tick. It outlives a runner that
+dies, so it passes on what the guardian did. Each line from the runner is a JSON list of the events
+that the disk has not taken; the first also says that the runner is at work. The messenger answers
+"sent" once the runner has gone and all is told.
 """
 
 import json
+import logging
 import math
 import os
 import platform
+import queue
 import signal
+import subprocess
 import sys
+import threading
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from hil.alarms import settings
-from hil.alarms.alarms import HEATER
-from hil.alarms.courier import Courier, Pulse
-from hil.alarms.flood_gate import FloodGate
-from hil.alarms.memory import Memory
-from hil.alarms.news import News
-from hil.alarms.notice import compose
-from hil.children import pass_lines
+from hil.alarms.courier import Courier, Pulse, compose
+from hil.alarms.news import FloodGate, Memory, News
+from hil.children import pass_lines, start_child
 from hil.journal import Event, Run, open_run
 from hil.journal.events import append_event
 from hil.journal.locks import lock
+
+Unsaved = Callable[[], list[Event]]
+_GLANCE = 0.5  # seconds
+_RESTART = 10.0  # seconds at least between the starts of two messengers
+_PATIENCE = 15.0  # seconds for which a run that has ended waits for its last message
 
 LOCK = "alerts.lock"
 _POLL = 0.5  # seconds between looks, or 20 times the processor time of one if that is longer
 _LINGER = 86400.0  # seconds that it outlives a live runner at most, as the guardian does
 _BRIEFLY = 30.0  # and a dry run's, or once it is asked to end; systemd waits for it
+
+
+@contextmanager
+def alerting(run: Run, signals_so_far: Callable[[], int]) -> Iterator[Callable[[Unsaved], None]]:
+    """Gives a function to call once the runner's opening events are logged."""
+    if not (settings.channels() or (settings.heartbeat() and not run.simulated)):
+        yield lambda unsaved: None
+        return
+    line = _Line(run)
+    try:
+        yield line.open
+    finally:
+        line.close(signals_so_far)
+
+
+class _Line:
+    """A thread does the talking, so that a messenger that hangs cannot hold up the loop."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._closing = run, threading.Event()
+        self._unsaved: Unsaved | None = None
+        self._start()
+        self._thread = threading.Thread(target=self._talk, daemon=True)
+        self._thread.start()
+
+    def open(self, unsaved: Unsaved) -> None:
+        self._unsaved = unsaved
+
+    def close(self, signals_so_far: Callable[[], int]) -> None:
+        """Wait until all is sent, or a further signal comes. The messenger goes on by itself."""
+        self._closing.set()
+        signals, deadline = signals_so_far(), time.monotonic() + _PATIENCE
+        self._thread.join(_PATIENCE)
+        while signals_so_far() == signals and time.monotonic() < deadline:
+            with suppress(queue.Empty):
+                if self._answers.get(timeout=0.05) == "sent":
+                    return
+                break
+        if settings.channels():
+            logging.getLogger("hil").warning(
+                "The last message to HIL_ALERT has not got through yet. `hil check` tests the URLs."
+            )
+
+    def _start(self) -> None:
+        self._process = start_child("hil.alarms.messenger", self._run.path, subprocess.PIPE)
+        assert self._process.stdin and self._process.stdout
+        self._input, self._answers = self._process.stdin, pass_lines(self._process.stdout)
+        self._started, self._said = time.monotonic(), ""
+
+    def _talk(self) -> None:
+        while not self._closing.wait(_GLANCE):
+            if time.monotonic() > self._started + _RESTART:
+                self._revive()
+            self._say()
+        self._revive()
+        self._say()
+        self._input.close()
+
+    def _revive(self) -> None:
+        if self._process.returncode is not None:
+            self._input.close()
+            with suppress(OSError):
+                self._start()
+
+    def _say(self) -> None:
+        if self._unsaved and (line := json.dumps(list(map(vars, self._unsaved())))) != self._said:
+            self._said = line
+            with suppress(OSError, ValueError):  # it has died, and its successor gets the line
+                self._input.write(f"{line}\n".encode())
 
 
 class HeardRun(Run):
@@ -134,7 +209,7 @@ class Messenger:
 def _may_yet_clear(ledger: FloodGate) -> bool:
     """A clearing waits, or the guardian is still trying to make the heater safe."""
     told = {subject: entry for subject, entry in ledger.entries.items() if entry.is_told}
-    return HEATER in told or any(entry.gone is not None for entry in told.values())
+    return any(key.startswith("heater_") or entry.gone is not None for key, entry in told.items())
 
 
 def _since_resume(events: list[Event]) -> int:

@@ -1,10 +1,123 @@
-"""Where alarms and the heartbeat go, by the environment."""
+"""The addresses that the environment gives for alarms and the heartbeat, and one call to each.
 
+An address is a secret. Nothing here prints or stores one, nor any text of a library that has seen
+it. Each is named by its place, as "URL 2 of HIL_ALERT".
+"""
+
+import logging
 import os
+import re
+from base64 import b64encode
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple
+from urllib.parse import unquote, urlsplit
 
-from hil.alarms.heartbeat import Heartbeat
-from hil.alarms.recipient import Recipient
 from hil.errors import InputError
+
+Tone = Literal["failure", "warning", "success", "info"]  # Apprise's types, the worst first
+_NOT_INSTALLED = (
+    "HIL_ALERT is set, but Apprise is not installed, so no alarm could be sent. Install hil with "
+    "its extra, as in `pip install '.[alerts]'`, or unset HIL_ALERT."
+)
+_TIMEOUT = 60.0  # seconds for one try, however a service divides its waiting
+
+_CALL_TIMEOUT = 10.0  # seconds
+
+
+class Message(NamedTuple):
+    tone: Tone
+    title: str
+    body: str
+
+
+class Recipient:
+    """One Apprise URL."""
+
+    def __init__(self, url: str, name: str) -> None:
+        self.name, self._url = name, url
+        self._service: Any = None
+
+    def flaw(self) -> str | None:
+        """Why nothing can be sent, if that shows without trying."""
+        logging.getLogger("apprise").propagate = False  # its lines may quote the URL
+        try:
+            import apprise
+        except ImportError:
+            return _NOT_INSTALLED
+        if self._service is None:
+            with suppress(Exception):  # a plugin's error may quote the URL
+                self._service = apprise.Apprise.instantiate(self._url)
+        if self._service is None:
+            return (
+                f"{self.name} is not one that Apprise can use. Write it as Apprise's list of "
+                "services does, such as ntfys://HOST/TOPIC, with spaces between the URLs. A web "
+                "hook begins with json:// or jsons://."
+            )
+        return None
+
+    def send(self, message: Message) -> str | None:
+        """Try once, and return why that failed."""
+        if flaw := self.flaw():
+            return flaw
+        import apprise
+
+        log = ""
+        with suppress(Exception):
+            sender = apprise.Apprise()
+            sender.add(self._service)
+            kind, text = apprise.NotifyType(message.tone), apprise.NotifyFormat.TEXT
+            if result := sender.notify(message.body, message.title, kind, text, timeout=_TIMEOUT):
+                return None
+            log = " ".join(entry.message for entry in result.logs())
+        return f"{self.name} did not take the message{_cause(log)}."
+
+
+def _cause(log: str) -> str:
+    """Only what is known to hold no secret is taken from Apprise's log."""
+    if status := re.search(r"\berror=([1-5]\d\d)\b", log):
+        return f": the server answered {status[1]}"
+    return ": the server cannot be reached" if "connection error" in log.lower() else ""
+
+
+class Heartbeat:
+    """The URL of an outside service that raises its own alarm when the calls stop."""
+
+    def __init__(self, url: str, name: str) -> None:
+        self.name, self._url = name, url
+
+    def flaw(self) -> str | None:
+        """Why it cannot be called, if that shows without trying."""
+        try:
+            parts = urlsplit(self._url)
+            is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            is_sound = False
+        if is_sound and all("!" <= letter <= "~" for letter in self._url):
+            return None
+        return f"{self.name} must be one URL that begins with http:// or https://, with no spaces."
+
+    def call(self) -> str | None:
+        """GET it once, and return why that failed."""
+        from http.client import HTTPException
+        from urllib.error import HTTPError
+        from urllib.request import Request, urlopen
+
+        if flaw := self.flaw():
+            return flaw
+        parts = urlsplit(self._url)
+        login, _, host = parts.netloc.rpartition("@")
+        request = Request(parts._replace(netloc=host).geturl(), headers={"User-Agent": "hil"})
+        if login:
+            secret = b64encode(unquote(login).encode()).decode()
+            request.add_unredirected_header("Authorization", f"Basic {secret}")
+        try:
+            urlopen(request, timeout=_CALL_TIMEOUT).close()
+        except HTTPError as error:
+            error.close()
+            return f"{self.name} did not take the call: the server answered {error.code}."
+        except (OSError, HTTPException, ValueError):
+            return f"{self.name} did not take the call: the server cannot be reached."
+        return None
 
 
 def channels() -> list[Recipient]:

@@ -99,7 +99,9 @@ _DATA: dict[str, Callable[[Any], bool]] = {
     "state": lambda name: name in ("finished", "interrupted", "stopped"),
     "safe": lambda value: isinstance(value, bool),
     **dict.fromkeys(("exit_status", "samples", "first", "stop"), is_count),
-    **dict.fromkeys(("rule", "device", "runner", "problem", "about", "headline"), is_text),
+    **dict.fromkeys(
+        ("rule", "device", "runner", "problem", "about", "headline", "why", "error"), is_text
+    ),
 }
 _REQUIRED = {"start": {"start", "operating_point"}, "end": {"state", "exit_status"}}
 

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Literal
 
 from hil.alarms import settings as alerts
-from hil.alarms.recipient import Message
+from hil.alarms.settings import Message
 from hil.config import Config
 from hil.config.rig import InfluxDB
 from hil.durations import format_duration

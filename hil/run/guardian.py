@@ -94,7 +94,9 @@ class Guardian:
         try:
             force_safe(settings)
         except DeviceError as error:
-            self._log(f"{cause} THE HEATER MAY BE ON: {error}", runner, safe=False)
+            self._log(
+                f"{cause} THE HEATER MAY BE ON: {error}", runner, False, why=cause, error=str(error)
+            )
             return error
         self._log(f"{cause} The guardian has made the heater safe.", runner, safe=True)
         return None
@@ -123,9 +125,11 @@ class Guardian:
         except OSError as error:
             return isinstance(error, FileNotFoundError)
 
-    def _log(self, message: str, runner: str, safe: bool) -> None:
+    def _log(self, message: str, runner: str, safe: bool, **parts: str) -> None:
         if safe or message != self._last_message:
-            event = Event(time.time(), "guardian", message, {"runner": runner, "safe": safe})
+            event = Event(
+                time.time(), "guardian", message, {"runner": runner, "safe": safe, **parts}
+            )
             with suppress(OSError):
                 append_event(self._folder, event)
         self._last_message = message

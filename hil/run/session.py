@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 
 from drivers.protocols import DeviceError
-from hil.alarms.alerting import alerting
+from hil.alarms.messenger import alerting
 from hil.children import start_child
 from hil.errors import HilError, RigError
 from hil.journal import Event, Run, State
@@ -21,7 +21,7 @@ from hil.run.stopping import stop_rule
 
 Watcher = Callable[[Run], AbstractContextManager[object]]
 _STALL = 12.0  # seconds without progress, which is longer than one request may take
-MAY_BE_ON = "THE HEATER MAY BE ON"  # begins the last sentence of a reason, where the views seek it
+MAY_BE_ON = "THE HEATER MAY BE ON"  # begins the last sentence of a reason
 
 
 def conduct(
@@ -101,10 +101,13 @@ def _end(rig: Rig, journal: JournalWriter, state: State, is_safe: bool) -> State
     if unsaved := journal.flush():
         loss = f"THE LAST {unsaved} SAMPLES ARE LOST: {journal.failure}."
         state = State("stopped", RigError.status, f"{state.reason} {loss}")
+    parts = {} if is_safe else {"why": state.reason, "error": str(rig.faults[HEATER])}
     if not is_safe:
         danger = f"{MAY_BE_ON}, so switch it off by hand: {rig.faults[HEATER]}"
         state = State("stopped", RigError.status, f"{state.reason} {danger}")
-    rig.log("end", state.reason, state=state.name, exit_status=state.exit_status, safe=is_safe)
+    rig.log(
+        "end", state.reason, state=state.name, exit_status=state.exit_status, safe=is_safe, **parts
+    )
     return state
 
 

@@ -4,7 +4,7 @@ import math
 import time
 from typing import Any
 
-from hil.alarms.alarms import alarms
+from hil.alarms.standing import alarms
 from hil.errors import InputError
 from hil.journal import Run, State, Status
 from hil.journal.info import HEADER

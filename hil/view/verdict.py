@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hil.alarms.alarms import alarms
+from hil.alarms.standing import alarms
 from hil.fit.result import Fit
 from hil.journal import Run
 from hil.journal.traces import Traces

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from hil.alarms.alarms import cause_of
+from hil.alarms.standing import quoted
 from hil.config import Config
 from hil.durations import format_duration
 from hil.journal.traces import signals_of
@@ -52,11 +52,11 @@ def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
         yield _row("last sample", f"{formats.clock(latest['time'])}  {values} ({state})")
     yield _row("marked", formats.marks(status))
     yield _row("InfluxDB", formats.backlog(status))
-    said = " ".join(alarm["detail"] for alarm in status["alarms"])
+    said = " ".join(alarm["detail"] for alarm in status["alarms"]).casefold()
     events = [
         event
         for event in status["events"]
-        if cause_of(event["message"]) not in said
+        if quoted(event["message"]).casefold() not in said
         and not (event["message"] == status["reason"] and status["state"] != "finished")
     ]
     for number, event in enumerate(events[-_EVENTS:]):

@@ -35,14 +35,14 @@ def test_a_trip_a_kill_and_a_resume_reach_a_person(tmp_path, inbox):
         time.sleep(2.5)  # longer than the heartbeat's period
         assert len(inbox.calls) == calls
         bench.rig.override_room(None)
-        inbox.hears("Cleared: A safety rule holds the heater. The room is down to")
+        inbox.hears("Cleared: The room is no longer overheated. The room is down to")
         runs.until(lambda: len(inbox.calls) > calls)
 
         os.killpg(process.pid, signal.SIGKILL)
         inbox.hears("The runner has died. The guardian has made the heater safe.")
         said = "".join(process.communicate())
         count, process = run.count(), bench.spawn("resume", bench.out)
-        inbox.hears("Cleared: The runner has gone silent. Resumed")
+        inbox.hears("Cleared: The run goes on. Resumed")
         runs.until(lambda: run.count() > count)
         process.terminate()
         said += "".join(process.communicate())
@@ -76,5 +76,5 @@ def test_a_controller_s_stuck_sensor_and_its_end_are_sent(tmp_path, inbox):
     rows[10:, 1] = 2.5
     fit = exact_fit(room(step=3600))
     hil.run_controller(fit, tmp_path, dry_run=True, samples=60, plant=Replay(rows))
-    for words in ("Alarm: A sensor is stuck", "Alarm: The controller runs on feedback", "finished"):
-        assert words in inbox.text
+    (alarm,) = [line for line in inbox.text.splitlines() if line.startswith("Alarm: ")]
+    assert "outdoor" in alarm and "The run has finished" in inbox.text

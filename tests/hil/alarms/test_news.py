@@ -2,13 +2,12 @@
 
 import pytest
 
-from hil.alarms.memory import Memory
-from hil.alarms.news import News
+from hil.alarms.news import Memory, News
 from hil.journal import Status
 from hil.view.status import Monitor
 from tests.journals import Journal
 
-HOLDS = "A safety rule holds the heater"
+HOLDS, BACK = "The room is too warm", "Cleared: The run goes on"
 DEAD = {"runner": "dead"}
 
 
@@ -48,11 +47,10 @@ def test_each_alarm_and_its_clearing_is_told_once(tmp_path, begins, ends, is_bri
     told = [] if is_brief else reader.look() + reader.look()
     reader.log(ends[0], "It works again.", **ends[1])
     told += reader.look()
-    assert reader.notices[-1].detail == "It works again."
-    assert told + reader.look() == [
-        f"{shown['level'].capitalize()}: {shown['headline']}",
-        f"Cleared: {shown['headline']}",
-    ]
+    assert reader.notices[-1].detail == ("It works again." if ends[0] == "clear" else "")
+    raised, cleared = told + reader.look()
+    assert raised == f"{shown['level'].capitalize()}: {shown['headline']}"
+    assert cleared.startswith("Cleared: ") and shown["headline"] not in cleared
 
 
 def test_a_day_of_flapping_makes_six_notices_and_is_never_called_clear_while_it_stands(tmp_path):
@@ -87,7 +85,7 @@ def test_a_clearing_that_waits_goes_out_when_the_run_is_interrupted(tmp_path):
     reader.journal.end("interrupted")
     assert reader.look(has_runner=False) == [
         "Warning: The run was interrupted",
-        f"Cleared: {HOLDS}",
+        "Cleared: The room is no longer overheated",
     ]
 
 
@@ -99,11 +97,11 @@ def test_a_dead_runner_the_guardian_and_the_resume(tmp_path):
         "Alarm: The runner has gone silent",
     ]
     reader.log("guardian", "The heater is back.", **DEAD, safe=True)
-    assert reader.look(has_runner=False) == ["Cleared: The heater may be on"]
+    assert reader.look(has_runner=False) == ["Cleared: The heater is under control again"]
     reader.memory.save(tmp_path)
     reader.news = News(reader.journal.run, Memory.load(tmp_path))
     reader.log("resume", "Resumed.")
-    assert reader.look() == ["Cleared: The runner has gone silent"]
+    assert reader.look() == [BACK]
     assert reader.notices[0].detail == "Resumed."
 
 
@@ -113,7 +111,7 @@ def test_a_dead_runner_the_guardian_and_the_resume(tmp_path):
 def test_a_power_cut_or_a_short_hang_is_told_afterwards(tmp_path, kind, data):
     reader = Reader(tmp_path)
     reader.log(kind, "It happened.", **data)
-    assert reader.look() == [f"{w}: The runner has gone silent" for w in ("Alarm", "Cleared")]
+    assert reader.look() == ["Alarm: The runner has gone silent", BACK]
 
 
 def test_the_record_s_warnings_are_told_and_a_second_trip_does_not_clear_them(tmp_path):

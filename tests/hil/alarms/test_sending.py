@@ -10,10 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 from hil.alarms import courier, settings
-from hil.alarms.courier import Courier
-from hil.alarms.heartbeat import Heartbeat
-from hil.alarms.notice import Notice, compose
-from hil.alarms.recipient import Message, Recipient
+from hil.alarms.courier import Courier, Notice, compose
+from hil.alarms.settings import Heartbeat, Message, Recipient
 from hil.cli import main
 from hil.errors import InputError
 from tests import runs

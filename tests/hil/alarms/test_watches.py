@@ -87,24 +87,47 @@ def test_a_warm_room_that_ignores_the_heater_is_told_and_a_wrong_prior_is_not(sh
     assert [rule for _, _, rule in watching.told] == expected
 
 
+def told_of(tmp_path, rooms, solar=0, heat=900):
+    watching = Watching(building(tmp_path))
+    for room, each in zip(rooms, np.broadcast_to(heat, len(rooms)), strict=True):
+        watching.observe({"room": room, "outdoor": 0.0, "solar": solar}, each)
+    return watching.told
+
+
 @pytest.mark.parametrize(
-    ("room", "solar", "heat", "sample"),
+    ("room", "solar", "heat", "raised"),
     [
-        (19.5, 0, 900, 5),  # an hour
-        (19.9, 0, 900, 35),  # six hours, just outside
-        (25, 300, 900, 5),
-        (25, 0, 0, 5),  # a relay that sticks, say
+        (19.5, 0, 900, (6, "alarm", "comfort")),  # an hour
+        (19.9, 0, 900, (36, "alarm", "comfort")),  # six hours, just outside
+        (25, 300, 900, (6, "alarm", "comfort")),
+        (25, 0, 0, (6, "warning", "warm")),
         (25, 300, 0, None),  # the sun's doing
         (np.nan, 0, 900, None),
     ],
 )
-def test_the_comfort_band(tmp_path, room, solar, heat, sample):
-    watching = Watching(building(tmp_path))
-    for each in [room] * 40 + [21] * 3:
-        watching.observe({"room": each, "outdoor": 0.0, "solar": solar}, heat)
-    assert watching.told == (
-        [(sample, "alarm", "comfort"), (42, "clear", "comfort")] * bool(sample)
-    )
+def test_the_comfort_band(tmp_path, room, solar, heat, raised):
+    told = told_of(tmp_path, [21] + [room] * 40 + [21] * 3, solar, heat)
+    assert told == ([raised, (43, "clear", raised[2])] if raised else [])
+
+
+def test_a_warm_room_is_only_a_warning_once_the_heater_is_off(tmp_path):
+    told = told_of(tmp_path, [21] + [25] * 20, heat=[900] * 11 + [0] * 10)
+    assert told == [(6, "alarm", "comfort"), (13, "warning", "warm"), (13, "clear", "comfort")]
+
+
+def test_a_cold_start_is_an_alarm_only_when_the_room_gets_no_nearer(tmp_path):
+    assert told_of(tmp_path, np.linspace(16, 21, DAY), heat=100) == []  # 0.2 K an hour
+    assert told_of(tmp_path, [16] * 40, heat=100) == [(35, "alarm", "comfort")]
+
+
+@pytest.mark.parametrize(("header", "rules"), [({}, ["stuck/outdoor"]), ({"setpoint": 20}, [])])
+def test_a_room_s_steady_reading_and_a_controller_s_weather_are_left_to_the_rules(header, rules):
+    run = SimpleNamespace(header={"controller": header}, count=lambda: 0)
+    watches, told = Watches(run, runs.config(sample_time=600)), []
+    for _ in range(3 * DAY):
+        watches.observe({"room": 20.0, "outdoor": -5.0}, 40.0)
+        watches.report(lambda kind, message, **data: told.append(data["rule"]))
+    assert told == rules
 
 
 def test_a_stuck_sensor_is_an_alarm_in_the_status_and_outlasts_a_resume(tmp_path):
@@ -113,13 +136,16 @@ def test_a_stuck_sensor_is_an_alarm_in_the_status_and_outlasts_a_resume(tmp_path
     watches = Watches(journal.write().run, journal.run.config)
     watches.report(journal.log)
     (alarm,) = Monitor(journal.run).status()["alarms"]
-    assert (alarm["level"], alarm["headline"]) == ("alarm", "A sensor is stuck")
+    assert (alarm["level"], alarm["headline"]) == ("alarm", "The outdoor sensor is stuck")
     assert "outdoor" in alarm["detail"]
     watches.observe({"room": 20.0, "outdoor": -4.4}, 40.0)
     watches.report(journal.log)
     (left,) = Monitor(journal.end().run).status()["alarms"]
     assert (left["level"], left["headline"]) == ("warning", "Part of the record may be false")
-    assert journal.run.events()[-2].message == "The reading of outdoor moves again."
+    assert (
+        journal.run.events()[-2].message
+        == "The outdoor sensor's reading moves again. It reads -4.4 °C."
+    )
 
 
 def test_a_controller_raises_nothing_in_a_sunny_room_that_its_fit_misjudges(tmp_path):

@@ -65,9 +65,9 @@ def test_each_sample_is_read_once(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("begins", "ends", "headline"),
     [
-        (("trip", {"rule": "room_silent"}), ("clear", {"rule": "room_silent"}), "safety rule"),
-        (("fault", {"device": "room"}), ("recovered", {"device": "room"}), "device is failing"),
-        (("fault", {"device": "room"}), ("resume", {}), "device is failing"),
+        (("trip", {"rule": "room_silent"}), ("clear", {"rule": "room_silent"}), "is silent"),
+        (("fault", {"device": "room"}), ("recovered", {"device": "room"}), "sensor is failing"),
+        (("fault", {"device": "room"}), ("resume", {}), "sensor is failing"),
         (("disk", {"problem": "failing"}), ("disk", {"problem": "recovered"}), "cannot be written"),
         (("influxdb", {"problem": "down"}), ("influxdb", {"problem": "recovered"}), "InfluxDB"),
     ],
@@ -94,7 +94,7 @@ def test_a_trip_outlasts_a_resume(tmp_path):
     journal.flags[19] = Status.OVER_TEMPERATURE
     journal.write(20).log("trip", "Too warm.", rule="over_temperature")
     journal.log("resume", "Resumed.")
-    assert headlines(journal) == ["A safety rule holds the heater"]
+    assert headlines(journal) == ["The room is too warm"]
 
 
 def test_a_silent_runner_s_heater_may_be_on_until_the_guardian_says_otherwise(tmp_path):

@@ -51,9 +51,9 @@ def test_every_view_has_the_same_troubles_in_the_same_order(tmp_path, capsys):
         "The run is damaged",
         "The run has stopped",
         "The design was made for something else",
+        "Much of the record is missing",
         "The heater had to be made safe",
         "The heater's range was too small",
-        "Much of the record is missing",
     ]
     assert list(alarms(journal)) == expected
     show_ending(journal.run)
@@ -102,12 +102,10 @@ def test_a_heater_that_cannot_be_reached_may_be_on_at_once_and_first(tmp_path):
     journal = Journal(tmp_path, 50).write(20)
     journal.log("trip", "The room is at 31, above 30.", rule="over_temperature")
     journal.log("fault", "heater: No reply.", device="heater")
-    assert list(alarms(journal)) == [
-        "The heater may be on",
-        "A safety rule cannot reach the heater",
-    ]
+    assert list(alarms(journal)) == ["The heater may be on"]
+    assert "The room is at 31, above 30." in alarms(journal)["The heater may be on"]
     journal.log("recovered", "heater works again.", device="heater")
-    assert list(alarms(journal)) == ["A safety rule holds the heater"]
+    assert list(alarms(journal)) == ["The room is too warm"]
     assert CliRunner().invoke(main, ["status", str(tmp_path), "--check"]).exit_code == 3
     journal.log("clear", "The room is down to 25.", rule="over_temperature")
     assert CliRunner().invoke(main, ["status", str(tmp_path), "--check"]).exit_code == 0
