@@ -15,11 +15,10 @@ from types import SimpleNamespace
 
 from benchmarks.targets import report
 from hil.journal import folder, open_run
-from hil.run.clock import VirtualClock
+from hil.run.clock import Signals, VirtualClock
 from hil.run.connection import Connection
 from hil.run.experiment import Experiment
 from hil.run.session import conduct
-from hil.run.signals import Signals
 from tests import runs
 
 TICKS = 20_000

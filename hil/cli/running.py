@@ -44,7 +44,7 @@ def ask_to_start(config: "Config", how: str, warnings: list[str]) -> None:
 
 def exit_on_signals() -> None:
     """Give the exit status 128 + the signal's number before and after the loop too."""
-    from hil.run.signals import ENDING
+    from hil.children import ENDING
 
     for number in ENDING:
         if signal.getsignal(number) != signal.SIG_IGN or number.name != "SIGHUP":
@@ -53,8 +53,8 @@ def exit_on_signals() -> None:
 
 def run_to_the_end(start: Callable[[], "Run"]) -> None:
     """Print the summary of a run, however it ends, and exit with its status."""
+    from hil.children import ENDING
     from hil.run.api import RunEnded
-    from hil.run.signals import ENDING
     from hil.view.terminal.run import show_ending
     from hil.view.terminal.text import say
 

@@ -17,8 +17,15 @@ from hil.run.connection import connect, connect_simulated, try_devices
 from hil.run.experiment import Experiment
 from hil.run.loop import StopRule, Task
 from hil.run.regulation import Regulation
-from hil.run.requirements import require_ports, require_rig, require_runnable, require_sound_times
-from hil.run.review import Caution, review_design, review_operating_point
+from hil.run.requirements import (
+    Caution,
+    require_ports,
+    require_rig,
+    require_runnable,
+    require_sound_times,
+    review_design,
+    review_operating_point,
+)
 from hil.run.session import MAY_BE_ON, Watcher, conduct
 from hil.run.settling import settling_steps
 from hil.run.stopping import cap_warning

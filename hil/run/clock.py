@@ -1,10 +1,14 @@
-"""The loop's time: real and monotonic, or virtual."""
+"""What the loop waits for: its time, real or virtual, and a signal that asks it to stop."""
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
+from hil.children import ENDING
+from hil.errors import HilError
 from hil.journal import Event
 
 _NAP = 0.1  # the longest sleep, in seconds, so that signals and the guardian are attended to
@@ -83,3 +87,39 @@ def _boot() -> str | None:
         return _BOOT_ID.read_text().strip()
     except OSError:
         return None
+
+
+class Interrupted(HilError):
+    def __init__(self, number: int) -> None:
+        super().__init__(f"Interrupted by {signal.Signals(number).name}.")
+        self.status = 128 + number
+
+
+class Signals:
+    """Notes the signals that arrive inside the block, so that none can cut into a command.
+
+    Off the main thread it notes none.
+    """
+
+    def __init__(self) -> None:
+        self.received: list[int] = []
+        self._before: dict[signal.Signals, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in ENDING:
+                under_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+                if not under_nohup:
+                    self._before[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+    def check(self) -> None:
+        if self.received:
+            raise Interrupted(self.received[0])
+
+    def _note(self, number: int, frame: object) -> None:
+        self.received.append(number)

@@ -15,8 +15,7 @@ from drivers.protocols import DeviceError, Heater, NotYetHeard, Sensor
 from hil.config import Config
 from hil.durations import format_duration
 from hil.errors import InputError, RigError
-from hil.run.clock import Clock, VirtualClock
-from hil.run.signals import Signals
+from hil.run.clock import Clock, Signals, VirtualClock
 
 if TYPE_CHECKING:
     from simulators.plant import Plant

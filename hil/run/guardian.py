@@ -6,11 +6,14 @@ are off the heater; and "release", when the heater is safe.
 """
 
 import json
+import math
 import os
 import queue
 import signal
+import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,11 +21,14 @@ from drivers.devices import force_safe, open_devices
 from drivers.kinds import heater_kind
 from drivers.protocols import DeviceError, Unreachable
 from drivers.settings import HeaterSettings
-from hil.children import pass_lines
+from hil.children import ENDING, pass_lines, start_child
+from hil.errors import RigError
 from hil.journal.events import Event, append_event
 from hil.journal.locks import lock
-from hil.run.runner_process import RunnerProcess
-from hil.run.signals import ENDING
+
+_SLACK = 0.25  # seconds by which a promise may be out of date before it is sent again
+
+_PROCESS_TERMINATE = 0x0001  # Windows's access right
 
 LOCK = "guardian.lock"
 _DIED = "The runner has died."
@@ -31,6 +37,110 @@ _RETRY, _GLANCE = 0.5, 0.05  # seconds between tries, for a runner that is dead 
 _PERSISTENCE = 24 * 3600.0  # seconds for which a dead runner's heater is sought
 _TIMEOUTS_OF_GRACE = 3  # before a runner is ended; it may only be waiting for a slow heater
 _NETWORK_GRACE = 60.0  # seconds; with the network down, a runner may be waiting for a name server
+
+
+class Guard:
+    """The runner's end of the line."""
+
+    def __init__(self, folder: Path, settings: HeaterSettings, now: Callable[[], float]) -> None:
+        """Returns once the guardian stands by, and that of an earlier runner has retired."""
+        self._folder, self._settings, self._now = folder, settings, now
+        self._promised = math.inf
+        self._start()
+        if "ready" not in self._hear_until("ready", 2 * settings.startup + 60):
+            self._process.kill()
+            raise RigError(
+                "The guardian process did not start, and hil does not heat without it. "
+                f"`{sys.executable} -c 'import hil.run.guardian'` may show why."
+            )
+
+    def promise(self, within: float) -> float | None:
+        """Promise to call again within this many seconds.
+
+        If the guardian has acted on a broken promise, returns the time at which that ran out.
+        """
+        now, promised = self._now(), self._promised
+        is_late = now > promised - _SLACK
+        if not is_late and abs(now + within - promised) < _SLACK and self._answers.empty():
+            return None
+        self._promised = now + within
+        if not self._send(f"{within}"):
+            self._process.kill()  # it is dead or stopped
+            self._start()
+            self._send(f"{within}")
+            return None
+        heard = [self._answers.get() for _ in range(self._answers.qsize())]
+        if is_late or "acting" in heard:
+            self._send("sync")
+            heard += self._hear_until("synced", self._settings.startup + 2)
+            self._send(f"{within}")
+            self._promised = self._now() + within
+        return min(promised, now) if "acting" in heard else None
+
+    def close(self, release: bool) -> None:
+        """Unless it is released, the guardian stays behind until the heater is safe."""
+        if release:
+            self._send("release")
+        self._input.close()
+
+    def _start(self) -> None:
+        self._process = start_child("hil.run.guardian", self._folder, subprocess.PIPE)
+        assert self._process.stdin and self._process.stdout
+        self._input, self._answers = self._process.stdin, pass_lines(self._process.stdout)
+        self._send(json.dumps([os.getpid(), self._settings.model_dump(mode="json")]))
+        if sys.platform != "win32":
+            os.set_blocking(self._input.fileno(), False)
+
+    def _send(self, line: str) -> bool:
+        try:
+            return bool(self._input.write(f"{line}\n".encode()))
+        except OSError:
+            return False
+
+    def _hear_until(self, last: str, patience: float) -> list[str]:
+        heard: list[str] = []
+        with suppress(queue.Empty):
+            while not {last, ""}.intersection(heard):
+                heard.append(self._answers.get(timeout=patience))
+        return heard
+
+
+class RunnerProcess:
+    """The guardian's hold on its own runner, which it must never mistake for another process.
+
+    A process id is used again once its process has gone. A handle is not, so one is taken.
+    """
+
+    def __init__(self, pid: int) -> None:
+        """`pid` is what the runner says of itself, on the pipe that closes when it ends."""
+        self._pid = pid
+        self._handle: int | None = None
+        with suppress(OSError):
+            if sys.platform == "win32":
+                import _winapi
+
+                self._handle = _winapi.OpenProcess(_PROCESS_TERMINATE, False, pid)
+            elif hasattr(os, "pidfd_open"):
+                self._handle = os.pidfd_open(pid)
+
+    def end(self) -> bool:
+        """End it at once, and tell whether that was done. Call it only while the pipe is open."""
+        try:
+            if sys.platform == "win32":  # where our parent may be a virtual environment's launcher
+                import _winapi
+
+                if self._handle is None:
+                    return False
+                _winapi.TerminateProcess(self._handle, 128 + 9)
+            elif os.getppid() != self._pid:  # we get another parent the moment that it dies
+                return False
+            elif self._handle is None:
+                os.kill(self._pid, signal.SIGKILL)
+            else:
+                signal.pidfd_send_signal(self._handle, signal.SIGKILL)
+        except OSError:
+            return False
+        return True
 
 
 class Guardian:

@@ -12,11 +12,11 @@ from hil.children import start_child
 from hil.errors import HilError, RigError
 from hil.journal import Event, Run, State
 from hil.journal.writer import JournalWriter
+from hil.run.clock import Interrupted
 from hil.run.connection import Connection
-from hil.run.guard import Guard
+from hil.run.guardian import Guard
 from hil.run.loop import Loop, StopRule, Task
 from hil.run.rig import HEATER, Rig
-from hil.run.signals import Interrupted
 from hil.run.stopping import stop_rule
 
 Watcher = Callable[[Run], AbstractContextManager[object]]

@@ -9,12 +9,12 @@ from queue import SimpleQueue
 from typing import Any
 
 from hil.analysis.looks import Look, look_times
+from hil.analysis.refits import RefitProcess, after
 from hil.config import Config
 from hil.durations import format_duration
 from hil.journal import Event, Run
 from hil.journal.events import Kind, append_event
 from hil.run.loop import StopRule
-from hil.run.refits import RefitProcess, after
 
 _SLOW = 60.0  # seconds after which a look is reported as slow
 

@@ -3,8 +3,8 @@
 import threading
 
 from hil.analysis.estimates import no_estimates
+from hil.analysis.refits import RefitProcess
 from hil.journal import Run
-from hil.run.refits import RefitProcess
 
 _LEAST_REST = 5.0  # seconds between fits
 _REST_RATIO = 9  # it fits for a tenth of the time at most

@@ -224,3 +224,33 @@ def test_the_loop_s_own_events_for_a_dead_bus_and_for_a_dead_probe(tmp_path):
 @pytest.mark.parametrize("name", ["run-1", "run-2", "run-3"])
 def test_a_released_run_that_went_well_has_no_alarm(name):
     assert all(a["level"] != "alarm" for a in Monitor(open_run(RELEASED / name)).status()["alarms"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_phone_is_never_calm_during_an_alarm_and_is_calm_after_the_last(tmp_path, seed):
+    subjects = ["room", "outdoor", "heater", "room_missing", "room_frozen", "room_astray"]
+    subjects += ["comfort", "response", "under_temperature", "over_temperature", "weather/outdoor"]
+    random, reader, on = np.random.default_rng(seed), Reader(tmp_path), set()
+    heard, last = set(), []  # the alarms that no clearing has spoken for, and every notice
+
+    def look(later):
+        reader.look(later)
+        last.extend(reader.notices)
+        for notice in reader.notices:
+            if notice.tone == "failure":
+                heard.add(notice.subject)
+            elif notice.tone == "success":
+                heard.remove(notice.subject)
+
+    for _ in range(60):
+        for subject in random.choice(subjects + sorted(on) * 4, random.integers(1, 4)):
+            log(reader, ends(subject) if subject in on else begins(subject))
+            on ^= {subject}
+        look(random.choice([1, 100, 5000]))
+        ledger = reader.memory.ledger.entries
+        assert not on or any(ledger[key].is_told and ledger[key].gone is None for key in heard)
+    for subject in sorted(on):
+        log(reader, ends(subject))
+    look(7 * 3600)
+    assert last[-1].tone == "success"
+    assert not any(entry.is_told for key, entry in ledger.items() if key in heard)

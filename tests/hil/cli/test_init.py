@@ -7,7 +7,7 @@ from click.testing import CliRunner
 import hil
 from hil.cli import main
 from hil.data.weather.winter import coldest_months
-from hil.run.review import review_operating_point
+from hil.run.requirements import review_operating_point
 from hil.run.simulated.plants import open_plant
 
 ROOM = ["--heat-loss", "30", "--time-constant", "60 h", "--heater", "1500"]

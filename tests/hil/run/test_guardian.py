@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from hil.run.runner_process import RunnerProcess
+from hil.run.guardian import RunnerProcess
 from tests import runs
 
 

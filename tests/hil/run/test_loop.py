@@ -9,11 +9,10 @@ import pytest
 from drivers.devices import open_devices
 from drivers.heaters.tclab import TCLab
 from hil.journal import folder, open_run
-from hil.run.clock import VirtualClock
+from hil.run.clock import Signals, VirtualClock
 from hil.run.connection import Connection
 from hil.run.experiment import Experiment
 from hil.run.session import conduct
-from hil.run.signals import Signals
 from hil.run.simulated.plants import open_plant
 from hil.run.simulated.simulation import simulated_rig
 from hil.run.simulated.stand_ins import pointing_at

@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from hil.config import parse_config
 from hil.errors import InputError
 from hil.run.api import run_experiment
-from hil.run.review import review_design, review_operating_point
+from hil.run.requirements import review_design, review_operating_point, warn_of_measured_levels
 from tests import runs
 
 OUTDOOR = runs.tables()["disturbances"]["outdoor"]
@@ -107,6 +109,19 @@ def test_an_input_that_cannot_hold_the_room_is_named_with_the_right_one(tmp_path
     assert "645 W, which the heater cannot give" in caution.text
     assert review_operating_point(office(operating_point={"input": 600.0})) == []
     assert review_operating_point(office(operating_point={"outdoor": "measure"})) == []
+
+
+@pytest.mark.parametrize(("outdoor", "words"), [(-10.0, "That takes 945 W"), (0.0, None)])
+def test_a_measured_level_gets_the_warning_that_a_typed_one_gets(outdoor, words):
+    point, told = {"input": 645.0, "outdoor": "measure"}, []
+    run = SimpleNamespace(config=office(operating_point=point), is_controller=False)
+    levels = {"input": 645.0, "outdoor": outdoor}
+    warn_of_measured_levels(run, levels, lambda kind, text, about: told.append((text, about)))
+    typed = review_operating_point(office(operating_point=levels))
+    assert len(told) == len(typed) == bool(words)
+    if words:
+        assert told == [(f"hil has measured outdoor at -10 °C. {typed[0].text}", "heater")]
+        assert words in typed[0].text
 
 
 def test_the_sun_counts_in_the_balance_and_its_spectrum_runs_dry(tmp_path):

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from hil import design_experiment, load_config
+from hil.analysis import refits
 from hil.journal import open_run
-from hil.run import refits
 from hil.run import stopping as live
 from hil.run.api import run_experiment
 from hil.run.stopping import recorded_looks

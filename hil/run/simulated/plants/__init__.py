@@ -8,7 +8,7 @@ from typing import Any
 from hil.config import Config
 from hil.data.weeks import missing_record
 from hil.errors import InputError
-from hil.run.review import parameter_text
+from hil.run.requirements import parameter_text
 from simulators.plant import Plant, PlantError
 
 
