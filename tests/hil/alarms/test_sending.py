@@ -49,7 +49,8 @@ def test_a_failure_names_its_cause_and_no_secret(inbox, caplog, monkeypatch):
     troubles += [channel.send(Message("info", "a", "b")), heartbeat.call()]
     assert all(trouble.endswith("cannot be reached.") for trouble in troubles[2:])
     assert SECRET not in " ".join(troubles)
-    assert log.buffer
+    logging.getLogger("a.library").debug("The handler hears this.")
+    assert log.buffer[-1].name == "a.library"
     assert not [record for record in log.buffer if record.name.startswith("apprise")]
 
 
