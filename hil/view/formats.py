@@ -83,7 +83,7 @@ def goals_phrase(config: Config) -> str:
 
 
 def chance_label(config: Config, name: str) -> str:
-    return "Chance of the goal" + (f", {goal_name(name)}" if len(config.goals) > 1 else "")
+    return f"Chance, {goal_name(name)}" if len(config.goals) > 1 else "Chance of the goal"
 
 
 def _digits(value: float) -> str:

@@ -72,7 +72,7 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
     # These are the run's goals. A fit that was passed in may have had others, or none.
     standings = [_standing(run, fit, goal) for goal in run.config.goals]
     for each in standings:
-        sentences += each.sentences
+        sentences.append(" ".join(each.sentences))
         figures[chance_label(run.config, each.name)] = chance(each.probability)
     figures |= {
         "Free-run fit": score(summary["simulation_fit"]),

@@ -47,29 +47,25 @@ def _gains(axes: Axes, design: Design) -> None:
 
 
 def _spectrum(axes: Axes, design: Design) -> None:
-    config, excitation = design.config, design.law.excitation
-    name, unit = "r", config.unit("input")
-    if (moves := design.law.moves.excitation).sinusoids or moves.pattern or moves.noise:
-        excitation, name, unit = moves, "the set point", difference_unit(config.unit("room"))
+    config, r = design.config, design.r
+    name, signal = ("r", "input") if r.enters == "input" else ("the set point", "room")
     grid, factor, label = frequency_axis(config.goal.samples, config.sample_time)
-    lines = np.array([[w.frequency, w.amplitude**2 / 2] for w in excitation.sinusoids]).reshape(
-        -1, 2
-    )
-    if excitation.pattern:
-        record = excitation.fixed_part(config.goal.samples)
-        powers = 2 * np.abs(np.fft.rfft(record) / len(record)) ** 2
-        lines = np.column_stack([2 * np.pi * np.fft.rfftfreq(len(record)), powers])
-        lines = lines[powers > 1e-5 * powers.max()]
     axes.set(xscale="log", xlim=(factor * grid[0] / 1.2, factor * grid[-1] * 1.2))
-    if len(lines):
-        places = factor * lines[:, 0].clip(grid[0])
-        axes.vlines(places, 0, lines[:, 1], color=INPUT, lw=1.5, label="power of each sinusoid")
-    if excitation.noise is not None:
-        density = np.abs(excitation.noise.response(grid)) ** 2
+    frequencies, powers = r.lines
+    if len(powers):
+        seen = powers > 1e-5 * powers.max()
+        places = factor * frequencies[seen].clip(grid[0])
+        axes.vlines(places, 0, powers[seen], color=INPUT, lw=1.5, label="power of each sinusoid")
+    if (density := r.density(grid)).any():
         axes.plot(factor * grid, density, color=INPUT, label="density of the noise")
-    elif not len(lines):
-        axes.text(0.5, 0.5, "r = 0", ha="center", transform=axes.transAxes)
+    if not r.power:
+        axes.text(0.5, 0.5, "no test signal", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+    elif periods := config.design.periods:
+        edges = factor * 2 * np.pi * config.sample_time / np.maximum(periods, config.sample_time)
+        axes.axvspan(*edges, color=LIMIT, alpha=0.15, lw=0, label="periods allowed")
     axes.set_ylim(bottom=0)
+    unit = difference_unit(config.unit(signal))
     finish(axes, f"Spectrum of {name}", label, f"power ({unit})²")
 
 

@@ -48,7 +48,8 @@ def test_the_headline_names_the_goal_that_fails(
 def test_a_fit_without_the_goals_parameter_says_so(tmp_path):
     run = journal(tmp_path, {"k1": 0.1}).run
     verdict = experiment_worth(run, hil.fit_model(run, "oe", orders=1))
-    assert (verdict.tone, verdict.sentences[-1]) == ("warning", "The fitted model has no k1.")
+    assert verdict.tone == "warning"
+    assert verdict.sentences[-1].endswith("The fitted model has no k1.")
 
 
 def test_each_view_gives_each_goals_chance(tmp_path):
