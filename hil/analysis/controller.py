@@ -16,7 +16,6 @@ from hil.errors import InputError
 from hil.fit.result import Fit, load_fit
 from hil.model import Filter, Model
 from hil.model.feedforward import feedforward
-from hil.model.polynomial import Polynomials
 from hil.units import difference_unit, scale_of
 
 FitSource = Fit | str | os.PathLike[str]
@@ -82,7 +81,7 @@ def require_same_step(fit: Fit, config: Config) -> None:
 def _at_the_files_step(fit: Fit, config: Config) -> tuple[Model, dict[str, Filter]]:
     """A physical model holds at any sample time. Polynomials hold only at their own."""
     model = replace(fit.model, sample_time=config.sample_time)
-    if isinstance(model.structure, Polynomials):
+    if not model.structure.physical:
         require_same_step(fit, config)
     elif not math.isclose(fit.model.sample_time, config.sample_time, rel_tol=1e-6):
         return model, feedforward(model.plant, config.weather)

@@ -12,7 +12,6 @@ from hil.fit.result import Fit
 from hil.journal import RunInfo, open_run
 from hil.model import Model
 from hil.model.building import KIND as BUILDING
-from hil.model.building import Building
 from hil.record import Record
 
 
@@ -42,7 +41,7 @@ def fit_model(
     run = source if isinstance(source, RunInfo) else open_run(os.fspath(source))
     config = config or run.config
     chosen = config.prior if model is None else model
-    if chosen != BUILDING and not isinstance(getattr(chosen, "structure", None), Building):
+    if (chosen if isinstance(chosen, str) else chosen.structure.kind) != BUILDING:
         offset = True if offset is None else offset
     record = thinned(run.record(), chosen, config.prior) if run.is_controller else run.record()
     fit = fit_record(record, model, orders=orders, delays=delays, offset=offset, config=config)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from hil.config import phrases
@@ -14,7 +15,7 @@ from hil.config.table import Duration, Number, Positive, Table
 from hil.config.tclab import with_board
 from hil.errors import InputError, suggest
 from hil.model import Model, Spectrum
-from hil.model.goals import RISE, AccuracyGoal, CostGoal, FilterGoal, Goal
+from hil.model.goals import RISE, AccuracyGoal, CostGoal, FilterGoal, Goal, curvature_root
 
 LEAST_SAMPLES, MAX_SAMPLES = 10, 1_000_000
 CONFIDENCE = 0.95
@@ -25,6 +26,7 @@ class GoalTable(Table):
     max_variance: Positive | None = None
     accuracy: dict[str, Annotated[float, BeforeValidator(phrases.share_of)]] = Field(default={})
     confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = CONFIDENCE
+    cost_root: list[list[Number]] | None = None  # what a saved design keeps of a cost function
 
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:
@@ -89,8 +91,8 @@ class Config(RigTables, ModelTables):
         goals: list[Goal] = [AccuracyGoal(share, n) for n, share in self.goal.accuracy.items()]
         if (limit := self.goal.max_variance) is None:
             return goals
-        if self._cost:
-            return [CostGoal(limit, self._cost, self.prior), *goals]
+        if root := self.goal.cost_root:
+            return [CostGoal(limit, self.prior, np.array(root), self._cost), *goals]
         return [FilterGoal(limit, self.weather), *goals]
 
     @property
@@ -98,6 +100,13 @@ class Config(RigTables, ModelTables):
         """Each disturbance's spectrum."""
         tables = self.disturbances.items()
         return {name: table.spectrum.spectrum for name, table in tables if table.spectrum}
+
+    @property
+    def least_output(self) -> bool:
+        """Whether the design minimises the room's movement. A real room that is held does."""
+        if "minimize" in self.design.model_fields_set:
+            return self.design.minimize == "output"
+        return self.design.feedback and self.prior.structure.allows_misfit
 
     @property
     def simulated_model(self) -> Model:
@@ -149,7 +158,8 @@ class Config(RigTables, ModelTables):
                 "A cost is a function that takes a Model and gives a number, and goal.max_variance "
                 "is its bound. Give both."
             )
-        config = self.model_copy()
+        root = curvature_root(cost, self.prior, self.goal.max_variance)
+        config = self.with_goal(cost_root=root.tolist())
         config._cost = cost
         return config
 
@@ -230,6 +240,8 @@ class Config(RigTables, ModelTables):
                     f"goal.accuracy.{name} is a share of a value that is 0 in this model, or that "
                     "its sample time cannot show. Ask for another"
                 )
+        if (root := self.goal.cost_root) and {len(root), *map(len, root)} != {len(prior.free)}:
+            raise ValueError("goal.cost_root was made for another model. Remove it")
         if self.design.periods:
             shortest, longest = self.design.periods
             if not shortest < longest or longest <= 2 * self.sample_time:

@@ -11,9 +11,9 @@ from hil.durations import parse_duration
 from hil.errors import suggest
 from hil.model import Filter, Model, Spectrum
 from hil.model.building import SENSOR_NOISE, Building
-from hil.model.model import Structure
 from hil.model.network import STATES, Network
 from hil.model.polynomial import Polynomials, Template
+from hil.model.structure import Structure
 
 MAX_COEFFICIENTS = 100
 MAX_PARAMETERS = 60
@@ -137,7 +137,7 @@ class ModelTables(Table):
         table, structure = self.model, self._structure()
         values = dict(table.parameters)
         variance = table.noise_variance or values.get("sensor_noise", SENSOR_NOISE) ** 2
-        if isinstance(structure, Building):
+        if "sensor_noise" in structure.names and structure.physical:
             values.setdefault("sensor_noise", variance**0.5)
         values |= {n: value for n, value in structure.typical(values).items() if n not in values}
         return Model(

@@ -8,6 +8,7 @@ name, and all but B are monic.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -139,8 +140,7 @@ def _extended(simpler: Model, larger: Model, pole: float) -> Model:
     """The simpler model in the larger's structure, with a further root in every polynomial."""
 
     def monic(model: Model) -> list[Sequence[float | str]]:
-        structure = model.structure
-        assert isinstance(structure, Polynomials)
+        structure = cast(Polynomials, model.structure)
         channels = (structure.input, *structure.paths.values(), structure.noise)
         return [structure.noise.num, *(each.den for each in channels)]
 

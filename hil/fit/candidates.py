@@ -19,6 +19,7 @@ from hil.model import Model
 from hil.model.building import KIND as BUILDING
 from hil.model.building import Building
 from hil.model.network import STATES, Network
+from hil.model.structure import Structure
 from hil.record import Record
 
 NAMES = (BUILDING, *STATES, *FAMILIES, "auto")
@@ -35,26 +36,26 @@ class Fitter:
 
     def own(self, model: Model) -> list[Candidate]:
         """The user's structure, from its values and from others around them."""
-        record, names = self.record, disturbances_of(model)
-        for name in set(names) - set(record.disturbances):
+        for name in set(disturbances_of(model)) - set(self.record.disturbances):
             raise InputError(
                 f"The model has the disturbance '{name}'. Add --disturbance {name}=COL."
             )
-        if isinstance(model.structure, Building):
-            return self._building(model)
-        network = model.structure if isinstance(model.structure, Network) else None
-        if not network and abs(record.sample_time / model.sample_time - 1) > 1e-6:
+        return {BUILDING: self._building}.get(model.structure.kind, self._searched)(model)
+
+    def _searched(self, model: Model) -> list[Candidate]:
+        record, structure = self.record, model.structure
+        if not structure.physical and abs(record.sample_time / model.sample_time - 1) > 1e-6:
             step = format_duration(model.sample_time)
             raise InputError(
                 f"The model holds at a sample time of {step}, and the record's is "
                 f'{format_duration(record.sample_time)}. Add --sample-time "{step}".'
             )
         model = replace(model, sample_time=record.sample_time, ranges={}, covariance=None)
-        explorer = self._explorer(names, network)
+        explorer = self._explorer(structure.disturbances, structure)
         if not has_room_for(explorer.samples, len(model.free), len(model.plant.poles)):
             return []
         found = explorer.finish(explorer.optima(explorer.scattered(model)))
-        return [Candidate.of(network.kind if network else "custom", found, record)]
+        return [Candidate.of(structure.kind, found, record)]
 
     def named(self, name: str, orders: Numbers, delays: Numbers) -> list[Candidate]:
         """Each structure that the name stands for and that the record is long enough for."""
@@ -123,8 +124,8 @@ class Fitter:
         for name, optima in fit_black_boxes(explorer, boxes[:2] if dead_time else boxes):
             yield Candidate.of(name, explorer.finish(optima), self.record, dead_time)
 
-    def _explorer(self, names: tuple[str, ...], network: Network | None) -> Explorer:
-        anchored = network is not None and network.outdoor is not None
+    def _explorer(self, names: tuple[str, ...], structure: Structure | None) -> Explorer:
+        anchored = structure is not None and structure.outdoor is not None
         samples = Stretches.of(
             self.record, names, not anchored if self.offset is None else self.offset
         )

@@ -14,7 +14,6 @@ from hil.fit.search import disturbances_of, search
 from hil.fit.selection import Candidate
 from hil.fit.stretches import Stretches
 from hil.model import Model
-from hil.model.polynomial import Polynomials
 from hil.record import Record
 
 _TIED = 0.98  # of the input's variance. With more explained by the weather, little is its own
@@ -75,7 +74,7 @@ def _tied(samples: Stretches, names: tuple[str, ...]) -> str | None:
 def _unlike_the_model(model: Model, record: Record, explorer: Explorer) -> str | None:
     neutral = _neutral(model, record, explorer)
     cools = neutral and neutral.sound and static_gains(neutral.model)["input"].value < 0
-    if cools and not isinstance(model.structure, Polynomials):
+    if cools and model.structure.physical:
         return (
             "The input cools the room: the room falls when the input rises, and this model "
             "takes the input as heat. For a cooler, change the column's sign or use --model "

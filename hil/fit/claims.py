@@ -83,12 +83,12 @@ def claims_of(
 ) -> Claims:
     """`ahead` and `free` are the model's errors on the record, a step ahead and running free.
 
-    A `building` is never taken for the whole truth. Any other structure is, until the data refute
+    A structure that allows for no misfit is taken for the truth, until the data refute
     it. Its filter is then scored on the rooms that the data do allow: buildings, if one predicts
     as well, and else the model with whatever it may lack.
     """
     unexplained = unexplained_variance(free)
-    if isinstance(model.structure, Building):
+    if model.structure.allows_misfit:
         return building_claims(model, weather, filters, unexplained)
     if not (misfit := Misfit(model, record, ahead)).is_significant:
         coloured = len(model.plant.noise.den) > 1

@@ -14,12 +14,6 @@ from hil.errors import InputError
 from hil.fit.fitting import fit_record
 from hil.fit.result import Fit
 from hil.model import Model
-from hil.model.network import STATES, Network
-from hil.model.polynomial import Polynomials, Template
-
-# Where the search starts: slow heat about as large as the sensor's noise.
-_PROCESS_NOISE = 1.0
-_NUM, _DEN = {"noise_c1": -0.8, "noise_c2": 0.05}, {"noise_d1": -1.45, "noise_d2": 0.47}
 
 
 def unbiased(fit: Fit, structure: str | Model) -> Fit:
@@ -46,27 +40,11 @@ def unbiased(fit: Fit, structure: str | Model) -> Fit:
 
 
 def with_free_noise(model: Model) -> Model | None:
-    """The same G and H with a noise model that is estimated, or None if the model has one.
-
-    A network gets process noise on every state. Polynomials get a C/D of the second order, which
-    is what slow heat that passes through a room makes together with a sensor's white noise.
-    """
-    structure = model.structure
-    if isinstance(structure, Network):
-        states = STATES[structure.kind]
-        if all(f"{state}_noise" in model.free for state in states):
-            return None
-        added = {f"{state}_noise": _PROCESS_NOISE for state in states}
-        fixed = tuple(name for name in model.fixed if name not in added)
-        values = {**model.parameters, **added}
-        noisy = replace(structure, noisy=states)
-        return replace(model, structure=noisy, parameters=values, fixed=fixed)
-    if not isinstance(structure, Polynomials):
+    """The same G and H with a noise model that is estimated, or None if the model has one."""
+    structure, added = model.structure.with_free_noise()
+    if added.keys() <= set(model.free):
         return None
-    own = {
-        entry for entry in (*structure.noise.num, *structure.noise.den) if isinstance(entry, str)
-    }
-    if own or model.parameters.keys() & {*_NUM, *_DEN}:
-        return None
-    coloured = replace(structure, noise=Template((1.0, *_NUM), (1.0, *_DEN)))
-    return replace(model, structure=coloured, parameters={**model.parameters, **_NUM, **_DEN})
+    fixed = tuple(name for name in model.fixed if name not in added)
+    return replace(
+        model, structure=structure, parameters={**model.parameters, **added}, fixed=fixed
+    )

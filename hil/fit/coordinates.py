@@ -5,6 +5,7 @@ inverse hyperbolic tangents of its reflection coefficients. A unit step is large
 """
 
 from abc import ABC, abstractmethod
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hil.model import Model
 from hil.model.network import Network, gain_name
 from hil.model.polynomial import Polynomials
 
+Searched = Network | Polynomials  # the structures that have such coordinates
 STEP = 1e-3  # of the central differences, whose error of STEP² is then far below any noise
 _EDGE = 9.0  # a share or a reflection coefficient stops here, just short of its bound
 _NOISE_EDGE = 23.0  # a ratio of variances of 1e±10, beyond which one of the two noises is nothing
@@ -41,10 +43,9 @@ class Coordinates(ABC):
 
 
 def coordinates_of(model: Model, samples: Stretches) -> Coordinates:
-    if isinstance(model.structure, Network):
-        return _NetworkCoordinates(model, model.structure, samples)
-    assert isinstance(model.structure, Polynomials), "a building has a search of its own"
-    return _PolynomialCoordinates(model, model.structure)
+    if model.structure.physical:
+        return _NetworkCoordinates(model, cast(Network, model.structure), samples)
+    return _PolynomialCoordinates(model, cast(Polynomials, model.structure))
 
 
 def around(point: np.ndarray) -> np.ndarray:

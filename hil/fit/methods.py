@@ -1,12 +1,14 @@
 """How each structure is fitted. `hil.model` lies below the fitter, so the two meet here by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 from hil.fit.building.balance import STATES
 from hil.fit.building.estimation import fit_building
 from hil.fit.building.total_heat import with_total_heat
 from hil.fit.checks import has_room_for
+from hil.fit.coordinates import Searched
 from hil.fit.search import search
 from hil.fit.stretches import Stretches
 from hil.model import Model
@@ -19,8 +21,9 @@ from hil.record import Record
 class Method:
     # The nearest best fit from a start, and the readings that it has beyond its unknowns.
     descend: Callable[[Model, Record, bool], tuple[Model, int] | None]
-    # The same room and record, in a form that the general predictor takes.
-    for_predictor: Callable[[Model, Record], tuple[Model, Record]]
+    # The same room and record, in a form that the general predictor takes; if so asked, without
+    # the noise, so that it runs free.
+    for_predictor: Callable[[Model, Record, bool], tuple[Model, Record]]
 
 
 def method_of(model: Model) -> Method:
@@ -41,6 +44,12 @@ def _by_prediction_error(start: Model, record: Record, offset: bool) -> tuple[Mo
     return None if found is None else (found.model, found.freedom)
 
 
+def _as_it_is(model: Model, record: Record, free: bool) -> tuple[Model, Record]:
+    if free:
+        model = replace(model, structure=cast(Searched, model.structure).without_noise())
+    return model, record
+
+
 def _by_heat_balance(start: Model, record: Record, offset: bool) -> tuple[Model, int] | None:
     structure = Building(start.structure.disturbances)
     samples = Stretches.of(record, structure.disturbances, offset)
@@ -50,5 +59,5 @@ def _by_heat_balance(start: Model, record: Record, offset: bool) -> tuple[Model,
     return None if found is None else (found.model, samples.spare(STATES) - len(start.free))
 
 
-_PREDICTION_ERROR = Method(_by_prediction_error, lambda model, record: (model, record))
+_PREDICTION_ERROR = Method(_by_prediction_error, _as_it_is)
 _OWN = {BUILDING: Method(_by_heat_balance, with_total_heat)}

@@ -7,8 +7,6 @@ import numpy as np
 from hil.durations import format_duration
 from hil.fit.uncertainty import standard_errors
 from hil.model import Model
-from hil.model.network import STATES, Network
-from hil.model.polynomial import Polynomials
 
 _RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
 VAGUE = 0.5  # at this relative standard error the 95% interval reaches 0
@@ -46,9 +44,9 @@ def static_gains(model: Model) -> dict[str, Estimate]:
 
 def time_constants(model: Model) -> list[Estimate]:
     """In seconds, slowest first. A pair of complex poles gives its envelope's twice."""
-    count = len(_times(model))
-    errors = standard_errors(model, lambda each: np.resize(_times(each), count))
-    return list(map(Estimate, _times(model).tolist(), errors.tolist()))
+    count = len(model.time_constants)
+    errors = standard_errors(model, lambda each: np.resize(each.time_constants, count))
+    return list(map(Estimate, model.time_constants.tolist(), errors.tolist()))
 
 
 def physical(model: Model, readings: int) -> dict[str, Estimate]:
@@ -57,26 +55,18 @@ def physical(model: Model, readings: int) -> dict[str, Estimate]:
     With the input in W, capacities are in J/K, resistances in K/W, the sensor's noise in K and
     each state's in K/√h. A variance from N `readings` has a relative error of √(2/N).
     """
-    network = model.structure
-    if not isinstance(network, Network):
-        return {}
-    states, outwards = STATES[network.kind], {"room": "wall", "radiator": "room"}
-    ends = [outwards.get(state) if len(states) > 1 else None for state in states]
-    names = [
-        *(f"C_{state}" for state in states),
-        *(f"R_{state}_{end or 'outdoor'}" for state, end in zip(states, ends, strict=True)),
-        *(f"{source}_noise_std" for source in ("sensor", *network.noisy)),
-    ]
+
+    def named(each: Model) -> dict[str, float]:
+        found = each.structure.physical_elements
+        return found(each.parameters, each.noise_variance, each.sample_time)
 
     def elements(each: Model) -> list[float]:
-        values = each.parameters
-        sensor = each.noise_variance * network.sensor_share(values, each.sample_time)
-        ratios = [1.0, *(values[f"{state}_noise"] for state in network.noisy)]
-        capacities, resistances = network.elements(values)
-        return [*capacities, *resistances, *(sensor * ratio for ratio in ratios)]
+        return list(named(each).values())
 
+    if not (names := [f"{name}_std" if name.endswith("_noise") else name for name in named(model)]):
+        return {}
     values, errors = np.array(elements(model)), standard_errors(model, elements)
-    noises = slice(2 * len(states), None)  # they share the error of the noise variance itself
+    noises = [name.endswith("_std") for name in names]  # they share the error of the noise variance
     above = values[noises] + np.hypot(errors[noises], values[noises] * (2 / readings) ** 0.5)
     values[noises] **= 0.5
     errors[noises] = above**0.5 - values[noises]  # a root has no slope to use near 0
@@ -87,7 +77,7 @@ def flaw(model: Model, duration: float) -> str | None:
     """Why the model's static gains mean nothing, if they do not."""
     if model.covariance is None:
         return "The readings are too few for this model."
-    slowest = _times(model).max(initial=0)
+    slowest = model.time_constants.max(initial=0)
     if slowest > _RUNAWAY * duration:
         return (
             f"A pole has run to 1: its time constant is {format_duration(slowest)}, and the record "
@@ -95,17 +85,10 @@ def flaw(model: Model, duration: float) -> str | None:
             "record, a simpler model or an RC network without an offset."
         )
     gain = static_gains(model)["input"]  # a network's is positive, so it may be vaguer
-    if gain.std >= gain.value if not isinstance(model.structure, Polynomials) else gain.vague:
+    if gain.std >= gain.value if model.structure.physical else gain.vague:
         return (
             "The data cannot identify this model: the heater's static gain cannot be told from 0. "
             "The heater must move more, or for longer, and apart from the weather; or fit a "
             "simpler model."
         )
     return None
-
-
-def _times(model: Model) -> np.ndarray:
-    if not isinstance(model.structure, Polynomials):
-        return model.structure.time_constants(model.parameters)
-    sizes = np.sort(np.abs(model.plant.poles))[::-1]
-    return -model.sample_time / np.log(sizes.clip(1e-300, 1 - 1e-15))

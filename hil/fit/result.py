@@ -20,7 +20,6 @@ from hil.fit.summary import rise_of, summarise
 from hil.fit.uncertainty import excess_draws, plausible_plants, score_draws
 from hil.fit.weather import own_spectrum
 from hil.model import Filter, Model, Plant, Spectrum
-from hil.model.building import Building
 from hil.model.feedforward import feedforward
 from hil.model.goals import FILTER, Goal
 from hil.record import Record
@@ -58,7 +57,7 @@ class Fit:
     @cached_property
     def filters(self) -> dict[str, Filter]:
         """For each disturbance, the feed-forward filter F of u = F v."""
-        if self.stored and not isinstance(self.model.structure, Building):
+        if self.stored and not self.model.plant.own_filters(exact=False):
             return {name: Filter(**each) for name, each in self.stored["filters"].items()}
         return feedforward(self.model.plant, self.weather)
 

@@ -10,8 +10,6 @@ from hil.fit.prediction import Prediction
 from hil.fit.search import disturbances_of, search
 from hil.fit.stretches import Stretches
 from hil.model import Model
-from hil.model.network import Network
-from hil.model.polynomial import Polynomials, Template
 from hil.record import Record
 
 _HELD_OUT = 1 / 3  # the usual split: two thirds still fit nearly as well as the whole
@@ -79,17 +77,9 @@ def _evaluate(model: Model, record: Record, offset: bool, free: bool = False) ->
     """The predictor on the record, or with `free` the model without its noise."""
     for name in set(disturbances_of(model)) - set(record.disturbances):
         raise InputError(f"The model has the disturbance '{name}', and the record has not.")
-    model, record = method_of(model).for_predictor(model, record)
-    model = _without_noise(model) if free else model
+    model, record = method_of(model).for_predictor(model, record, free)
     samples = Stretches.of(record, disturbances_of(model), offset)
     found = search(replace(model, fixed=tuple(model.parameters)), samples)
     if found is None:
         raise InputError("The record has no sample at which every signal is known.")
     return found
-
-
-def _without_noise(model: Model) -> Model:
-    if isinstance(model.structure, Network):
-        return replace(model, structure=replace(model.structure, noisy=()))
-    assert isinstance(model.structure, Polynomials)
-    return replace(model, structure=replace(model.structure, noise=Template((1.0,))))

@@ -12,8 +12,6 @@ from hil.fit.prediction import Prediction
 from hil.fit.quantities import flaw, static_gains
 from hil.fit.residual_tests import residual_tests
 from hil.model import Model
-from hil.model.building import Building
-from hil.model.polynomial import Polynomials
 from hil.record import Record
 
 _DECISIVE = 10  # of the BIC: odds of 150 to 1, which Kass and Raftery call very strong
@@ -92,19 +90,16 @@ def choose(candidates: list[Candidate]) -> Candidate:
     if len(candidates) == 1:
         return candidates[0]
     best, *others = sorted(candidates, key=lambda each: (each.rank, each.score))
-    networks = (
-        each for each in (best, *others) if not isinstance(each.model.structure, Polynomials)
-    )
+    networks = (each for each in (best, *others) if each.model.structure.physical)
     network = next((each for each in networks if each.sound), best)
     return best if best.bic < network.bic - _DECISIVE and _refutes(best, network) else network
 
 
 def _refutes(box: Candidate, network: Candidate) -> bool:
     """Whether a black box that predicts decisively better also outweighs the network's physics."""
-    assert not isinstance(network.model.structure, Polynomials)
     if not (outdoor := network.model.structure.outdoor):
         return _runs_as_well(box, network)  # no heat balance speaks for the network
-    if isinstance(network.model.structure, Building):  # it has all of a room but dead time
+    if network.model.structure.allows_misfit:  # it has all of a room but dead time
         return bool(box.dead_time) and _runs_as_well(box, network)
     free, boxed = network.row["simulation_fit"], box.row["simulation_fit"]
     if free < min(_POOR, boxed - _FAR_BETTER):

@@ -13,11 +13,9 @@ from hil.fit.residual_tests import residual_tests
 from hil.fit.stretches import Stretches
 from hil.fit.uncertainty import standard_errors
 from hil.model import Model
-from hil.model.building import Building
 from hil.model.effort import noise_gain
 from hil.model.feedforward import effort_floor
 from hil.model.goals import FILTER, has_rise, rise
-from hil.model.network import Network
 from hil.record import Record
 
 if TYPE_CHECKING:
@@ -127,14 +125,9 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
     model, found = fit.model, []
     if gains["input"].value < 0:
         found.append("The input cools the room. Unless it is a cooler, check the columns.")
-    if isinstance(model.structure, Building):  # what the data leave open has its usual value
-        vague = ["time_constant"] * quantities.parameters(model)["time_constant"].vague
-    elif isinstance(model.structure, Network):
-        vague = [
-            name
-            for name, estimate in quantities.parameters(model).items()
-            if estimate.vague and name.endswith(("_share", "time_constant"))
-        ]
+    if model.structure.physical:
+        estimates = quantities.parameters(model)
+        vague = [name for name in model.structure.dynamics if estimates[name].vague]
     else:
         times = quantities.time_constants(model)
         slow = any(time.vague and time.value > 2 * model.sample_time for time in times)
@@ -149,7 +142,7 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
         if gain.vague and gain.std
     ]
     polynomials = model.plant.channels
-    if isinstance(model.structure, Building):  # its paths are kept in parts
+    if model.plant.input.in_parts:  # each H's own polynomials are never used
         polynomials = [model.plant.input, *fit.filters.values()]
     if min(abs(each.den.sum()) for each in polynomials) < _TOO_FINE:
         found.append("The step is too short for so slow a model. Choose a longer --sample-time.")
@@ -182,7 +175,7 @@ def _strays_when_free(fit: "Fit", summary: dict[str, Any]) -> bool:
     ahead, free = summary["one_step_fit"], summary["simulation_fit"]
     if not (summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE)):
         return False
-    if not isinstance(fit.model.structure, Building) or not summary["room_rms"]:
+    if not fit.model.structure.allows_misfit or not summary["room_rms"]:
         return True
     return bool(fit.claims.unexplained**0.5 > _POOR / 100 * summary["room_rms"]["no_control"])
 
@@ -195,7 +188,7 @@ def _misfits(fit: "Fit", summary: dict[str, Any]) -> list[str]:
             "its gains may be further off than their standard errors say. Compare others with "
             "--model auto, or add the disturbance that is missing."
         )
-    if isinstance(fit.model.structure, Building):  # its claims assume a misfit from the start
+    if fit.model.structure.allows_misfit:
         return found
     if fit.claims.refuted:
         found.append(

@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from hil.model import Filter, Model, Plant, Spectrum
-from hil.model.building import Building
 from hil.model.feedforward import feedforward
 from hil.model.goals import FILTER, Goal
 from hil.model.quadrature import frequency_grid
@@ -24,7 +23,7 @@ def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.
 
 def plausible_plants(model: Model, count: int) -> list[Plant]:
     """Of `count` rooms drawn from the covariance, those that are stable. The noise is the fit's."""
-    if isinstance(model.structure, Building):
+    if model.plant.input.in_parts:
         return [each.plant for each in plausible_buildings(model, count)]
     polynomials, stable = _draw(model, count)
     plants = []
@@ -58,7 +57,7 @@ def excess_draws(model: Model, weather: Mapping[str, Spectrum]) -> np.ndarray:
     plant, drawn = model.plant, np.full(DRAWS, math.inf)
     if model.covariance is None or not plant.input.num.any():
         return drawn
-    if isinstance(model.structure, Building):
+    if plant.input.in_parts:
         return building_excess(model, weather, feedforward(plant, weather))
     polynomials, stable = _draw(model, DRAWS)
     gain, *paths = ((num[stable], den[stable]) for num, den in polynomials)

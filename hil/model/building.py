@@ -49,6 +49,24 @@ _MOST_LEAD = 2.0  # F answers a sudden change with at most three times the heat 
 _DYNAMICS = ("time_constant", "air_time_constant", "air_share", "radiator_time_constant")
 _NOISES = ("unmeasured_heat", "unmeasured_time_constant", "erratic_heat", "sensor_noise")
 
+# What is believed of any room before the data. The fit leans on it, and so the design counts it.
+# These have a usual value, and a standard deviation of their logarithm or log-odds among rooms. The
+# two heats are in kelvin over the sensor's noise.
+USUAL = {
+    "time_constant": (20 * HOUR, 1.5),
+    "air_time_constant": (HOUR, 1.0),
+    "air_share": (0.15, 1.5),
+    "radiator_time_constant": (HOUR / 6, 1.0),
+    "unmeasured_heat": (10.0, 3.0),
+    "unmeasured_time_constant": (12 * HOUR, 1.0),
+    "erratic_heat": (1.0, 3.0),
+}
+SHARE_DOUBT = 0.2  # of each lag's share, which may so be anything from nothing to most of the heat
+RATIO_DOUBT = 0.03  # of the outdoor ratio about 1
+UNTIED_DOUBT = 1.0  # the same where that physics does not hold, as in a flat among heated ones
+STEADY_DOUBT = 1.0  # kelvin of steady unmeasured heat: the sky takes about what a person gives
+_SIZE_DOUBT = 0.03  # of the noises' common size, which a thousand readings show by themselves
+
 
 @dataclass(frozen=True)
 class BuildingPlant(Plant):
@@ -58,6 +76,12 @@ class BuildingPlant(Plant):
     radiator: Filter
     heat: Mapping[str, Lags]
     feedforward: Mapping[str, Lags]  # each F
+
+    def own_filters(self, exact: bool) -> dict[str, Filter]:
+        if not exact:
+            return dict(self.feedforward)
+        undone = Filter([-1]) * self.radiator.inverse()
+        return {name: Cascade(each, undone) for name, each in self.heat.items()}
 
     @property
     def poles(self) -> np.ndarray:
@@ -86,6 +110,10 @@ class Building:
         size = "outdoor_ratio" if disturbance == self.outdoor else gain_name(disturbance)
         return [size, *(f"{disturbance}_{when}" for when in LAGS)]
 
+    @property
+    def dynamics(self) -> list[str]:
+        return ["time_constant"]  # what the data leave open of the others has its usual value
+
     def bounds(self, name: str) -> tuple[float, float]:
         if name == "heat_loss" or name in _DYNAMICS or name in _NOISES:
             return 0.0, 1.0 if name == "air_share" else math.inf
@@ -107,7 +135,7 @@ class Building:
             "sensor_noise": SENSOR_NOISE,
         }
 
-    def time_constants(self, values: Mapping[str, float]) -> np.ndarray:
+    def time_constants(self, values: Mapping[str, float], sample_time: float = 0.0) -> np.ndarray:
         """G's, in seconds, slowest first."""
         return np.sort([values[name] for name in _DYNAMICS if name != "air_share"])[::-1]
 
@@ -130,6 +158,35 @@ class Building:
         size, *shares = (values[name] for name in self.heat_names(disturbance))
         size *= values["heat_loss"] if disturbance == self.outdoor else 1.0
         return size * np.array([1 - sum(shares), *shares])
+
+    def beliefs(
+        self,
+        values: Mapping[str, float],
+        guess: Mapping[str, float],
+        levels: Mapping[str, float] | None,
+    ) -> np.ndarray:
+        odds = {**values, "air_share": values["air_share"] / (1 - values["air_share"])}
+        for name in ("unmeasured_heat", "erratic_heat"):
+            odds[name] /= values["heat_loss"] * values["sensor_noise"]
+        found = [math.log(odds[name]) / doubt for name, (_, doubt) in USUAL.items()]
+        found.append(math.log(noise_model(values, HOUR / 6)[1]) / 2 / _SIZE_DOUBT)
+        for name in self.disturbances:
+            shares = [values[each] for each in self.heat_names(name)[1:]]
+            found += [share / SHARE_DOUBT for share in (sum(shares), *shares)]
+        if self.outdoor:
+            found.append(values["outdoor_ratio"] / (RATIO_DOUBT if levels else UNTIED_DOUBT))
+        if self.outdoor and levels:  # the heater's mean makes up for the weather's
+            heat = sum(self.weights(values, name).sum() * level for name, level in levels.items())
+            found.append(heat / guess["heat_loss"] / STEADY_DOUBT)
+        return np.array(found)
+
+    def physical_elements(
+        self, values: Mapping[str, float], noise_variance: float, sample_time: float
+    ) -> dict[str, float]:
+        return {}
+
+    def with_free_noise(self) -> "tuple[Building, dict[str, float]]":
+        return self, {}
 
     def to_tables(self) -> dict[str, Any]:
         return {

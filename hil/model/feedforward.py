@@ -5,10 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from hil.model.building import BuildingPlant
 from hil.model.effort import calmed
 from hil.model.filters import Filter, Spectrum, from_roots, padded
-from hil.model.lags import Cascade
 from hil.model.plant import Plant
 from hil.model.quadrature import frequency_grid
 
@@ -22,8 +20,8 @@ def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filt
     Where G and H are of first order and the heater is not late, as in the paper, it is the exact
     one whatever its effort.
     """
-    if isinstance(plant, BuildingPlant):
-        return dict(plant.feedforward)
+    if (own := plant.own_filters(exact=False)) is not None:
+        return own
     filters = best_filters(plant, weather)
     for name, path in plant.paths.items():
         if filters[name].num.any() and not _as_in_the_paper(plant.input, path):
@@ -33,9 +31,8 @@ def feedforward(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filt
 
 def best_filters(plant: Plant, weather: Mapping[str, Spectrum]) -> dict[str, Filter]:
     """The F that minimises E[((H + G F) v)²] whatever its effort: −H/G where that is allowed."""
-    if isinstance(plant, BuildingPlant):
-        undone = Filter([-1]) * plant.radiator.inverse()
-        return {name: Cascade(each, undone) for name, each in plant.heat.items()}
+    if (own := plant.own_filters(exact=True)) is not None:
+        return own
     return {
         name: _best_filter(plant.input, path, weather[name].shape)
         for name, path in plant.paths.items()

@@ -12,6 +12,7 @@ class Filter:
     """(num[0] + num[1] q⁻¹ + …) / (1 + den[1] q⁻¹ + …)."""
 
     __slots__ = ("den", "num")
+    in_parts = False  # whether it computes from parts, as its own polynomials are not accurate
 
     def __init__(self, num: ArrayLike, den: ArrayLike = (1.0,)) -> None:
         self.num: np.ndarray = np.asarray(num, dtype=float)

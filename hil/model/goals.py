@@ -106,57 +106,67 @@ class AccuracyGoal:
 class CostGoal:
     """The user's V_app: `function` gives what it costs to believe a model if `prior` is the truth.
 
-    On another true room, a fit is scored as the prior with the same errors.
+    On another true room, a fit is scored as the prior with the same errors. A file can hold only
+    the `root` of the cost matrix, which then gives the score.
     """
 
     limit: float
-    function: Callable[[Model], float]
     prior: Model
+    root: np.ndarray
+    function: Callable[[Model], float] | None = None
     name: str = COST
     power: ClassVar[int] = 1
 
     def applies(self, model: Model) -> bool:
-        return set(model.free) == set(self.prior.free)
+        same = model.structure.kind == self.prior.structure.kind
+        return same and set(model.parameters) >= set(self.prior.free)
 
     def scorer(self, truth: Model) -> Callable[[Model], float]:
-        least = self._at({})
-
         def score(fitted: Model) -> float:
-            errors = {n: fitted.parameters[n] - truth.parameters[n] for n in self.prior.free}
-            return self._at(errors) - least
+            errors = np.array([fitted.parameters[n] - truth.parameters[n] for n in self.prior.free])
+            if self.function is None:
+                return float(np.sum((errors @ self.root) ** 2))
+            return _cost(self.function, self.prior, errors) - self.function(self.prior)
 
         return score
 
     def cost_root(self, model: Model, steps: np.ndarray) -> np.ndarray:
-        steps, least = _SECOND_STEP * steps, self._at({})
+        rows = dict(zip(self.prior.free, self.root, strict=True))
+        return np.array([rows.get(name, 0 * self.root[0]) for name in model.free])
 
-        def both(move: np.ndarray) -> tuple[float, float]:
-            up, down = (dict(zip(model.free, s * move * steps, strict=True)) for s in (1, -1))
-            return self._at(up) - least, self._at(down) - least
 
-        unit = np.eye(len(steps))
-        ups, downs = np.array([both(row) for row in unit]).T
-        cost = np.diag(own := (ups + downs) / 2)
-        for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
-            cost[i, j] = cost[j, i] = (sum(both(unit[i] + unit[j])) / 2 - own[i] - own[j]) / 2
-        # Along one parameter the cost can fall by slope² / (4 curvature).
-        falls = ((ups - downs) / 2) ** 2 > 4 * _LEAST * self.limit * np.abs(own)
-        if not np.isfinite(cost).all() or own.max() <= 0 or falls.any():
-            raise InputError(
-                "The cost must be a smooth function that is least at the prior, config.prior, and "
-                "grows as a model departs from it, such as a squared difference from the prior."
-            )
-        scale = np.sqrt(own.clip(1e-300))
-        sizes, axes = np.linalg.eigh(cost * np.outer(own > 0, own > 0) / scale / scale[:, None])
-        return axes * np.sqrt(sizes.clip(0)) * (scale / steps)[:, None]
+def curvature_root(function: Callable[[Model], float], prior: Model, limit: float) -> np.ndarray:
+    """R with R Rᵀ = V″/2, by finite differences. It raises unless the prior is the minimum."""
+    steps = _SECOND_STEP * prior.steps
+    least = _cost(function, prior, 0 * steps)
 
-    def _at(self, errors: Mapping[str, float]) -> float:
-        values = self.prior.parameters
-        cost = self.function(self.prior.with_values({n: values[n] + e for n, e in errors.items()}))
-        try:
-            return float(cost)
-        except (TypeError, ValueError):
-            raise InputError(f"The cost must give one number, not {cost!r:.60}.") from None
+    def both(move: np.ndarray) -> list[float]:
+        return [_cost(function, prior, sign * move * steps) - least for sign in (1, -1)]
+
+    unit = np.eye(len(steps))
+    ups, downs = np.array([both(row) for row in unit]).T
+    cost = np.diag(own := (ups + downs) / 2)
+    for i, j in zip(*np.triu_indices(len(steps), 1), strict=True):
+        cost[i, j] = cost[j, i] = (sum(both(unit[i] + unit[j])) / 2 - own[i] - own[j]) / 2
+    # Along one parameter the cost can fall by slope² / (4 curvature).
+    falls = ((ups - downs) / 2) ** 2 > 4 * _LEAST * limit * np.abs(own)
+    if not np.isfinite(cost).all() or own.max() <= 0 or falls.any():
+        raise InputError(
+            "The cost must be a smooth function that is least at the prior, config.prior, and "
+            "grows as a model departs from it, such as a squared difference from the prior."
+        )
+    scale = np.sqrt(own.clip(1e-300))
+    sizes, axes = np.linalg.eigh(cost * np.outer(own > 0, own > 0) / scale / scale[:, None])
+    return axes * np.sqrt(sizes.clip(0)) * (scale / steps)[:, None]
+
+
+def _cost(function: Callable[[Model], float], prior: Model, errors: np.ndarray) -> float:
+    moved = zip(prior.free, errors.tolist(), strict=True)
+    cost = function(prior.with_values({name: prior.parameters[name] + e for name, e in moved}))
+    try:
+        return float(cost)
+    except (TypeError, ValueError):
+        raise InputError(f"The cost must give one number, not {cost!r:.60}.") from None
 
 
 def has_rise(model: Model) -> bool:

@@ -16,6 +16,7 @@ class Lags(Filter):
     """Σ weights[j] (1 − poles[j])/(1 − poles[j] q⁻¹). A pole of 0 is a direct term."""
 
     __slots__ = ("_poles", "weights")
+    in_parts = True
 
     def __init__(self, weights: ArrayLike, poles: ArrayLike) -> None:
         self.weights, self._poles = np.asarray(weights, float), np.asarray(poles, float)
@@ -50,6 +51,7 @@ class Cascade(Filter):
     """Filters in series."""
 
     __slots__ = ("parts",)
+    in_parts = True
 
     def __init__(self, *parts: Filter) -> None:
         self.parts = parts

@@ -9,12 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hil.model.building import Building
-from hil.model.network import Network
 from hil.model.plant import Plant
-from hil.model.polynomial import Polynomials
-
-Structure = Polynomials | Network | Building
+from hil.model.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +36,11 @@ class Model:
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         return replace(self, parameters={**self.parameters, **values})
+
+    @property
+    def time_constants(self) -> np.ndarray:
+        """In seconds, slowest first."""
+        return self.structure.time_constants(self.parameters, self.sample_time)
 
     @property
     def steps(self) -> np.ndarray:

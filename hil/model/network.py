@@ -19,7 +19,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ TYPICAL = {
     "radiator_time_constant": 1200.0,
     "radiator_share": 0.05,
 }
+_PROCESS_NOISE = 1.0  # where a search starts: slow heat about as large as the sensor's noise
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class Network:
             *(gain_name(name) for name in self.disturbances if name != self.outdoor),
             *(f"{state}_noise" for state in self.noisy),
         ]
+
+    @property
+    def dynamics(self) -> list[str]:
+        return [name for name in self.names if name.endswith(("_share", "time_constant"))]
 
     def bounds(self, name: str) -> tuple[float, float]:
         if name.endswith(("_gain", "_aperture")):
@@ -87,7 +92,7 @@ class Network:
             resistances.append(values["radiator_time_constant"] / capacities[2])
         return capacities, resistances
 
-    def time_constants(self, values: Mapping[str, float]) -> np.ndarray:
+    def time_constants(self, values: Mapping[str, float], sample_time: float = 0.0) -> np.ndarray:
         """Those of the network's modes, in seconds, slowest first."""
         return self._modes(_as_batch(values))[0][0, ::-1]
 
@@ -161,6 +166,37 @@ class Network:
                 steady[:, :, column] = warming[:, :, 0] * values[gain_name(name)][:, None]
         times = np.maximum(times, 1e-15 * times[:, -1:])
         return times, vectors[:, 0] / root[:, :1], vectors.mT * root[:, None], steady
+
+    def beliefs(
+        self,
+        values: Mapping[str, float],
+        guess: Mapping[str, float],
+        levels: Mapping[str, float] | None,
+    ) -> np.ndarray:
+        return np.empty(0)
+
+    def physical_elements(
+        self, values: Mapping[str, float], noise_variance: float, sample_time: float
+    ) -> dict[str, float]:
+        states, outwards = STATES[self.kind], {"room": "wall", "radiator": "room"}
+        ends = [outwards.get(state) if len(states) > 1 else None for state in states]
+        paths = [f"{state}_{end or 'outdoor'}" for state, end in zip(states, ends, strict=True)]
+        capacities, resistances = self.elements(values)
+        sensor = noise_variance * self.sensor_share(values, sample_time)
+        return {
+            **{f"C_{state}": each for state, each in zip(states, capacities, strict=True)},
+            **{f"R_{path}": each for path, each in zip(paths, resistances, strict=True)},
+            "sensor_noise": sensor,
+            **{f"{state}_noise": sensor * values[f"{state}_noise"] for state in self.noisy},
+        }
+
+    def without_noise(self) -> "Network":
+        return replace(self, noisy=())
+
+    def with_free_noise(self) -> "tuple[Network, dict[str, float]]":
+        """Process noise on every state."""
+        states = STATES[self.kind]
+        return replace(self, noisy=states), {f"{state}_noise": _PROCESS_NOISE for state in states}
 
     def to_tables(self) -> dict[str, Any]:
         return {

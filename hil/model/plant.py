@@ -16,6 +16,10 @@ class Plant:
     paths: Mapping[str, Filter]
     noise: Filter
 
+    def own_filters(self, exact: bool) -> dict[str, Filter] | None:
+        """The feed-forward filters, if the structure has its own: the best, or those to use."""
+        return None
+
     @property
     def channels(self) -> list[Filter]:
         """G, then each H."""

@@ -20,7 +20,15 @@ from hil.fit.initial_state import InitialState
 from hil.fit.stretches import Stretches, filled
 from hil.fit.whitening import Whitener
 from hil.model import Filter
-from hil.model.building import LAGS, TYPICAL_SHARE, Building, lag_times, radiator_lag, room_path
+from hil.model.building import (
+    LAGS,
+    SHARE_DOUBT,
+    TYPICAL_SHARE,
+    Building,
+    lag_times,
+    radiator_lag,
+    room_path,
+)
 from hil.model.lags import lag, pole_of
 from hil.record import Record
 
@@ -28,7 +36,6 @@ TERMS = 1 + len(LAGS)  # the weights of one W
 STATES = 4  # that are unknown at the start: the radiator, air, mass and unmeasured heat
 DAY = 86400.0
 # The standard deviations of what is believed before the data:
-_SHARE = 0.2  # of each lag's share, which may so be anything from nothing to most of the heat
 FREE = 1e3  # of what only the data decide, over its usual size
 _HELD = 1e-7  # of a parameter that the file fixes, over its usual size
 
@@ -127,7 +134,7 @@ class Balance:
                 found.append((whole, 0.0, FREE * size))
             typical = [1 - len(LAGS) * TYPICAL_SHARE, *[TYPICAL_SHARE] * len(LAGS)]
             for row, share, usually in zip(own, ["", *shares], typical, strict=True):
-                doubt = _HELD if share in held else _SHARE
+                doubt = _HELD if share in held else SHARE_DOUBT
                 found.append((row - held.get(share, usually) * whole, 0.0, doubt * size))
         rows, targets, doubts = map(np.array, zip(*found, strict=True))
         return rows / doubts[:, None], targets / doubts

@@ -16,7 +16,15 @@ from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief, Solution
 from hil.fit.building.search import HEATS, BuildingSearch, Values
 from hil.fit.stretches import Stretches
 from hil.model import Filter, Model
-from hil.model.building import HOUR, Building, heat_density, noise_model
+from hil.model.building import (
+    HOUR,
+    RATIO_DOUBT,
+    STEADY_DOUBT,
+    UNTIED_DOUBT,
+    Building,
+    heat_density,
+    noise_model,
+)
 from hil.model.network import outdoor_of
 from hil.record import Record
 
@@ -25,13 +33,12 @@ _SKETCH = 20_000  # samples on which G is searched, unless a week has more
 # What giving up the steady heat's limit, or the outdoor ratio too, must gain in χ². A real room's
 # misfit alone gains up to 0.03 and 0.06 a reading, and 25 is beyond chance in a short record.
 _UNBALANCED, _UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
-# The outdoor ratio's standard deviation. The first step holds it to physics, to find the heat loss.
-# The second lets the cold stand for what comes with it, such as a clear sky or wind.
-_STRICT, _LOOSE = 0.03, 0.15
-# The same for the steady unmeasured heat, in kelvin. The sky takes about what a person gives, which
-# is 1 K. The search holds it tighter, as a room's misfit makes its dynamics seem too sure.
-_BALANCED, _STEADY = 0.3, 1.0
-_UNTIED = 1.0  # where the data refute physics, as in a flat among heated ones
+# The first step holds the outdoor ratio to physics, to find the heat loss. The second gives it this
+# standard deviation, and so lets the cold stand for what comes with it: a clear sky, or wind.
+_LOOSE = 0.15
+# Kelvin of steady unmeasured heat. The search holds it tighter than `STEADY_DOUBT`, as a room's
+# misfit makes its dynamics seem too sure.
+_BALANCED = 0.3
 _TIED = 0.5  # a ratio that ends further from 1 than this is not that of a room
 _FOCUS = 8 * HOUR  # the second step trusts changes that last longer than this a little less
 _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as free as at this size
@@ -65,7 +72,7 @@ def fit_building(
     outdoor = np.array([name == structure.outdoor for name in structure.disturbances], dtype=bool)
     usual = np.where(outdoor, 1.0, 1 / whole.spreads[1:])
     is_balanced = outdoor.any() and balanced is not False
-    belief = Belief(usual, _BALANCED if is_balanced else FREE, _STRICT, held)
+    belief = Belief(usual, _BALANCED if is_balanced else FREE, RATIO_DOUBT, held)
     search = BuildingSearch(Balance(structure, record, _sketch(samples, record)), belief)
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
     count = search.balance.samples.count
@@ -73,7 +80,7 @@ def fit_building(
         search.loosen(replace(belief, steady=FREE), max(_UNBALANCED * count, _CHANCE))
     if outdoor.any() and not balanced:
         search.loosen(
-            replace(belief, steady=FREE, ratio=_UNTIED), max(_UNPHYSICAL * count, _CHANCE)
+            replace(belief, steady=FREE, ratio=UNTIED_DOUBT), max(_UNPHYSICAL * count, _CHANCE)
         )
     totals = search.solve(search.point).unknowns[1:-1].reshape(-1, TERMS).sum(axis=1)
     sizes = np.where(outdoor, 1.0, np.maximum(np.abs(totals), _LEAST_EFFECT * usual))
@@ -96,7 +103,7 @@ def could_be_a_building(record: Record) -> bool:
 def _refitted(search: BuildingSearch, doubt: np.ndarray) -> Model:
     """The second step, and the covariance of both. `doubt` is that of the first step's point."""
     balance, held = search.balance, search.belief.held
-    honest = replace(search.belief, steady=max(search.belief.steady, _STEADY))
+    honest = replace(search.belief, steady=max(search.belief.steady, STEADY_DOUBT))
     first = search.solve(search.point, honest)
 
     ratio = max(search.belief.ratio, _LOOSE)

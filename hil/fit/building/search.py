@@ -10,20 +10,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hil.fit.building.balance import STATES, Balance, Belief, Solution
-from hil.model.building import HOUR, noise_model
+from hil.model.building import USUAL, noise_model
 
 Values = dict[str, float]
-# What is searched, as a logarithm or log-odds: its usual value, and the standard deviation of its
-# logarithm among rooms. The two heats are in kelvin over the sensor's noise.
-_SEARCHED = {
-    "time_constant": (20 * HOUR, 1.5),
-    "air_time_constant": (HOUR, 1.0),
-    "air_share": (0.15, 1.5),
-    "radiator_time_constant": (HOUR / 6, 1.0),
-    "unmeasured_heat": (10.0, 3.0),
-    "unmeasured_time_constant": (12 * HOUR, 1.0),
-    "erratic_heat": (1.0, 3.0),
-}
 HEATS = ("unmeasured_heat", "erratic_heat")
 _REACH = 5.0  # standard deviations from the usual value, at which the search stops
 _STEPS, _TRIAL_STEPS = 30, 6  # of a full descent, and of one that only shows which way to go
@@ -34,7 +23,7 @@ class BuildingSearch:
 
     def __init__(self, balance: Balance, belief: Belief) -> None:
         self.balance, self.belief = balance, belief
-        self.names = [name for name in _SEARCHED if name not in belief.held]
+        self.names = [name for name in USUAL if name not in belief.held]
         self.point = np.zeros(len(self.names))
         self.deviation = float(balance.samples.output[balance.samples.observed].std()) / 10 or 1.0
         self._least = 1e-6 * self.deviation  # keeps a record without noise solvable
@@ -50,9 +39,9 @@ class BuildingSearch:
 
     def values(self, point: np.ndarray) -> Values:
         """Those of a room with a heat loss of 1, and a sensor with a noise of 1."""
-        values = {name: self.belief.held.get(name, 0.0) for name in _SEARCHED}
+        values = {name: self.belief.held.get(name, 0.0) for name in USUAL}
         for name, place in zip(self.names, point.tolist(), strict=True):
-            usual, spread = _SEARCHED[name]
+            usual, spread = USUAL[name]
             factor = math.exp(spread * place)
             values[name] = usual * factor / (1 + usual * (factor - 1) * (name == "air_share"))
         return values | {"heat_loss": 1.0, "sensor_noise": 1.0}
@@ -104,7 +93,7 @@ class BuildingSearch:
         """The point with these values, and the usual ones for the rest."""
         places = []
         for name in self.names:
-            usual, spread = _SEARCHED[name]
+            usual, spread = USUAL[name]
             value = values.get(name, usual)
             if name in HEATS and name in values:
                 value /= values["heat_loss"] * values["sensor_noise"]

@@ -7,22 +7,22 @@ import numpy as np
 from hil.fit.building.balance import settled
 from hil.fit.stretches import Stretches, filled
 from hil.model import Filter, Model
-from hil.model.building import BuildingPlant
+from hil.model.building import Building
 from hil.model.polynomial import Polynomials, Template
 from hil.record import Record
 
 
-def with_total_heat(model: Model, record: Record) -> tuple[Model, Record]:
+def with_total_heat(model: Model, record: Record, free: bool) -> tuple[Model, Record]:
     """y = G (u + Σ Wᵢ vᵢ/R) + noise: a model with no disturbances, and the record that it takes."""
-    plant, step = model.plant, record.sample_time
-    assert isinstance(plant, BuildingPlant)
+    plant = Building(model.structure.disturbances).plant(model.parameters, model.sample_time)
+    step, noise = record.sample_time, Filter([1]) if free else plant.noise
     heat = np.array(record.input, dtype=float)
     for name, path in plant.heat.items():
         through = settled(path, filled(np.asarray(record.disturbances[name], dtype=float)), step)
         heat += settled(plant.radiator.inverse(), through, step)
     samples = Stretches.of(record, plant.paths)
     heat = samples.on_grid(heat[samples.index], len(record))
-    structure = Polynomials(_template(plant.input), {}, _template(plant.noise))
+    structure = Polynomials(_template(plant.input), {}, _template(noise))
     return (
         Model(structure, {}, model.noise_variance, model.sample_time),
         replace(record, input=heat, disturbances={}, input_before=None),
