@@ -16,7 +16,7 @@ import hil
 from benchmarks.targets import report
 from hil.config import parse_config
 from hil.config.write import to_toml
-from hil.design.building.method import GoalBelowFloor
+from hil.design.feasibility import GoalOutOfReach
 from hil.run.simulated.winter import ANY_LAG, Winter
 from simulators.energyplus.installation import find_library, find_weather
 
@@ -50,8 +50,8 @@ def designed(folder, room, place, time_constant, occupants):
     config = hil.load_config(file)
     try:
         return hil.design_experiment(config)
-    except GoalBelowFloor as refusal:
-        return hil.design_experiment(config.with_goal(max_variance=refusal.reachable))
+    except GoalOutOfReach as refusal:
+        return hil.design_experiment(config.with_goal(**refusal.reachable))
 
 
 def week(folder, design, start, winter):

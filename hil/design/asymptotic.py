@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from hil.config import Config
+from hil.config.phrases import share_phrase
 from hil.control.law import ControlLaw
 from hil.design.baselines import baseline_law
 from hil.design.basis import Basis
@@ -15,6 +16,7 @@ from hil.design.sdp import outputs_of, solve
 from hil.design.sensitivity import Sensitivity
 from hil.design.stationary import shortfall, stationary_moments
 from hil.errors import InfeasibleError
+from hil.model.goals import FILTER, Goal
 from hil.model.quadrature import gram
 from hil.model.statespace import StateSpace
 
@@ -25,8 +27,8 @@ _BLIND = 1e-11  # of the reference information: a direction that the input shows
 
 def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[ControlLaw, list[str]]:
     """The optimal law, and a warning if it could not be realised exactly."""
-    least_output = config.design.minimize == "output"
-    required = _required_information(config, scenarios)
+    least_output = config.least_output
+    scenarios, required = _required_information(config, scenarios)
 
     def measure(law: ControlLaw) -> tuple[float, float]:
         moments = [stationary_moments(law, each) for each in scenarios]
@@ -63,7 +65,7 @@ def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[Contro
     if not fallbacks:
         raise InfeasibleError(
             "The solver found no law that meets the goal, which is at the edge of what is "
-            'possible. Raise goal.samples or goal.max_variance, or use method = "finite".'
+            'possible. Raise goal.samples, loosen the goal, or use method = "finite".'
         )
     value, law = min(fallbacks, key=lambda fallback: fallback[0])
     return law, [f"The law meets the goal with {value / best - 1:.1%} more power than the optimum."]
@@ -71,7 +73,7 @@ def asymptotic_law(config: Config, scenarios: list[Sensitivity]) -> tuple[Contro
 
 def white_power(config: Config, scenarios: list[Sensitivity]) -> float:
     """The least power that meets the same constraint with K = 0 and a white r."""
-    required = _required_information(config, scenarios)
+    scenarios, required = _required_information(config, scenarios)
 
     def lacking(log_power: float) -> float:
         law = baseline_law("white", math.exp(log_power), config)
@@ -85,24 +87,32 @@ def white_power(config: Config, scenarios: list[Sensitivity]) -> float:
     return math.exp(least if lacking(least) < 0 else brentq(lacking, least, most))
 
 
-def _required_information(config: Config, scenarios: list[Sensitivity]) -> list[np.ndarray]:
-    """κ γ V″/(2N) for each scenario. It raises if no input can give that."""
-    goal = config.goal
-    kappa = config.design.kappa or chdtri(len(config.prior.free), 1 - goal.confidence)
-    if (floor := max(each.floor for each in scenarios)) >= config.goals[0].limit:
-        raise InfeasibleError(
-            f"A filter that a heater can follow leaves a variance of {floor:.3g} even with an "
-            f"exact model. Set max_variance well above that, such as "
-            f"{config.goal_advice(4 * floor, 2)}."
-        )
-    budgets = [goal.samples * each.budget(config.goals[0].limit) for each in scenarios]
-    required = [each.cost * kappa / budget for each, budget in zip(scenarios, budgets, strict=True)]
-    _require_feasible(config, scenarios, required)
-    return required
+def _required_information(
+    config: Config, rooms: list[Sensitivity]
+) -> tuple[list[Sensitivity], list[np.ndarray]]:
+    """κ γ V″/(2N) for each goal in each room, and those rooms. It raises if no input gives that."""
+    table, scenarios, required = config.goal, [], []
+    kappa = config.design.kappa or chdtri(len(config.prior.free), 1 - table.confidence)
+    for goal in config.goals:
+        budgets = [goal.limit**goal.power] * len(rooms)
+        if goal.name == FILTER:
+            if (floor := max(each.floor for each in rooms)) >= goal.limit:
+                raise InfeasibleError(
+                    f"A filter that a heater can follow leaves a variance of {floor:.3g} even with "
+                    f"an exact model. Set max_variance well above that, such as "
+                    f"{config.goal_advice(4 * floor, 2)}."
+                )
+            budgets = [each.budget(goal.limit) for each in rooms]
+        pairs = zip(rooms, budgets, strict=True)
+        needs = [each.cost(goal) * kappa / (table.samples * budget) for each, budget in pairs]
+        _require_feasible(config, goal, rooms, needs)
+        scenarios += rooms
+        required += needs
+    return scenarios, required
 
 
 def _require_feasible(
-    config: Config, scenarios: list[Sensitivity], required: list[np.ndarray]
+    config: Config, goal: Goal, scenarios: list[Sensitivity], required: list[np.ndarray]
 ) -> None:
     """However strong the input, the parameters that G lacks are seen through the weather alone."""
     lacking = 0.0
@@ -116,10 +126,12 @@ def _require_feasible(
             seen = sum(parts[1:]) + each.noise_information
             lacking = max(lacking, shortfall(blind.T @ seen @ blind, blind.T @ need @ blind))
     if lacking >= 1 - 1e-6:
-        goal = config.goal
+        samples, limit = config.goal.samples, goal.limit * lacking ** (1 / goal.power)
+        looser = f"a max_variance above {config.goal_advice(limit, 4)}"
+        if goal.name in config.goal.accuracy:
+            looser = f'accuracy.{goal.name} above "{share_phrase(limit)}"'
         raise InfeasibleError(
-            f"No input meets the goal in {goal.samples} samples, because the weather itself tells "
-            "too little. It takes more than "
-            f"{config.length_advice(round(goal.samples * lacking))}, "
-            f"or a max_variance above {config.goal_advice(config.goals[0].limit * lacking, 4)}."
+            f"No input meets the goal in {samples} samples, because the weather itself tells too "
+            f"little. It takes more than {config.length_advice(round(samples * lacking))}, or "
+            f"{looser}."
         )

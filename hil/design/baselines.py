@@ -1,7 +1,5 @@
 """What people do without a design: white noise, a PRBS, a step or a thermostat. Each has K = 0."""
 
-import math
-
 import numpy as np
 from scipy.signal import max_len_seq
 
@@ -12,14 +10,13 @@ from hil.control.law import ControlLaw, Moves
 from hil.data.weeks import Weeks
 from hil.design.basis import Basis
 from hil.design.closed_loop import holding
-from hil.design.risk import Risk
-from hil.design.sensitivity import Sensitivity
+from hil.design.risk import Demand, Risk
+from hil.design.risks import UNCHECKED_PATHS
+from hil.design.rooms import sensitivity_of
 from hil.model import Filter
-from hil.model.building import Building
 from hil.model.statespace import StateSpace
 
 BASELINES = ("white", "prbs", "step")
-_BUILDING_BITS, _LONGEST_HOLD = 5, 7 * 3600.0  # 31 levels, each held for so many seconds at most
 SETBACK = 1.5  # kelvin from day to night, about the operating point; the band may allow less
 _NIGHT, _DAY = 8 * 3600.0, 24 * 3600.0
 _MOST_BITS = 12  # a sequence of 4,095 levels is as good as white noise
@@ -39,8 +36,6 @@ def baseline_law(
         excitation = Excitation(noise=StateSpace.from_filter(Filter([size])))
     elif kind == "step":
         excitation = Excitation(pattern=(-size, size), hold=(samples + 1) // 2)
-    elif isinstance(config.prior.structure, Building):
-        excitation = building_steps(size, config)
     else:
         excitation = _best_prbs(size, config, feedback, weeks)
     return _law(excitation, config, feedback)
@@ -63,16 +58,6 @@ def _law(excitation: Excitation, config: Config, feedback: Feedback | None) -> C
     return ControlLaw(gains, feedback=feedback, moves=Moves(excitation=excitation))
 
 
-def building_steps(size: float, config: Config, centre: float = 0.0) -> Excitation:
-    """A maximum-length sequence of centre ± size, which is held for 5 to 27 hours in a week.
-
-    That shows both the air and the mass, and does not keep step with the days.
-    """
-    levels = centre + size * (2.0 * max_len_seq(_BUILDING_BITS)[0] - 1)
-    hold = min(config.goal.samples / len(levels), _LONGEST_HOLD / config.sample_time)
-    return Excitation(pattern=tuple(levels.tolist()), hold=math.ceil(hold))
-
-
 def _best_prbs(
     size: float, config: Config, feedback: Feedback | None, weeks: Weeks | None
 ) -> Excitation:
@@ -85,8 +70,10 @@ def _best_prbs(
     ]
     waves = np.array([each.fixed_part(samples) for each in candidates])
     bases = [Basis(np.empty(0))] * len(config.weather)
-    room = Sensitivity(config.prior, config.weather)
+    room = sensitivity_of(config, config.prior)
     room = holding(room, feedback) if feedback else room
-    risk = Risk(room, bases, waves, min(_PATHS, _PATH_VALUES // samples), weeks)
+    paths = UNCHECKED_PATHS if room.allowance else min(_PATHS, _PATH_VALUES // samples)
+    risk = Risk(room, bases, waves, paths, weeks)
+    demands = [Demand.of(goal, room) for goal in config.goals]
     choices = np.eye(len(bases) + len(waves))[len(bases) :]
-    return candidates[np.argmin([risk(x, config.goals[0].limit)[0] for x in choices])]
+    return candidates[np.argmin([sum(risk(x, each)[0] for each in demands) for x in choices])]

@@ -1,18 +1,48 @@
-"""The warnings that a design of any method can earn."""
+"""What a design says of itself: why it moves the room, and the warnings that it has earned."""
 
 import math
 from collections.abc import Iterator
 
+from hil.config.phrases import rms_phrase
 from hil.data.weeks import missing_record
 from hil.design.design import Design
+from hil.design.rooms import curve_variance
 from hil.design.task import DesignTask
-from hil.model.network import Network
+from hil.model.goals import COST, FILTER
 
 _TOLERANCE = 1.1  # on max_outside, since the search watches only some of the samples
 # In kelvin of steady warming. One person, or a breeze, is worth about 1 K in an ordinary room. A
 # model with no physics and no unit may be a textbook's, so it is warned only well below that.
 _UNMEASURED_HEAT, _UNMEASURED_IN_THE_ABSTRACT = 1.0, 0.25
 _FEW_WEEKS = 30  # they start a day apart, so these hold only about five weeks of weather
+
+
+def notes(design: Design) -> Iterator[str]:
+    config, unit = design.config, design.config.unit("room")
+    if design.moved_for:
+        words = {FILTER: "the filter", COST: "the cost function"}
+        goals = " and ".join(words.get(n, f"the accuracy of {n}") for n in design.moved_for)
+        yield f"The set point moves for the sake of {goals}, which a still thermostat would miss."
+    elif design.moved_for is not None:
+        helped = any(gain.order or gain.d for gain in design.law.gains.values())
+        yield (
+            "A thermostat meets the goal, so the set point stands still, without a test signal."
+            + helped * " K is your model's own filter, which helps to keep the room in the band."
+        )
+    if FILTER in design.goals and config.prior.structure.allows_misfit:
+        promise, curve = design.goals[FILTER], curve_variance(config)
+        if promise["bound"] >= curve:
+            yield (
+                "No filter worth having can be promised beforehand. The promise is "
+                f"{rms_phrase(promise['limit'], unit)} beyond the best filter, and a heating curve "
+                f"leaves about {rms_phrase(curve, unit)} in all on the room that you described. "
+                "The fit will tell what its filter is worth."
+            )
+        elif promise["limit"] >= curve:
+            yield (
+                f"max_variance is more than the {rms_phrase(curve, unit)} that a heating curve "
+                f"leaves in all. Expect {rms_phrase(promise['bound'], unit)} or less."
+            )
 
 
 def cautions(design: Design, task: DesignTask) -> Iterator[str]:
@@ -37,14 +67,17 @@ def cautions(design: Design, task: DesignTask) -> Iterator[str]:
             f"The weather record holds only {count} stretches of this length, and the design may "
             "suit those alone. Use a longer record or more months."
         )
-    yield from _drowned(design)
+    if not config.prior.structure.allows_misfit:
+        yield from _drowned(design)
+    elif not task.feedback:
+        yield "Nothing holds the room, which may drift far. Add feedback = true to [design]."
 
 
 def _drowned(design: Design) -> Iterator[str]:
     """It compares the heater's rms, times G(1), with the heat that nobody measures in a room."""
     config, swing = design.config, math.sqrt(design.input_power)
     unit, warming = config.unit("input"), swing * abs(config.prior.plant.input.static_gain)
-    physical = isinstance(config.prior.structure, Network) or unit != "input unit"
+    physical = config.prior.structure.physical or unit != "input unit"
     if warming < (_UNMEASURED_HEAT if physical else _UNMEASURED_IN_THE_ABSTRACT):
         yield (
             f"The heater moves by only {swing:.3g} {unit} rms, which is worth {warming:.2g} K. In "

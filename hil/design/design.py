@@ -1,7 +1,7 @@
 """A designed experiment, and its file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,10 @@ class Design:
     clipped_share: float = 0.0  # of the samples, at the heater's limits
     discomfort_share: float = 0.0  # of the samples, outside the comfort band
     warnings: tuple[str, ...] = ()
+    # Of a finite design, for each goal: its `limit`, the `probability` of that, and its `bound`.
+    goals: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    moved_for: tuple[str, ...] | None = None  # under feedback, the goals that a thermostat misses
+    notes: tuple[str, ...] = ()
 
     @property
     def K(self) -> dict[str, Gain]:
@@ -86,6 +90,9 @@ class Design:
             "clipped_share": self.clipped_share,
             "discomfort_share": self.discomfort_share,
             "warnings": list(self.warnings),
+            "goals": {name: dict(each) for name, each in self.goals.items()},
+            "moved_for": None if self.moved_for is None else list(self.moved_for),
+            "notes": list(self.notes),
         }
 
     def _feedback_summary(self) -> dict[str, Any] | None:
@@ -108,7 +115,9 @@ class Design:
         config, law = parse_config(stored["config"]), ControlLaw.from_dict(stored["law"])
         if law.gains.keys() != config.weather.keys():
             raise ValueError("K does not match the disturbances")
-        if not all(isinstance(text, str) for text in (stored["method"], *stored["warnings"])):
+        moved_for, notes = stored.get("moved_for"), stored.get("notes", ())
+        texts = (stored["method"], *stored["warnings"], *(moved_for or ()), *notes)
+        if not all(isinstance(text, str) for text in texts):
             raise ValueError("its method or a warning is not text")
         success = stored["expected_success"]
         return cls(
@@ -122,6 +131,12 @@ class Design:
             float(stored["clipped_share"]),
             float(stored["discomfort_share"]),
             tuple(stored["warnings"]),
+            {
+                name: {key: float(each[key]) for key in ("limit", "probability", "bound")}
+                for name, each in stored.get("goals", {}).items()
+            },
+            None if moved_for is None else tuple(moved_for),
+            tuple(notes),
         )
 
     def save(self, path: str | Path) -> None:

@@ -1,20 +1,43 @@
 """How long an experiment, or how loose a goal, the limits allow."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from hil.config import Config, parse_config
+from hil.config.phrases import share_of, share_phrase
 from hil.design.finite import MAX_FINITE_SAMPLES
 from hil.design.search import Search
 from hil.design.task import DesignTask
-from hil.errors import InputError
+from hil.design.thermostat import Thermostat
+from hil.durations import SECONDS_PER
+from hil.errors import InfeasibleError, InputError
+from hil.model.goals import FILTER, Goal, with_limit
 
 _PATHS = 400  # of weather: a fifth of a design's, since a dozen searches are needed
-_MARGIN = 1.25  # on the cost, so that the advice survives the design's own Monte Carlo
+# On the cost, so that the advice survives the design's own Monte Carlo, or else its search.
+_MARGIN, _UNCHECKED_MARGIN = 1.25, 1.1
 _PRECISION = 1.03  # of the least length, which is as much as those paths can tell
 _ROUGH = 1.15  # the same in advice, which has its margin anyway
-_LOOSEST = 1e4  # times the goal: a room that moves a hundred times as much as was asked
+_LOOSEST = 1e4  # times max_variance: a room that moves a hundred times as much as was asked
 _LEAST_SAMPLES = 20  # fewer hardly outnumber the parameters and the initial state
+_REAL_DAYS = (2, 28)  # a real room's lags need the first, and its season ends after the second
+
+
+class GoalOutOfReach(InfeasibleError):
+    """`config.with_goal(**reachable)` can be met. It is None if no looser goal helps."""
+
+    def __init__(self, message: str, reachable: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.reachable = reachable
+
+
+def still_week(config: Config) -> dict[str, float]:
+    """For each goal of a file with feedback, the limit that a still thermostat would meet."""
+    with threadpool_limits(1):
+        return _still_limits(DesignTask.of(config))
 
 
 def least_samples(task: DesignTask, tightness: float, precision: float = _PRECISION) -> int | None:
@@ -27,52 +50,121 @@ def least_samples(task: DesignTask, tightness: float, precision: float = _PRECIS
             return False
         return _is_possible(longer, tightness)
 
-    guess = task.config.goal.samples
-    least = _threshold(works, guess, _LEAST_SAMPLES, MAX_FINITE_SAMPLES, precision)
-    return None if least is None else math.ceil(least)
+    guess, least, most = task.config.goal.samples, _LEAST_SAMPLES, MAX_FINITE_SAMPLES
+    if not task.is_checked:
+        if task.is_below_floor:
+            return None
+        days = (round(each * SECONDS_PER["d"] / task.config.sample_time) for each in _REAL_DAYS)
+        least, most = (min(max(each, task.fewest_samples), most) for each in days)
+        guess, precision = max(guess, least), _ROUGH
+    found = _threshold(works, guess, least, most, precision)
+    return None if found is None else math.ceil(found)
 
 
-def advice(task: DesignTask, tightness: float) -> str:
+def refusal(task: DesignTask, tightness: float) -> GoalOutOfReach:
     """Why the goal cannot be met, and what would do."""
-    config, tightness = task.config, tightness * _MARGIN
+    config, tightness = task.config, tightness * (_MARGIN if task.is_checked else _UNCHECKED_MARGIN)
     limited = math.isfinite(config.input_limits[0]) or config.design.comfort is not None
     cause = f"No experiment of {config.length_advice(config.goal.samples)} meets the goal" + (
-        " within the heater's range and the comfort band." if limited else "."
+        " within the heater's range and the comfort band."
+        if limited and not task.is_below_floor
+        else "."
     )
-    if cures := _cures(task, tightness):
-        return f"{cause} It takes {cures}."
+    if limits := _reachable(task, tightness):
+        cures, reachable = _cures(task, tightness, limits)
+        if FILTER in limits and not task.is_checked:
+            cures += (
+                ". Heat that is not measured and the sun's changing path set this floor, so a "
+                "longer experiment hardly lowers it. A fit as the prior, or model.ranges, may, "
+                "since a rough guess must allow for a sunnier room"
+            )
+        return GoalOutOfReach(f"{cause} It takes {cures}.", reachable)
     if config.design.comfort and not task.feedback and config.prior.plant.input.delay:
         held = DesignTask.of(_with_feedback(config))
         cause += " The weather alone takes the room out of the band."
         if _is_possible(held, tightness):
-            return f"{cause} It takes feedback = true under [design], and no other length or goal."
-        if cures := _cures(held, tightness):
-            return f"{cause} It takes feedback = true under [design], and then {cures}."
-    return (
+            return GoalOutOfReach(
+                f"{cause} It takes feedback = true under [design], and no other length or goal."
+            )
+        if limits := _reachable(held, tightness):
+            cures = _cures(held, tightness, limits)[0]
+            return GoalOutOfReach(
+                f"{cause} It takes feedback = true under [design], and then {cures}."
+            )
+    wider = "the limits or design.periods" if config.design.periods else "the limits"
+    return GoalOutOfReach(
         f"{cause} No looser goal helps, because the input may not be strong enough to show what "
-        "the heater does. Widen the limits, or raise design.max_outside or goal.samples."
+        f"the heater does. Widen {wider}, or raise design.max_outside or goal.samples."
     )
 
 
-def _cures(task: DesignTask, tightness: float) -> str | None:
-    """A length and a goal, each of which would do. None if no goal is loose enough."""
-    goal = task.config.goal
+def _cures(
+    task: DesignTask, tightness: float, limits: Mapping[str, float]
+) -> tuple[str, dict[str, Any]]:
+    """A length and looser goals, either of which would do: in words, and the goals as keys."""
+    config, phrases = task.config, []
+    keys: dict[str, Any] = {}
+    for name, limit in limits.items():
+        if name in config.goal.accuracy:
+            phrases.append(f'accuracy.{name} = "{(share := share_phrase(limit))}"')
+            keys["accuracy"] = keys.get("accuracy", config.goal.accuracy) | {name: share_of(share)}
+        else:
+            keys["max_variance"] = variance = float(f"{1.02 * limit:.3g}")  # never rounded down
+            words = config.goal_advice(variance) if name == FILTER else f"{variance:g}"
+            phrases.append(f"a max_variance of about {words}")
+    looser = " and ".join(phrases)
+    has_floor = FILTER in limits and not task.is_checked
+    if has_floor or (samples := least_samples(task, tightness, _ROUGH)) is None:
+        return looser, keys
+    longer = config.length_advice(max(samples, math.ceil(1.05 * config.goal.samples)))
+    return f"about {longer}, or {looser}", keys
 
-    def works(variance: float) -> bool:
-        return _is_possible(task.with_goal(max_variance=variance), tightness)
 
-    # If the loosest goal fails the limits are the cause, and a long search is spared.
-    loosest = _LOOSEST * (limit := task.config.goals[0].limit)
-    if not works(loosest):
-        return None
-    variance = _threshold(works, limit, limit, loosest, _ROUGH) or loosest
-    looser = (
-        f"a max_variance of about {task.config.goal_advice(1.02 * variance)}"  # never rounded down
-    )
-    if (samples := least_samples(task, tightness, _ROUGH)) is None:
-        return looser
-    longer = task.config.length_advice(max(samples, math.ceil(1.05 * goal.samples)))
-    return f"about {longer}, or {looser}"
+def _reachable(task: DesignTask, tightness: float) -> dict[str, float]:
+    """A limit for each goal that has to give way, the first last. Nothing if none would do.
+
+    A real room's filter gains so little from moves that it is given what a thermostat meets.
+    """
+    config, limits = task.config, {}
+    asked = config.goals
+    if task.is_below_floor and task.feedback:
+        limits[FILTER] = _UNCHECKED_MARGIN * _still_limits(task)[FILTER]
+        if len(asked) == 1 and not Thermostat(task.with_goal(max_variance=limits[FILTER])).missed():
+            return limits
+        asked[0] = with_limit(asked[0], limits[FILTER])
+    search = Search(task, _PATHS)
+    goals = [with_limit(each, _loosest(config, each)) for each in asked]
+    search.risks.aim(goals, tightness)
+    if (x := search.feasible()) is None:  # the limits are the cause, and a long search is spared
+        return {}
+    for number, goal in enumerate(asked):
+
+        def works(limit: float, number: int = number) -> bool:
+            nonlocal x
+            search.risks.aim([*goals[:number], with_limit(goals[number], limit)], tightness)
+            found = search.feasible(x)
+            x = x if found is None else found
+            return found is not None
+
+        if works(goal.limit):
+            goals[number] = goal
+            continue
+        met = min(search.risks.bound(x, goal, tightness=tightness), goals[number].limit)
+        precision = _ROUGH ** (1 / goal.power)
+        limits[goal.name] = _bisected(works, goal.limit, max(met, goal.limit), precision)
+        goals[number] = with_limit(goal, limits[goal.name])
+    # The search missed what this one has found, so a little more is asked of every goal.
+    return limits or {g.name: min(_ROUGH * g.limit, _loosest(config, g)) for g in asked}
+
+
+def _loosest(config: Config, goal: Goal) -> float:
+    return 1.0 if goal.name in config.goal.accuracy else _LOOSEST * goal.limit
+
+
+def _still_limits(task: DesignTask) -> dict[str, float]:
+    still = Thermostat(task)
+    risks, tightness = still.risks, task.margin
+    return {goal.name: risks.bound(still.x, goal, tightness=tightness) for goal in risks.goals}
 
 
 def _with_feedback(config: Config) -> Config:
@@ -82,8 +174,8 @@ def _with_feedback(config: Config) -> Config:
 
 def _is_possible(task: DesignTask, tightness: float) -> bool:
     search = Search(task, _PATHS)
-    search.tightness *= tightness
-    return search.is_possible()
+    search.risks.tightness[:] = tightness
+    return search.feasible() is not None
 
 
 def _threshold(
@@ -95,6 +187,10 @@ def _threshold(
         if high >= most:
             return None
         low, high = high, min(3 * high, most)
+    return _bisected(works, low, high, precision)
+
+
+def _bisected(works: Callable[[float], bool], low: float, high: float, precision: float) -> float:
     while high > precision * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if works(middle) else (middle, high)

@@ -7,8 +7,10 @@ import numpy as np
 from hil.config import Config
 from hil.control.law import ControlLaw
 from hil.design.monte_carlo import Bench, Progress, announce
+from hil.design.risks import Risks
 from hil.design.search import Search
 from hil.design.task import DesignTask
+from hil.design.thermostat import Thermostat
 
 MAX_FINITE_SAMPLES = 100_000
 _ROUNDS = 7  # of search and check. Two or three are usual, so a law that needs more is a fluke
@@ -59,44 +61,83 @@ class _Check:
         return hardest[slack[hardest] <= _NEAR * slack.min()] if self.short else hardest
 
 
-def finite_law(task: DesignTask, progress: Progress | None) -> tuple[ControlLaw, float]:
-    """A law that met the goal's confidence in simulated experiments, and their worst success rate.
+@dataclass(frozen=True)
+class Plan:
+    """A law, and for each goal its `limit`, the `probability` of that, and the `bound` that holds
+    with the goal's confidence. `moved_for` has the goals that a still thermostat would miss."""
 
-    The risk assumes a fit that is linear in the noise, and an input that is never clipped. The
-    simulated experiments assume neither, and what they show becomes a factor on the cost.
+    law: ControlLaw
+    goals: dict[str, dict[str, float]]
+    moved_for: tuple[str, ...] | None = None
+
+    @property
+    def success(self) -> float:
+        return min(each["probability"] for each in self.goals.values())
+
+
+def finite_plan(task: DesignTask, progress: Progress | None) -> Plan:
+    """Under feedback, a still thermostat if that meets the goals. Otherwise the cheapest law."""
+    if task.is_below_floor:
+        raise NoLaw(task, task.margin)
+    if not task.prefers_stillness:
+        return _cheapest(task, progress)
+    still, confidence = Thermostat(task), task.config.goal.confidence
+    if not (missed := still.missed()):
+        plan = _tried(task, still.law, still.risks, still.x, progress)[0]
+        if not (missed := [n for n, g in plan.goals.items() if g["probability"] < confidence]):
+            return replace(plan, moved_for=())
+    return replace(_cheapest(task, progress), moved_for=tuple(missed))
+
+
+def _cheapest(task: DesignTask, progress: Progress | None) -> Plan:
+    """The risk assumes a fit that is linear in the noise, and an input that is never clipped. The
+    simulated experiments assume neither, and what they show becomes a factor on each cost.
     """
-    config, check, search = task.config, _Check.of(task.config), Search(task)
-    margin = _SHORT_MARGIN if check.short else 1.0
-    search.tightness *= margin
+    check, search = _Check.of(task.config), Search(task)
+    risks, margin = search.risks, _SHORT_MARGIN if check.short and task.is_checked else 1.0
+    risks.tightness *= margin
     x, kept = None, None
     for attempt in range(_ROUNDS):
         if (x := search.cheapest(x)) is None:
             break
-        law, spare = task.realised(search.space.law(x)), search.spare(x)
-        checked = check.choose(spare / search.tightness)
-        benches = [Bench(config, law, task.rooms[index].model, task.weeks) for index in checked]
-        groups = [benches] if check.short else [[bench] for bench in benches]
-        announce(progress, len(groups) * check.experiments)
-        costs = [_costs(group, check, progress) for group in groups]
-        success = min(float(np.mean(each <= 1)) for each in costs)
-        excess = np.array([np.quantile(each, 1 - search.allowed) for each in costs])
-        if success >= config.goal.confidence:
-            kept = law, success
+        plan, checked, excess = _tried(task, task.realised(search.space.law(x)), risks, x, progress)
+        if plan.success >= task.config.goal.confidence:
+            kept = plan
             if attempt or check.short or excess.max() > _WASTEFUL:
                 break
         least, largest = _CORRECTIONS
-        needed = np.maximum(spare[checked] * (margin * excess).clip(max=largest), least)
+        needed = np.maximum(risks.spare(x)[checked] * (margin * excess).clip(max=largest), least)
         # A scenario that was not tried is taken to be as hard as the hardest that was.
-        search.tightness[:] = needed.max()
-        search.tightness[checked] = needed
+        risks.tightness[:] = needed.max(axis=0)
+        risks.tightness[checked] = needed
     if kept is None:
         binding = replace(task, rooms=[task.rooms[index] for index in search.watched])
-        raise NoLaw(binding, float(search.tightness.max()))
+        raise NoLaw(binding, float(risks.tightness.max()))
     return kept
 
 
-def nearest_law(task: DesignTask, progress: Progress | None) -> tuple[ControlLaw, float] | None:
-    """A law that only just misses the confidence, and its success rate, if there is one.
+def _tried(
+    task: DesignTask, law: ControlLaw, risks: Risks, x: np.ndarray, progress: Progress | None
+) -> tuple[Plan, np.ndarray, np.ndarray]:
+    """The plan of the law at x, the scenarios in which it was tried, and for each of those and
+    each goal the cost over its limit that is exceeded as often as the search aims at."""
+    config, check = task.config, _Check.of(task.config)
+    if not task.is_checked:
+        bounds = [risks.bound(x, goal, 1 - config.goal.confidence) for goal in config.goals]
+        plan = _plan(law, config, 1 - risks.failures(x), np.array(bounds))
+        return plan, np.zeros(1, int), np.ones((1, len(bounds)))
+    checked = check.choose((risks.spare(x) / risks.tightness).min(axis=1))
+    benches = [Bench(config, law, task.rooms[index].model, task.weeks) for index in checked]
+    groups = [benches] if check.short else [[bench] for bench in benches]
+    announce(progress, len(groups) * check.experiments)
+    scores = [_scores(group, check, progress) for group in groups]
+    powers = np.array([goal.power for goal in config.goals])
+    over = np.array([_quantiles(each / _limits(config), 1 - risks.allowed) for each in scores])
+    return _counted(law, config, scores), checked, over**powers
+
+
+def nearest_plan(task: DesignTask, progress: Progress | None) -> Plan | None:
+    """A law that only just misses the confidence, if there is one.
 
     The calmest weeks of a record show too little of H, whatever the heater does, and so put a
     ceiling on the success rate. A ceiling just under the confidence is no reason to go without.
@@ -105,36 +146,59 @@ def nearest_law(task: DesignTask, progress: Progress | None) -> tuple[ControlLaw
     miss = 1 - config.goal.confidence
     x = None
     for aim in _NEAREST_AIMS:
-        search.allowed = aim * miss
+        search.risks.allowed = aim * miss
         if (x := search.cheapest(x)) is None:
             return None
     assert x is not None
-    law, hardest = task.realised(search.space.law(x)), task.rooms[int(search.spare(x).argmin())]
-    announce(progress, 2 * check.experiments)
+    law = task.realised(search.space.law(x))
+    hardest = task.rooms[int(search.risks.spare(x).min(axis=1).argmin())]
+    announce(progress, count := 2 * check.experiments)
     bench = Bench(config, law, hardest.model, task.weeks)
-    costs = bench.run(range(2 * check.experiments), _SEED, progress=progress).cost
-    failures = float(np.mean(costs > config.goals[0].limit))
+    plan = _counted(law, config, [bench.run(range(count), _SEED, progress=progress).errors])
     # More power cannot help here, so the law is refused only if the check clearly refutes it.
-    doubt = 2 * np.sqrt(failures * (1 - failures) / len(costs))
-    return (law, 1 - failures) if failures - doubt <= _NEAREST * miss else None
+    doubt = 2 * np.sqrt(plan.success * (1 - plan.success) / count)
+    if 1 - plan.success - doubt > _NEAREST * miss:
+        return None
+    return replace(plan, moved_for=tuple(plan.goals) if task.feedback else None)
 
 
-def _costs(benches: list[Bench], check: _Check, progress: Progress | None) -> np.ndarray:
-    """Costs over the goal's, with the check's experiments shared among the benches.
+def _scores(benches: list[Bench], check: _Check, progress: Progress | None) -> np.ndarray:
+    """(goal, experiment), with the check's experiments shared among the benches.
 
     A success rate that falls short by less than two standard errors may be bad luck. In a full
     check, up to four times the experiments then settle it, which is cheaper than a week at a power
     that was not needed.
     """
-    goal, share = benches[0].config.goal, check.experiments // len(benches)
-    miss, costs = 1 - goal.confidence, np.empty(0)
-    count, limit = share, benches[0].config.goals[0].limit
+    config, share = benches[0].config, check.experiments // len(benches)
+    miss, scores = 1 - config.goal.confidence, np.empty((len(config.goals), 0))
+    count = share
     while True:
         for bench in benches:
-            numbers = range(len(costs), len(costs) + count)
-            costs = np.append(costs, bench.run(numbers, _SEED, progress=progress).cost)
-        shortfall = goal.confidence - np.mean(costs <= limit)
-        in_doubt = 0 < shortfall < 2 * np.sqrt(miss * (1 - miss) / len(costs))
-        if check.short or not in_doubt or len(costs) >= 4 * share:
-            return costs / limit
+            numbers = range(scores.shape[1], scores.shape[1] + count)
+            scores = np.hstack([scores, bench.run(numbers, _SEED, progress=progress).errors])
+        shortfall = config.goal.confidence - np.mean(scores <= _limits(config), axis=1).min()
+        in_doubt = 0 < shortfall < 2 * np.sqrt(miss * (1 - miss) / scores.shape[1])
+        if check.short or not in_doubt or scores.shape[1] >= 4 * share:
+            return scores
         announce(progress, count := share // 2)
+
+
+def _counted(law: ControlLaw, config: Config, scores: list[np.ndarray]) -> Plan:
+    """By each goal's worst group of experiments."""
+    rates = np.min([np.mean(each <= _limits(config), axis=1) for each in scores], axis=0)
+    bounds = np.max([_quantiles(each, config.goal.confidence) for each in scores], axis=0)
+    return _plan(law, config, rates, bounds)
+
+
+def _plan(law: ControlLaw, config: Config, rates: np.ndarray, bounds: np.ndarray) -> Plan:
+    rows = zip(config.goals, rates.tolist(), bounds.tolist(), strict=True)
+    return Plan(law, {g.name: {"limit": g.limit, "probability": p, "bound": b} for g, p, b in rows})
+
+
+def _quantiles(scores: np.ndarray, share: float) -> np.ndarray:
+    """Of each row. A fit that failed has an infinite score, which cannot be interpolated."""
+    return np.quantile(scores.clip(max=1e100), share, axis=1)
+
+
+def _limits(config: Config) -> np.ndarray:
+    return np.array([[goal.limit] for goal in config.goals])

@@ -1,24 +1,26 @@
 """From an experiment file to a design, by the method that it names."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 from threadpoolctl import threadpool_limits
 
-from hil.config import Config
 from hil.control.law import ControlLaw
+from hil.data.experiment_file import ConfigSource, as_config
 from hil.design import finite
 from hil.design.baselines import BASELINES, baseline_law
-from hil.design.building.method import building_design
-from hil.design.cautions import cautions
+from hil.design.cautions import cautions, notes
 from hil.design.design import Design
-from hil.design.feasibility import advice, least_samples
+from hil.design.feasibility import least_samples, refusal
 from hil.design.horizon import forecast
 from hil.design.monte_carlo import Progress
 from hil.design.stationary import gain_uncertainty, stationary_moments
 from hil.design.task import DesignTask
+from hil.design.thermostat import discomfort
 from hil.errors import InfeasibleError, InputError
-from hil.model.building import Building
+from hil.model import Model
+from hil.model.statespace import StateSpace
 
 # G's standard error over G itself: at the first nothing is known, and at the second not its sign.
 _UNIDENTIFIABLE, _VAGUE = 100.0, 0.5
@@ -28,17 +30,23 @@ _LENGTHS = 6  # that are tried, which adds up to a third to the first
 
 
 def design_experiment(
-    config: Config, *, shortest: bool = False, progress: Progress | None = None
+    config: ConfigSource,
+    *,
+    shortest: bool = False,
+    cost: Callable[[Model], float] | None = None,
+    progress: Progress | None = None,
 ) -> Design:
-    """The cheapest u = K v + r that meets the file's goal. It raises `HilError` if none does.
+    """The cheapest u = K v + r that meets the file's goals. It raises `HilError` if none does.
 
     With `shortest`, the length is the least that the heater's range and the comfort band allow,
-    and `design.config.goal.samples` tells it. `progress` is given counts of simulated experiments.
+    and `design.config.goal.samples` tells it. `cost` gives what it costs to believe a model if the
+    prior is the truth, and `goal.max_variance` then bounds that in place of the filter's excess.
+    `progress` is given counts of simulated experiments.
     """
+    config = as_config(config)
+    config = config if cost is None else config.with_cost(cost)
     method = config.design.method
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on cores
-        if isinstance(config.prior.structure, Building):
-            return building_design(config, shortest, progress)
         task = DesignTask.of(config)
         if shortest:
             design = _shortest(task, progress)
@@ -46,41 +54,69 @@ def design_experiment(
             design = _baseline(task, progress)
         else:
             design = _finite(task, progress) if method == "finite" else _asymptotic(task)
-    return replace(
-        design,
-        identifiable=design.identifiable and task.rooms[0].identifiable,
-        warnings=(*design.warnings, *cautions(design, task)),
-    )
+        return replace(
+            design,
+            identifiable=design.identifiable and task.rooms[0].identifiable,
+            warnings=(*design.warnings, *cautions(design, task)),
+            notes=tuple(notes(design)),
+        )
 
 
 def _finite(task: DesignTask, progress: Progress | None) -> Design:
     try:
         return _try_finite(task, progress)
     except finite.NoLaw as failure:
-        if task.weeks is None or (nearest := finite.nearest_law(task, progress)) is None:
-            raise InfeasibleError(advice(failure.task, failure.tightness)) from None
-    design, confidence = _checked(task, *nearest), task.config.goal.confidence
+        has_calm_weeks = task.weeks is not None and task.is_checked
+        if not has_calm_weeks or (nearest := finite.nearest_plan(task, progress)) is None:
+            raise refusal(failure.task, failure.tightness) from None
     warning = (
         "This design is at the edge of what the recorded weather allows: it succeeded in "
-        f"{nearest[1]:.1%} of the simulated experiments, and the goal is {confidence:.1%}. The "
-        "calmest weeks show too little, whatever the heater does. A longer experiment, or "
-        "`hil run --until-confident`, is surer and takes less power."
+        f"{nearest.success:.1%} of the simulated experiments, and the goal is "
+        f"{task.config.goal.confidence:.1%}. The calmest weeks show too little, whatever the "
+        "heater does. A longer experiment, or `hil run --until-confident`, is surer and takes "
+        "less power."
     )
-    return replace(design, warnings=(warning,))
+    return replace(_designed(task, nearest), warnings=(warning,))
 
 
 def _try_finite(task: DesignTask, progress: Progress | None) -> Design:
-    if task.config.goal.samples > finite.MAX_FINITE_SAMPLES:
+    config = task.config
+    if config.goal.samples > finite.MAX_FINITE_SAMPLES:
+        other = ', or use method = "asymptotic", which suits so long an experiment'
         raise InputError(
             f"A finite design takes up to {finite.MAX_FINITE_SAMPLES} samples. Lengthen "
-            'sample_time, or use method = "asymptotic", which suits so long an experiment.'
+            f"sample_time{other if task.is_checked else ': 10 min suits most rooms'}."
         )
-    return _checked(task, *finite.finite_law(task, progress))
+    if not task.is_checked and config.goal.samples < task.fewest_samples:
+        raise InfeasibleError(
+            f"{config.length_advice(config.goal.samples)} is too short to fit this model. Raise "
+            f"goal.samples to at least {task.fewest_samples}: a week suits most rooms."
+        )
+    if not (task.is_checked or task.feedback):
+        _require_held(task)
+    return _designed(task, finite.finite_plan(task, progress))
 
 
-def _checked(task: DesignTask, law: ControlLaw, success: float) -> Design:
-    expected = asdict(forecast(law, task.config, task.weeks))
-    return Design(task.config, "finite", law, expected_success=success, **expected)
+def _require_held(task: DesignTask) -> None:
+    """A real room is not the prior, so not even the prior's filter may keep it in the band."""
+    gains = {name: StateSpace.from_filter(each) for name, each in task.rooms[0].best.items()}
+    if (share := discomfort(task, ControlLaw(gains))) > task.config.design.max_outside:
+        raise InfeasibleError(
+            f"Nothing holds the room, so it would leave the comfort band {share:.0%} of the time. "
+            "Add feedback = true to [design]."
+        )
+
+
+def _designed(task: DesignTask, plan: finite.Plan) -> Design:
+    return Design(
+        task.config,
+        "finite",
+        plan.law,
+        expected_success=plan.success,
+        goals=plan.goals,
+        moved_for=plan.moved_for,
+        **asdict(forecast(plan.law, task.config, task.weeks)),
+    )
 
 
 def _shortest(task: DesignTask, progress: Progress | None) -> Design:
@@ -91,7 +127,7 @@ def _shortest(task: DesignTask, progress: Progress | None) -> Design:
             'The shortest experiment needs method = "finite" and a limit: heater.min and '
             "heater.max with operating_point.input, or design.comfort."
         )
-    samples, tightness = 0, _STEP
+    samples, tightness = 0, _STEP * task.margin
     for _ in range(_LENGTHS):
         if (least := least_samples(task, tightness)) is None:
             break
@@ -100,9 +136,11 @@ def _shortest(task: DesignTask, progress: Progress | None) -> Design:
             return _try_finite(task.with_goal(samples=samples), progress)
         except finite.NoLaw as failure:
             tightness = _STEP * max(tightness, failure.tightness)
+    if not task.is_checked:
+        raise refusal(task, task.margin)
     raise InfeasibleError(
         f"No experiment of up to {finite.MAX_FINITE_SAMPLES} samples meets the goal within the "
-        "limits. Widen them, or raise goal.max_variance."
+        "limits. Widen them, or loosen the goal."
     )
 
 
@@ -112,6 +150,11 @@ def _asymptotic(task: DesignTask) -> Design:
         raise InputError(
             'method = "asymptotic" is the paper\'s open-loop design, and knows no comfort band to '
             'hold the room in. With feedback = true, use method = "finite".'
+        )
+    if not task.is_checked or config.design.periods:
+        raise InputError(
+            'method = "asymptotic" is the paper\'s design, and knows neither design.periods nor '
+            'what a building\'s model leaves out. Use method = "finite".'
         )
     from hil.design.asymptotic import asymptotic_law  # cvxpy is slow to load
 
@@ -144,7 +187,13 @@ def _asymptotic(task: DesignTask) -> Design:
 def _baseline(task: DesignTask, progress: Progress | None) -> Design:
     config = task.config
     method, power = config.design.method, config.design.power
-    if power is None and method == "white" and config.design.kappa and not task.feedback:
+    if (
+        power is None
+        and method == "white"
+        and config.design.kappa
+        and not task.feedback
+        and task.is_checked
+    ):
         from hil.design.asymptotic import white_power
 
         power = white_power(config, list(task.rooms))

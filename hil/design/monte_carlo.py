@@ -50,10 +50,6 @@ class Trials:
     clipped_share: np.ndarray
     discomfort_share: np.ndarray
 
-    @property
-    def cost(self) -> np.ndarray:
-        return self.errors[0]
-
 
 @dataclass(frozen=True)
 class Bench:

@@ -1,4 +1,4 @@
-"""The real rooms that a prior may stand for, where its structure allows for misfit."""
+"""The real rooms that a prior may stand for, and what they add to the filter's cost."""
 
 import math
 from dataclasses import replace
@@ -7,9 +7,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hil.config import Config
+from hil.design.sensitivity import Allowance, Sensitivity
+from hil.fit.claims import WIDER, floor_draws
 from hil.fit.uncertainty import plausible_buildings
 from hil.model import Model
 from hil.model.building import noise_model
+from hil.model.feedforward import heating_curve, weather_variance
+from hil.model.quadrature import frequency_grid
 
 # How rough a guess is, as the standard deviation of its logarithm.
 _ROUGH = {"solar_aperture": 0.4, "time_constant": 0.5, "heat_loss": 0.15}
@@ -20,14 +24,42 @@ _OPAQUE = 0.02
 # of the sun's heat, since the sensor lies flat and the windows do not.
 _WINDY, _SUNNY = 0.3, 0.2
 _UNSEEN = 1.0  # kelvin in its place if the sun is not measured, for the daylight on any room
+_USUAL_LIFT = 20.0  # kelvin between room and outdoors, where the file gives neither
+_LEFT = 0.45  # of the unmeasured heat's variance: simulated fits take the rest for weather
+_ROOMS = 8  # that stand for a rough guess
+_SHOWN = 7 * 86400.0  # seconds; heat that lasts longer passes for the room's level in a fit
 
 
-def likely_rooms(config: Config, count: int) -> list[Model]:
+def sensitivity_of(config: Config, model: Model) -> Sensitivity:
+    """At the prior or one of its scenarios, with the structure's beliefs and its allowance."""
+    room, allowance = as_a_real_room(config, model), None
+    if room.structure.allows_misfit:
+        # The claims widen the covariance and add their floor. The covariance grows only as the
+        # unmeasured heat's rms, because the beliefs hold much of it.
+        factors, floors = [], []
+        for each in likely_rooms(config):
+            floors.append(floor_draws(each, config.weather, _unexplained(each)))
+            factors.append(np.full_like(floors[-1], WIDER * _heat(each) / _heat(room)))
+        allowance = Allowance(np.concatenate(factors), np.concatenate(floors))
+    return Sensitivity(room, config.weather, _levels(config), allowance)
+
+
+def curve_variance(config: Config) -> float:
+    """The room's variance under the best heating curve: the weather's and the unmeasured heat's."""
+    room, weather = as_a_real_room(config, config.prior), config.weather
+    left = weather_variance(room.plant, weather, heating_curve(room.plant, weather))
+    return left + room.structure.allows_misfit * _unexplained(room)
+
+
+def likely_rooms(config: Config) -> list[Model]:
     """A Latin hypercube over the prior's `ranges`, or else over the roughness of a guess.
 
-    A fit as the prior gives draws from its covariance instead.
+    A fit as the prior gives draws from its covariance instead. A structure that allows for no
+    misfit stands for itself alone.
     """
-    prior = config.prior
+    prior, count = config.prior, _ROOMS
+    if not prior.structure.allows_misfit:
+        return [prior]
     if prior.covariance is not None:
         return [as_a_real_room(config, each) for each in plausible_buildings(prior, count)]
     random, rooms = np.random.default_rng(0), [dict[str, float]() for _ in range(count)]
@@ -60,3 +92,27 @@ def as_a_real_room(config: Config, model: Model) -> Model:
             {"unmeasured_heat": math.hypot(_WINDY * values["heat_loss"], sunny)}
         )
     return replace(model, noise_variance=noise_model(model.parameters, model.sample_time)[1])
+
+
+def _unexplained(room: Model) -> float:
+    """The variance that a week's free run leaves, without the sensor's white noise."""
+    grid, weights = frequency_grid([room.plant.noise])
+    density = room.noise_variance * np.abs(room.plant.noise.response(grid)) ** 2
+    shown = grid**2 / (grid**2 + (math.pi * room.sample_time / _SHOWN) ** 2)
+    return max(_LEFT * float(weights @ (density * shown * np.cos(grid))), 0.0)
+
+
+def _heat(room: Model) -> float:
+    """The rms of the unmeasured heat, in kelvin of steady warming."""
+    values = room.parameters
+    return math.hypot(values["unmeasured_heat"], values["erratic_heat"]) / values["heat_loss"]
+
+
+def _levels(config: Config) -> dict[str, float]:
+    """Each disturbance's mean, with the outdoors counted from the room."""
+    given = {k: v for k, v in config.operating_point.items() if isinstance(v, int | float)}
+    levels = {name: float(given.get(name, 0)) for name in config.disturbances}
+    if outdoor := config.prior.structure.outdoor:
+        is_given = {outdoor, "room"} <= given.keys()
+        levels[outdoor] = given[outdoor] - given["room"] if is_given else -_USUAL_LIFT
+    return levels

@@ -4,9 +4,11 @@ import itertools
 
 import numpy as np
 
+from hil.config import Config
 from hil.config.prior import require_usable
 from hil.errors import InputError
 from hil.model import Model
+from hil.model.goals import FILTER
 
 MAX_RANGES = 6  # which make 64 corners, each with its own risk
 _SPREAD = 2.0  # standard errors along each principal axis of a covariance: 95% on each
@@ -17,6 +19,14 @@ _WILD = 10.0
 def scenarios(prior: Model) -> list[Model]:
     """The prior, then the corners of its ranges, then both ends of each axis of its covariance."""
     return [prior, *_corners(prior), *_axis_ends(prior)]
+
+
+def designed_for(config: Config) -> list[Model]:
+    """The scenarios that a design needs. An allowance for misfit covers the filter on them all."""
+    if not (prior := config.prior).structure.allows_misfit:
+        return scenarios(prior)
+    has_others = any(goal.name != FILTER for goal in config.goals)
+    return [prior, *(_corners(prior) if has_others else [])]
 
 
 def describe(scenario: Model, prior: Model) -> str:

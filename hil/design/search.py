@@ -1,54 +1,45 @@
 """The cheapest law whose estimated risk and limits are acceptable, by SLSQP."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hil.control.law import ControlLaw
-from hil.design.risk import Risk
+from hil.design.risks import MOST_PATHS, Risks, Share
 from hil.design.slsqp import slsqp
 from hil.design.space import LawSpace
 from hil.design.task import DesignTask
 
-Share = Callable[[np.ndarray], tuple[float, np.ndarray]]
-
-_AIM = 0.83  # of the failures that the goal allows, which leaves room for sampling error
 _STRONGEST = 100.0  # the largest input that is tried, over the size that cancels the weather
 _INPUT_WEIGHT = 1e-3  # least output alone would allow any input that the room is too slow to follow
 _MOST_FORCED = 0.9  # of the samples clipped; a share of 1 would have no odds
 _INSIDE = 0.1  # the margin, in log-odds, to which a start is relieved, so that it is safely inside
 _SLACK = 5e-3  # how far a constraint may be missed, as a ratio
-# The sampled weather paths are fewer where scenarios · parameters · disturbances, or the samples,
-# would make them slow, but never so few that the unlucky ones among them are under a dozen. A fit
-# as the prior makes do with half of that, since its design has a margin.
-_PATH_WORK, _PATH_VALUES, _LEAST_PATHS = 24_000, 20_000_000, 300
 
 
 class Search:
-    """Least power(x) such that each risk(x) ≤ `allowed` and each limit's share ≤ max_outside.
-
-    `tightness` has a factor on the cost for each scenario. The caller calibrates it.
+    """Least power(x) such that each risk(x) is allowed and each limit's share ≤ max_outside.
 
     Few scenarios ever bind, so only the `watched` ones are constraints. Another joins them when a
     solution fails on it.
     """
 
-    def __init__(self, task: DesignTask, most_paths: int = 2000) -> None:
-        config, scenarios, weeks = task.config, task.rooms, task.weeks
-        work = len(scenarios) * scenarios[0].size * len(config.weather)
-        paths = min(most_paths, _PATH_WORK // work, _PATH_VALUES // config.goal.samples)
-        paths = max(paths, _LEAST_PATHS if config.prior.covariance is None else _LEAST_PATHS // 2)
-        self.space = space = LawSpace(scenarios[0], config.goal.samples, weeks, bool(task.feedback))
-        self.risks = [Risk(each, space.bases, space.waves, paths, weeks) for each in scenarios]
-        self.tightness = np.ones(len(scenarios))
+    def __init__(self, task: DesignTask, most_paths: int = MOST_PATHS) -> None:
+        config, scenarios = task.config, task.rooms
+        periods = config.design.periods
+        self.space = space = LawSpace(
+            scenarios[0],
+            config.goal.samples,
+            task.weeks,
+            bool(task.feedback),
+            None if periods is None else np.array(periods) / config.sample_time,
+        )
+        self.risks = Risks(task, scenarios, space.bases, space.waves, most_paths)
         self.watched = [0]
-        self.allowed = _AIM * (1 - config.goal.confidence)
-        self._limit = config.goals[0].limit
         self._scale = scenarios[0].input_scale
-        self._least_output = config.design.minimize == "output"
+        self._least_output = config.least_output
         self._objective = space.input.power
         if self._least_output:
             weight = _INPUT_WEIGHT * space.room.power[-1, -1] / self._scale**2
@@ -72,22 +63,12 @@ class Search:
             if start is None or not self._watch_worst(start):
                 return start
 
-    def is_possible(self) -> bool:
-        x = next(self._inside(self._starts()), None)
+    def feasible(self, start: np.ndarray | None = None) -> np.ndarray | None:
+        """Any x that meets every constraint, if one is found from `start` or from several."""
+        x = next(self._inside(self._starts() if start is None else [start]), None)
         while x is not None and self._watch_worst(x):
             x = next(self._inside([x]), None)
-        return x is not None
-
-    def spare(self, x: np.ndarray) -> np.ndarray:
-        """For each scenario, the tightness at which x would just be acceptable."""
-
-        def root(risk: Risk) -> float:
-            def excess(power: float) -> float:
-                return risk(x, self._limit, math.exp(power))[0] - self.allowed
-
-            return math.exp(brentq(excess, -40, 40, xtol=2e-3))  # any factor at all, to 0.2%
-
-        return np.array([root(risk) for risk in self.risks])
+        return x
 
     def _starts(self) -> list[np.ndarray]:
         """Mostly K, and mostly r, each made just strong enough.
@@ -115,16 +96,14 @@ class Search:
 
     def _watch_worst(self, x: np.ndarray) -> bool:
         """Whether x fails on a scenario that was not watched, and now is."""
-        margins = self._margins(x, self._risks(range(len(self.risks))))[0]
+        scenarios = range(len(self.risks.tightness))
+        margins = np.array([self._margins(x, self._risks([n]))[0].min() for n in scenarios])
         if fails := margins.min() < -_SLACK:
             self.watched.append(int(margins.argmin()))
         return bool(fails)
 
     def _risks(self, scenarios: Iterable[int]) -> list[tuple[Share, float]]:
-        return [
-            (partial(self.risks[n], limit=self._limit, tightness=self.tightness[n]), self.allowed)
-            for n in scenarios
-        ]
+        return [each for scenario in scenarios for each in self.risks.constraints(scenario)]
 
     def _strength(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The input's power as a share, which is a half at the strongest input allowed."""

@@ -1,19 +1,30 @@
-"""How the predictor and the feed-forward filter's cost change with a model's parameters."""
+"""How the predictor, the beliefs and each goal's cost change with a model's parameters."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.design.basis import span
+from hil.design.basis import span, union
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.feedforward import effort_floor, feedforward
-from hil.model.network import Network
+from hil.model.goals import RISE, Goal
 from hil.model.quadrature import frequency_grid, gram
 
 _STEP = 1e-4  # of the finite differences, relative to the filters' responses
 _SMALL = 1e-3  # of a value, or of its distance from a bound: a step that is linear, yet not rounded
 _UNSEEN = 1e-14  # of the largest information: a direction with less is lost in rounding
+_SAME_POLE = 1e-7
+_REFERENCE = 1000  # samples of the reference experiment, beside which beliefs are weighed
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """On equally likely real rooms, the filter leaves `factors` · δᵀ cost δ + `floors`."""
+
+    factors: np.ndarray
+    floors: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -28,9 +39,9 @@ class Sensitivity:
     """Derivatives at one model. Channel 0 is the input u, and each further one a disturbance's s.
 
     The parameters are changed to coordinates in which a reference experiment gives unit
-    information, without the directions that no experiment can see.
+    information, without the directions that no experiment can see. `levels` are the
+    disturbances' means, for the structure's beliefs.
 
-    cost: V″/2, (size, size), so that an error δ adds δᵀ cost δ to the room's variance, in K².
     gain_error: δᵀ gain_error δ is the squared relative error of G, where the weather has power.
     noise_information: what a sample tells through the noise model, whatever the input.
     reach: for each free parameter, the change that alters some filter by 100% at some frequency.
@@ -38,13 +49,29 @@ class Sensitivity:
     input_scale: the size of an input whose effect equals the weather's.
     floor: the variance above the least that the filter leaves even if the fit is exact.
     steering: if set, channel 0 is the signal that feedback turns into u.
+    allowance: if set, what the structure leaves out adds to the filter's cost.
     """
 
-    def __init__(self, model: Model, weather: Mapping[str, Spectrum]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        weather: Mapping[str, Spectrum],
+        levels: Mapping[str, float] | None = None,
+        allowance: Allowance | None = None,
+    ) -> None:
         self.model, self.weather, plant = model, weather, model.plant
         self.steering: Steering | None = None
+        self.allowance = allowance
         self._filters = _filters(plant)
-        self._slopes = [_coefficient_slopes(model, name) for name in model.free]
+        self._neighbours = [_neighbours(model, name) for name in model.free]
+        self._slopes = [
+            [
+                ((a.num - b.num) / width, (a.den - b.den) / width)
+                for a, b in zip(*sides, strict=True)
+            ]
+            for width, *sides in self._neighbours
+        ]
+        self._costs: dict[str, np.ndarray] = {}
         self._axes = np.eye(len(model.free))
         self.best = feedforward(plant, weather)
         self.floor = effort_floor(plant, weather)
@@ -73,20 +100,44 @@ class Sensitivity:
         )
         for channel in range(1, 1 + len(weather)):
             reference += gram(self.gradients(channel, grid), weights)
+        self._steps = np.minimum(_STEP * self.reach, [_room_to_move(model, n) for n in model.free])
+        self._balanced, self._unbalanced = (self._beliefs(each) for each in (levels, None))
+        reference += self._balanced @ self._balanced.T / _REFERENCE
         self._axes = axes = _whitening(reference)
         self.size = len(axes)
         dynamic = np.abs(slopes[:-1]).any(axis=(0, 2))
         self.identifiable = len(_whitening(reference[dynamic][:, dynamic])) == int(dynamic.sum())
         self.noise_information = axes @ noise @ axes.T
         self.gain_error = gram(axes @ slopes[0], weights * colour / (heard @ weights))
-        changes = np.array([self._filter_slope(index, grid) for index in range(len(model.free))])
-        self.cost: np.ndarray = np.sum(
-            [
-                gram(axes @ changes[:, index] * gain, weights * density)
-                for index, density in enumerate(densities)
-            ],
-            axis=0,
-        )
+
+    def cost(self, goal: Goal) -> np.ndarray:
+        """(size, size), so that an error δ has a score, to the goal's power, of δᵀ cost δ."""
+        if goal.name not in self._costs:
+            root = self._axes @ goal.cost_root(self.model, self._steps)
+            self._costs[goal.name] = root @ root.T
+        return self._costs[goal.name]
+
+    def known(self, goal: Goal | None = None) -> np.ndarray:
+        """The information that a fit has before the first sample.
+
+        The rise must come from the heater's own moves. People and heated neighbours upset the heat
+        balance without refuting it, so a design that leaned on that would promise too much.
+        """
+        root = self._axes @ (self._unbalanced if goal and goal.name == RISE else self._balanced)
+        return root @ root.T
+
+    def in_loop(
+        self, answer: Callable[[np.ndarray], np.ndarray], poles: np.ndarray
+    ) -> "Sensitivity":
+        """The same room, when feedback gives it u = −`answer` · (C/D) e, with these poles.
+
+        That input shows G too: ψ = (∂(C/D)/(C/D) − ∂G · answer) e/σ.
+        """
+        noise, room = self.model.plant.noise, copy.copy(self)
+        grid, weights = frequency_grid([self._filters[0], noise, noise.inverse()], poles)
+        slope = self._slope(-1, grid) / noise.response(grid) - self._slope(0, grid) * answer(grid)
+        room.noise_information = gram(self._axes @ slope, weights)
+        return room
 
     def budget(self, max_variance: float) -> float:
         """(√max_variance − √floor)²: what is left for the fit's error, however the two add up.
@@ -120,31 +171,53 @@ class Sensitivity:
     def gradient_span(self, channel: int) -> np.ndarray:
         """The poles of `gradients`: ∂(B/A) = (∂B − ∂A B/A)/A, times D/C."""
         own = self._filters[channel]
-        poles = [span(self.model.plant.noise.inverse() * Filter(np.ones_like(own.num), own.den))]
+        poles = [self._whitened_span(own, np.ones_like(own.num))]
         if any(slopes[channel][1].any() for slopes in self._slopes):
-            poles.append(span(Filter([1], own.den)))
+            poles.append(own.poles if own.in_parts else span(Filter([1], own.den)))
         if self.steering and channel == 0:
             poles.append(self.steering.poles)
         return np.concatenate([*poles, self.source_span(channel)])
 
+    def start_span(self) -> np.ndarray:
+        """The poles of what an unknown initial state leaves in the prediction errors.
+
+        A path in parts has no state of its own to estimate: it starts from the first day's weather.
+        """
+        gain, *paths = self.model.plant.channels
+        unknown = [gain, *(path for path in paths if not path.in_parts)]
+        return union(self._whitened_span(each, np.ones(1)) for each in unknown)
+
+    def _whitened_span(self, own: Filter, num: np.ndarray) -> np.ndarray:
+        """That of (D/C) num/A, where A is the filter's denominator."""
+        noise = self.model.plant.noise
+        if not own.in_parts:
+            return span(noise.inverse() * Filter(num, own.den))
+        kept = [pole for pole in own.poles if np.abs(noise.poles - pole).min() > _SAME_POLE]
+        return np.concatenate([noise.zeros, kept, np.zeros(int(len(num) > 1))])
+
+    def _beliefs(self, levels: Mapping[str, float] | None) -> np.ndarray:
+        model = self.model
+
+        def beliefs(each: Model) -> np.ndarray:
+            return model.structure.beliefs(each.parameters, model.parameters, levels)
+
+        return model.slopes(beliefs, self._steps.clip(1e-300))
+
     def _slope(self, index: int, frequencies: np.ndarray) -> np.ndarray:
         """The derivative of one filter's response, a row for each of the model's own parameters."""
         own, shift = self._filters[index], np.exp(-1j * frequencies)
+        if own.in_parts:
+            return np.array(
+                [
+                    (up[index].response(frequencies) - down[index].response(frequencies)) / width
+                    for width, up, down in self._neighbours
+                ]
+            )
         num, den = (
             np.polynomial.polynomial.polyval(shift, np.array(polynomials).T)
             for polynomials in zip(*(slopes[index] for slopes in self._slopes), strict=True)
         )
         return (num - den * own.response(frequencies)) * Filter([1], own.den).response(frequencies)
-
-    def _filter_slope(self, index: int, frequencies: np.ndarray) -> np.ndarray:
-        """The derivative of each F's response with respect to one parameter."""
-        name = self.model.free[index]
-        step = min(_STEP * self.reach[index], _room_to_move(self.model, name))
-        above, below = (
-            np.array([f.response(frequencies) for f in feedforward(plant, self.weather).values()])
-            for plant in _either_side(self.model, name, step)
-        )
-        return (above - below) / (2 * step)
 
 
 def _filters(plant: Plant) -> list[Filter]:
@@ -162,21 +235,14 @@ def _room_to_move(model: Model, name: str) -> float:
     return _SMALL * min(model.parameters[name] - low, high - model.parameters[name])
 
 
-def _either_side(model: Model, name: str, step: float) -> list[Plant]:
-    return [model.with_values({name: model.parameters[name] + s}).plant for s in (step, -step)]
-
-
-def _coefficient_slopes(model: Model, name: str) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The derivatives of each filter's num and den. Exact where these are linear in it."""
+def _neighbours(model: Model, name: str) -> tuple[float, list[Filter], list[Filter]]:
+    """The filters a little to either side in one parameter, and how far apart those sides are."""
     step = min(_room_to_move(model, name), _SMALL * abs(model.parameters[name]) or _SMALL)
-    if isinstance(model.structure, Network) and name.endswith("_noise") and step < 1e-7:
+    if model.structure.physical and name.endswith("_noise") and step < 1e-7:
         # A fit leaves a noise that it does not find next to 0, where a step would be rounded off.
         model, step = model.with_values({name: 1e-4}), 1e-7
-    above, below = map(_filters, _either_side(model, name, step))
-    return [
-        ((up.num - down.num) / (2 * step), (up.den - down.den) / (2 * step))
-        for up, down in zip(above, below, strict=True)
-    ]
+    up, down = (model.with_values({name: model.parameters[name] + s}) for s in (step, -step))
+    return 2 * step, _filters(up.plant), _filters(down.plant)
 
 
 def _whitening(information: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ _POLE_RATIO = 4.0  # between the time constants of K's poles; closer ones add ne
 # r has each of the slowest cosines, which a room hears best, and a thinning series of faster ones.
 _SLOW_WAVES, _FAST_WAVES = 12, 16
 _FASTEST_WAVE = 0.9  # of the Nyquist frequency, at which a cosine with our phase would vanish
+_INSIDE = 1e-9  # keeps a period off the edge of its range, over which rounding would take it
 _INTEGRATOR = 8  # a time constant of this many experiments hardly leaks during one
 _NEGLIGIBLE = 1e-3  # of the input's rms: a smaller part holds a millionth of the power
 _WEEK_VALUES = 200_000  # samples of recorded weather in the moments, which bounds the memory
@@ -26,17 +27,20 @@ class LawSpace:
     r's weights on cosines. Both reach from the model's fastest time scale to the run's length.
 
     `input` and `room` are the moments on the prior, in `weeks` if those are given. A room that is
-    `held` by feedback starts at the operating point.
+    `held` by feedback starts at the operating point. `periods` bound r's, in samples.
     """
 
     def __init__(
-        self, nominal: Sensitivity, samples: int, weeks: Weeks | None = None, held: bool = False
+        self,
+        nominal: Sensitivity,
+        samples: int,
+        weeks: Weeks | None = None,
+        held: bool = False,
+        periods: np.ndarray | None = None,
     ) -> None:
         self.samples, self._nominal = samples, nominal
         self.bases = [Basis(_gain_poles(nominal, name, samples)) for name in nominal.weather]
-        slow = np.arange(1, min(_SLOW_WAVES, samples // 2) + 1)
-        fast = np.geomspace(slow[-1], _FASTEST_WAVE * samples, _FAST_WAVES + 1).round()
-        self.frequencies = np.pi * np.unique(np.concatenate([slow, fast])) / samples
+        self.frequencies = np.pi * _half_cycles(samples, periods) / samples
         self.waves = np.cos(np.outer(self.frequencies, np.arange(samples) + 0.5))
         self.input, self.room = self._random(held) if weeks is None else self._recorded(weeks)
 
@@ -102,6 +106,19 @@ class LawSpace:
 def innovations(spectrum: Spectrum, weather: np.ndarray) -> np.ndarray:
     """s = v/(M √variance) along the last axis, as a law that starts from rest finds it."""
     return spectrum.shape.inverse().apply(weather) / np.sqrt(spectrum.variance)
+
+
+def _half_cycles(samples: int, periods: np.ndarray | None) -> np.ndarray:
+    """How many each of r's cosines makes in the experiment. Whole numbers make them orthogonal."""
+    if periods is None:
+        slow = np.arange(1, min(_SLOW_WAVES, samples // 2) + 1)
+        fast = np.geomspace(slow[-1], _FASTEST_WAVE * samples, _FAST_WAVES + 1).round()
+        return np.unique(np.concatenate([slow, fast]))
+    most, least = 2 * samples / periods.clip(2) * [1 - _INSIDE, 1 + _INSIDE]
+    first, last = np.ceil(least), np.floor(min(most, _FASTEST_WAVE * samples))
+    if first > last:
+        return np.sqrt([least * most])
+    return np.unique(np.geomspace(first, last, _SLOW_WAVES + _FAST_WAVES).round())
 
 
 def _gain_poles(nominal: Sensitivity, name: str, samples: int) -> np.ndarray:

@@ -8,8 +8,8 @@ cost = R Rᵀ: a slow room's matrix is too ill-conditioned to be formed.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 
@@ -167,6 +167,10 @@ def _cost(function: Callable[[Model], float], prior: Model, errors: np.ndarray) 
         return float(cost)
     except (TypeError, ValueError):
         raise InputError(f"The cost must give one number, not {cost!r:.60}.") from None
+
+
+def with_limit(goal: Goal, limit: float) -> Goal:
+    return cast(Goal, replace(cast(Any, goal), limit=limit))
 
 
 def has_rise(model: Model) -> bool:

@@ -13,11 +13,14 @@ from hil.control.law import ControlLaw
 from hil.data.experiment_file import config_of
 from hil.data.weather.typical import RMS
 from hil.data.weeks import Weeks
-from hil.design.building.planner import Planner
 from hil.design.experiments import simulate_experiments
+from hil.design.feasibility import still_week
 from hil.design.monte_carlo import Progress
 from hil.design.starter.room import Room, file_text
+from hil.design.task import DesignTask
+from hil.design.thermostat import Thermostat
 from hil.errors import InfeasibleError
+from hil.model.goals import FILTER
 
 _ANY_GOAL = "1 K rms"  # stands in the file until the real one is known
 _SLACK = 1.25  # on the variance, so that a small edit of the file does not put it out of reach
@@ -38,12 +41,11 @@ def propose(room: Room, folder: Path, progress: Progress | None = None) -> Propo
     config = config_of(tomllib.loads(file_text(room, _ANY_GOAL)), folder)
     _require_heating(room, config)
     config = config_of(tomllib.loads(file_text(room, _ANY_GOAL, config)), folder)
-    planner = Planner(config, progress)
-    gentlest = next(planner.plans())  # the design tries it first, so it needs no other
-    warnings = _review_comfort(room, planner, gentlest.law)
-    if math.isinf(bound := planner.claims(gentlest).bound(config.goal.confidence)):
+    task = DesignTask.of(config)
+    warnings = _review_comfort(room, task, Thermostat(task).law)
+    if config.goal.samples < task.fewest_samples:
         raise InfeasibleError(f"{room.length} is too short to fit this room. Raise --length.")
-    goal = rms_phrase(_SLACK * bound, config.unit("room"))
+    goal = rms_phrase(_SLACK * still_week(config)[FILTER], config.unit("room"))
     return Proposal(file_text(room, goal, config), goal, config, warnings)
 
 
@@ -58,15 +60,15 @@ def _require_heating(room: Room, config: Config) -> None:
         )
 
 
-def _review_comfort(room: Room, planner: Planner, law: ControlLaw) -> list[str]:
+def _review_comfort(room: Room, task: DesignTask, law: ControlLaw) -> list[str]:
     """Judge the experiment on the room as it was described."""
-    config = planner.config
+    config = task.config
     low, high = config.room_limits
     runs = simulate_experiments(
-        config, law, config.prior, planner.weeks, range(_WEEKS), np.random.default_rng(0)
+        config, law, config.prior, task.weeks, range(_WEEKS), np.random.default_rng(0)
     )
     cold, warm = float(np.mean(runs.room < low)), float(np.mean(runs.room > high))
-    allowed, coldest = config.design.max_outside, _cold_spell(config, planner.weeks)
+    allowed, coldest = config.design.max_outside, _cold_spell(config, task.weeks)
     needed = room.heat_loss * (sum(room.comfort) / 2 - coldest)
     if cold > allowed and room.heater < needed:
         raise InfeasibleError(

@@ -25,6 +25,7 @@ LEVELS = {"input": 20.0, "room": 21.5, "outdoor": 0.0}
 def held(method="finite", power=None, **changes):
     """The slow room with a good sensor. Left alone, the weather moves it by 0.74 K rms."""
     design = {"method": method, "feedback": True, "comfort": [20.5, 22.5], "power": power}
+    design["minimize"] = "input"
     tables = {"design": design, "operating_point": LEVELS, "heater": {"min": 0.0, "max": 40.0}}
     tables |= {
         "model": {"noise_variance": 0.01},
@@ -84,7 +85,7 @@ def test_a_wrong_prior_and_unmeasured_heat_leave_the_room_in_the_band(design):
 
 
 def test_the_promise_is_kept_and_the_baselines_move_the_set_point(design):
-    finite, white, prbs = hil.verify_design(design, experiments=200, jobs=1).outcomes
+    finite, white, prbs, *_ = hil.verify_design(design, experiments=200, jobs=1).outcomes
     assert finite.interval[1] > 0.8
     assert white.output_power < prbs.output_power < 1.2 * finite.output_power  # the room lags
     assert min(white.input_power, prbs.input_power) > finite.input_power

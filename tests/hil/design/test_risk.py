@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from hil.design.risk import Risk
+from hil.design.risk import Demand, Risk
 from hil.design.sensitivity import Sensitivity
 from hil.design.space import LawSpace
 from tests.rooms import room
@@ -16,7 +16,7 @@ def test_the_gradients_match_finite_differences(number):
     risk = Risk(at, space.bases, space.waves, 20)
     x = 60 * np.random.default_rng(0).standard_normal(len(space.cancelling()))
     for measure in (
-        lambda x: risk(x, config.goal.max_variance),
+        lambda x: risk(x, Demand.of(config.goals[0], at)),
         lambda x: space.room.outside(x, (-3, 4)),
     ):
         value, gradient = measure(x)

@@ -1,1 +1,0 @@
-"""The design for a `building` prior, whose filter has a floor that no experiment removes."""
