@@ -1,7 +1,7 @@
 """The words and numbers that the terminal, the live page and the report have in common."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil import units
@@ -13,7 +13,7 @@ from hil.journal.words import tally
 from hil.model import Model
 from hil.model.goals import COST, FILTER, RISE
 from hil.model.network import gain_name
-from hil.notation import Quantity
+from hil.notation import Quantity, chance
 
 CONTROLS = {  # the keys of a fit's "room_rms"
     "no_control": "with no control",
@@ -80,6 +80,20 @@ def goal_phrase(config: Config, name: str, value: float | None) -> str:
 def goals_phrase(config: Config) -> str:
     *first, last = (goal_phrase(config, each.name, each.limit) for each in config.goals)
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def goal_rows(config: Config, goals: Mapping[str, Mapping[str, float]]) -> list[Sequence[str]]:
+    """A heading, and a row from each goal's `limit`, `probability` and `bound`."""
+    heading = "goal", "probability", f"with {chance(config.goal.confidence)} confidence, within"
+    rows = [
+        (
+            goal_phrase(config, name, each["limit"]),
+            chance(each["probability"]),
+            goal_score(config, name, each["bound"]),
+        )
+        for name, each in goals.items()
+    ]
+    return [heading, *rows] if rows else []
 
 
 def chance_label(config: Config, name: str) -> str:

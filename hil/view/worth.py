@@ -59,7 +59,7 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
         flaw, *others = fit.warnings
         warnings = [*run.design.warnings, *others]
         return Verdict("alarm", "The data do not identify the model", [flaw], {}, warnings)
-    sentences, figures, is_needless = [], {}, False
+    sentences, figures, is_needless, curve = [], {}, False, math.inf
     if swings := fit.claims.swings(fit.model.plant, fit.weather, fit.filters):
         sizes = {key: _rms(run, swings[key] ** 2, digits=2) for key in CONTROLS}
         figures = {f"Room, rms, {label}": sizes[key] for key, label in CONTROLS.items()}
@@ -69,8 +69,9 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
             f"{sizes['no_control']} with no control."
         )
         is_needless = swings["filter"] > _CLEARLY_LESS * swings["heating_curve"]
+        curve = swings["heating_curve"] ** 2
     # These are the run's goals. A fit that was passed in may have had others, or none.
-    standings = [_standing(run, fit, goal) for goal in run.config.goals]
+    standings = [_standing(run, fit, goal, curve) for goal in run.config.goals]
     for each in standings:
         sentences.append(" ".join(each.sentences))
         figures[chance_label(run.config, each.name)] = chance(each.probability)
@@ -92,7 +93,8 @@ def validation_worth(run: Run, result: Validation) -> Verdict:
     return Verdict(*_VALIDATION[result.verdict], [result.conclusion], figures, list(result.notes))
 
 
-def _standing(run: Run, fit: Fit, goal: Goal) -> _Standing:
+def _standing(run: Run, fit: Fit, goal: Goal, curve: float) -> _Standing:
+    """`curve` is the variance that a heating curve is expected to leave."""
     config, claims, name = run.config, fit.claims_for(goal), goal.name
     probability, confidence = claims.probability(goal.limit), config.goal.confidence
     sentences = [
@@ -104,6 +106,11 @@ def _standing(run: Run, fit: Fit, goal: Goal) -> _Standing:
         return _Standing(name, probability, None, sentences)
     if math.isfinite(bound := claims.bound(confidence)):
         sentences.append(f"At that confidence it is within {goal_score(config, name, bound)}.")
+        if name == FILTER and bound >= curve:
+            sentences.append(
+                "That is more than a heating curve leaves in all, so these data cannot promise "
+                "that the filter beats one."
+            )
     if not (truth := run.true_model):
         return _Standing(name, probability, None, sentences)
     if name == FILTER:  # the fit's own filters, which may lack a disturbance

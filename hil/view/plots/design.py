@@ -1,5 +1,7 @@
 """A design at a glance: what the room and the heater will do, then K beside H, and r."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,6 +10,7 @@ from hil.data.weeks import weather_weeks
 from hil.design.design import Design
 from hil.design.experiments import simulate_experiments
 from hil.units import difference_unit
+from hil.view.formats import goal_name
 from hil.view.plots.canvas import (
     INPUT,
     LIMIT,
@@ -22,6 +25,7 @@ from hil.view.plots.canvas import (
 from hil.view.terminal.design import room_level
 
 _EXPERIMENTS, _VALUES = 200, 1_000_000  # behind the shaded range, and a cap on their samples
+_FOR_LEGEND = 0.25  # of a panel's height, which is added and stays empty
 
 
 def design_figure(design: Design) -> Figure:
@@ -43,7 +47,11 @@ def _gains(axes: Axes, design: Design) -> None:
         if (effect := np.abs(path.response(grid))).any():
             unit = f"{config.unit('room')} per {config.unit(name)}"
             axes.loglog(factor * grid, effect, "--", color=colour, label=f"|H| {name} ({unit})")
-    finish(axes, "Weather to input (K) and to room (H)", label, "gain")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low * (low / high) ** _FOR_LEGEND, high)
+    is_zero = not any(gain.order or gain.d for gain in design.law.gains.values())
+    title = "Weather to room (H); K is 0" if is_zero else "Weather to input (K) and to room (H)"
+    finish(axes, title, label, "gain")
 
 
 def _spectrum(axes: Axes, design: Design) -> None:
@@ -64,9 +72,17 @@ def _spectrum(axes: Axes, design: Design) -> None:
     elif periods := config.design.periods:
         edges = factor * 2 * np.pi * config.sample_time / np.maximum(periods, config.sample_time)
         axes.axvspan(*edges, color=LIMIT, alpha=0.15, lw=0, label="periods allowed")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, (1 + _FOR_LEGEND) * axes.get_ylim()[1])
     unit = difference_unit(config.unit(signal))
     finish(axes, f"Spectrum of {name}", label, f"power ({unit})²")
+
+
+def _why(design: Design) -> str:
+    if design.moved_for is None:
+        return "What the room will do"
+    if not design.moved_for:
+        return "A thermostat's week is enough"
+    return f"The set point moves for the {' and '.join(map(goal_name, design.moved_for))}"
 
 
 def _preview(command_axes: Axes, room_axes: Axes, design: Design) -> None:
@@ -79,14 +95,15 @@ def _preview(command_axes: Axes, room_axes: Axes, design: Design) -> None:
     name, seconds = time_unit(samples * config.sample_time)
     times = np.arange(samples) * config.sample_time / seconds
     heater, room = float(config.operating_point.get("input", 0)), room_level(config)
+    why = textwrap.fill(_why(design), 45)
     if law.feedback:
         room_axes.plot(times, room + runs.setpoint[0], "--", color=MODEL, lw=0.8, label="set point")
     for axes, signal, title, centre, values, limits, limit_name, colour in (
-        (room_axes, "room", "room", room, runs.room, config.room_limits, "comfort band", ROOM),
+        (room_axes, "room", why, room, runs.room, config.room_limits, "comfort band", ROOM),
         (
             command_axes,
             "input",
-            "heater",
+            "What the heater will do",
             heater,
             runs.applied,
             config.input_limits,
@@ -102,7 +119,5 @@ def _preview(command_axes: Axes, room_axes: Axes, design: Design) -> None:
             axes.hlines(centre + np.array(limits), 0, times[-1], LIMIT, ":", label=limit_name)
         kind = signal if centre else f"{signal}, deviation"
         axes.margins(x=0)
-        finish(
-            axes, f"What the {title} will do", f"time ({name})", f"{kind} ({config.unit(signal)})"
-        )
+        finish(axes, title, f"time ({name})", f"{kind} ({config.unit(signal)})")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize=8, frameon=False)

@@ -1,5 +1,6 @@
 """A design in a few lines."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,10 @@ from hil.durations import format_duration
 from hil.model.statespace import StateSpace
 from hil.notation import chance
 from hil.units import difference_unit
+from hil.view.formats import goal_rows
+from hil.view.terminal.text import printable, table
+
+_NAMED, _WEAK = 3, 0.5  # so many periods are named, down to this share of the largest amplitude
 
 
 def design_lines(design: Design) -> list[str]:
@@ -30,18 +35,24 @@ def design_lines(design: Design) -> list[str]:
     if config.weather_record:
         rows["weather"] = f"recorded in {Path(config.weather_record.file).name}"
     if design.expected_success is not None:
+        estimated = config.prior.structure.allows_misfit
+        how = "by calculation" if estimated else "of simulated experiments"
         rows["success"] = (
-            f"{chance(design.expected_success)} of simulated experiments; the goal is "
-            f"{chance(goal.confidence)}"
+            f"{chance(design.expected_success)} {how}; the goal is {chance(goal.confidence)}"
         )
     if np.isfinite(config.input_limits[0]):
         rows["clipped"] = f"{design.clipped_share:.1%} of the samples, at the heater's limits"
     if config.design.comfort:
         rows["discomfort"] = f"{design.discomfort_share:.1%} of the samples, outside the band"
-    return [
+    lines = [
         f"Design for {config.name} ({design.method}): {equation}",
         *(f"  {label:<13} {text}" for label, text in rows.items()),
     ]
+    notes = (textwrap.fill(printable(note), 100) for note in design.notes)
+    promises = table("What it promises", goal_rows(config, design.goals))
+    for block in filter(None, [promises, *notes]):
+        lines += ["", *block.splitlines()]
+    return lines
 
 
 def _feedback_rows(design: Design) -> dict[str, str]:
@@ -98,9 +109,16 @@ def _polynomial(coefficients: np.ndarray) -> str:
 def _excitation(excitation: Excitation, sample_time: float) -> str:
     parts = []
     if waves := excitation.sinusoids:
-        strongest = max(waves, key=lambda wave: abs(wave.amplitude)).frequency
-        period = format_duration(2 * np.pi / strongest * sample_time) if strongest else "for ever"
-        parts.append(f"{len(waves)} sinusoids, the strongest with a period of {period}")
+        strongest = sorted(waves, key=lambda wave: -abs(wave.amplitude))[:_NAMED]
+        *first, last = (
+            format_duration(2 * np.pi / each.frequency * sample_time)
+            if each.frequency
+            else "for ever"
+            for each in strongest
+            if abs(each.amplitude) >= _WEAK * abs(strongest[0].amplitude)
+        )
+        periods = f"periods of {', '.join(first)} and {last}" if first else f"a period of {last}"
+        parts.append(f"{len(waves)} sinusoids, the strongest with {periods}")
     if excitation.noise is not None:
         parts.append(f"white noise of variance 1 through {_filter(excitation.noise)}")
     if excitation.pattern:

@@ -9,7 +9,7 @@ from hil.fit.result import Fit
 from hil.model.goals import RISE_TIME
 from hil.notation import Quantity, chance
 from hil.units import CELSIUS, WATT, convert, difference_unit
-from hil.view.formats import CONTROLS, goal_phrase, goal_score, physical_parameter
+from hil.view.formats import CONTROLS, goal_rows, physical_parameter
 from hil.view.terminal.text import table
 
 Rows = list[Sequence[str]]
@@ -151,17 +151,15 @@ def _worth(summary: dict[str, Any]) -> Rows:
 def _goals(fit: Fit) -> Rows:
     if not (config := fit.config):
         return []
-    confidence, rows = config.goal.confidence, list[Sequence[str]]()
+    goals = {}
     for goal in config.goals:
         claims = fit.claims_for(goal)
-        rows.append(
-            (
-                goal_phrase(config, goal.name, goal.limit),
-                chance(claims.probability(goal.limit)),
-                goal_score(config, goal.name, claims.bound(confidence)),
-            )
-        )
-    return [("goal", "probability", f"with {chance(confidence)} confidence, within"), *rows]
+        goals[goal.name] = {
+            "limit": goal.limit,
+            "probability": claims.probability(goal.limit),
+            "bound": claims.bound(config.goal.confidence),
+        }
+    return goal_rows(config, goals)
 
 
 def _percent(score: float | None) -> str:
