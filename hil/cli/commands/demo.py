@@ -40,7 +40,7 @@ def command(out: Path | None, seed: int, energyplus: bool) -> None:
     require_free(folder)
     require_outputs((saved, document_kind("fit")), (week, PLOT), (winter, PLOT), (report, REPORT))
     config = _config(energyplus)
-    click.secho("1. Designing the cheapest week that will give a good enough model", bold=True)
+    click.secho("1. Designing the gentlest week that meets the goals", bold=True)
     with counting("Simulated experiments") as advance:
         design = design_experiment(config, progress=advance)
     click.echo("\n".join(design_lines(design)[1:]))
@@ -60,7 +60,8 @@ def command(out: Path | None, seed: int, energyplus: bool) -> None:
     verdict = experiment_verdict(run, fit)
     click.secho(f"\n3. Fitting the model. {verdict.headline}", bold=True)
     click.echo(_beside_the_guess(config, fit))
-    click.echo(textwrap.indent(textwrap.fill(" ".join(verdict.sentences), 90), "  "))
+    for sentence in verdict.sentences:
+        click.echo(textwrap.indent(textwrap.fill(sentence, 90), "  "))
 
     click.secho("\n4. Trying the filter for a winter on that room, without feedback", bold=True)
     _try_for_a_winter(config, fit, seed, winter)

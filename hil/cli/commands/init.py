@@ -110,13 +110,15 @@ def _weather_file(answer: str) -> Path | None:
 def _write_room(file: Path, facts: dict[str, Any]) -> None:
     from hil.design.starter.proposal import propose
     from hil.design.starter.room import Room, typical_winter
+    from hil.view.formats import goals_phrase
     from hil.view.terminal.progress import counting
 
     room = Room(**facts | _record(file, facts))
-    with counting("Finding a goal that can be met; simulated experiments") as advance:
+    with counting("Finding goals that can be met; simulated experiments") as advance:
         proposal = propose(room, file.parent, advance)
     write_output(file, NEW, proposal.text)
-    point, name = proposal.config.operating_point, shlex.quote(str(file))
+    design = proposal.design
+    point, name = design.config.operating_point, shlex.quote(str(file))
     weather = typical_winter(room)
     if room.weather:
         months = f", months {', '.join(map(str, room.months))}" if room.months else ""
@@ -124,7 +126,9 @@ def _write_room(file: Path, facts: dict[str, Any]) -> None:
     say(f"Wrote {file}.")
     say(f"  weather  {weather}", indent=11)
     say(f"  heating  {point['input']:.0f} W on average, to hold {point['room']:g} °C", indent=11)
-    say(f"  goal     after {room.length}, a filter within {proposal.goal} of the best", indent=11)
+    say(f"  goal     after {room.length}, {goals_phrase(design.config)}", indent=11)
+    for note in design.notes:
+        say(note)
     for warning in proposal.warnings:
         say(f"Warning: {warning}", err=True)
     say(f"Next: `hil design {name}`, and then `hil run {name} --dry-run --out try`")

@@ -7,6 +7,10 @@ from hil.config import Config
 from hil.config.write import to_toml
 from hil.data.weather.typical import MEANS, RMS
 
+_RISE = """\
+# How far the room has moved 8 h after a step of heat, which preheating and tuning need.
+# The set point moves for this goal. Delete it if you want only the filter."""
+
 
 @dataclass(frozen=True)
 class Room:
@@ -21,10 +25,11 @@ class Room:
     columns: dict[str, str] = field(default_factory=dict)
 
 
-def file_text(room: Room, goal: str, levels: Config | None = None) -> str:
+def file_text(room: Room, goal: str, levels: Config | None = None, rise: str | None = None) -> str:
     """`levels` has the operating point to state. Without it, that is left to the loader."""
     sun = f"solar_aperture = {room.solar_aperture:.12g}  # m²: watts let in for each W/m² of sun\n"
     sun, solar = (sun, "[disturbances.solar]\n") if room.solar_aperture else ("", "")
+    accuracy = f'{_RISE}\naccuracy = {{ rise = "{rise}" }}\n' if rise else ""
     return f"""\
 # Your room. `hil design FILE` and `hil run FILE --dry-run --out DIR` take this file as it stands.
 # A live run also needs [sensors], [safety] and the heater's port: `hil init --example full-rig`.
@@ -47,8 +52,10 @@ heat_loss = {room.heat_loss:.12g}  # W/K
 
 [goal]
 {_lines(samples=room.length)}
-max_variance = "{goal}"  # what the fitted filter may leave, beyond what the best one leaves
-
+# What the fitted filter may leave, beyond what the best one leaves. A thermostat's week meets this.
+# `hil design` tells if it is too loose to promise more than a heating curve gives.
+max_variance = "{goal}"
+{accuracy}
 [design]
 feedback = true  # holds the room in the band during the experiment
 comfort = [{room.comfort[0]:.12g}, {room.comfort[1]:.12g}]  # °C

@@ -99,11 +99,15 @@ def test_the_demo_keeps_the_band_and_beats_the_heating_curve(tmp_path, monkeypat
     printed, folder = run("demo", *options).stdout, tmp_path / "hil-demo-2"
     assert float(re.search(r"heat_loss +(\S+)", printed)[1]) == pytest.approx(76, rel=0.12)
     assert "The goal is met" in printed
+    report = (folder / "report.html").read_text("utf-8")
+    for text in (" ".join(printed.split()), report):
+        assert "the rise within 20%" in text and "a still thermostat would miss" in text
+        assert "No filter worth having can be promised beforehand" in text
     none, curve, ours = map(float, re.findall(r"the room moves (\S+) K rms", printed))
     assert ours < curve < none / 4
     assert abs(hil.open_run(folder).samples().room - 21.5).max() < 1.5
     # Either room takes about 76 W/K × 20.5 K, less 70 W/m² of sun, and not the guess's 1,248 W.
-    bias = re.search(r"Set the heater to\s+(\d+) W", (folder / "report.html").read_text("utf-8"))
+    bias = re.search(r"Set the heater to\s+(\d+) W", report)
     assert float(bias[1]) == pytest.approx(1470, abs=110)
     assert {"report.html", "signals.png", "winter.png"} < {path.name for path in folder.iterdir()}
 

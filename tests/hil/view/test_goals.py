@@ -9,6 +9,8 @@ import hil
 from hil.analysis.estimates import estimates
 from hil.cli import main
 from hil.view.page.page import Page
+from hil.view.plots.design import design_figure
+from hil.view.terminal.design import design_lines
 from hil.view.terminal.fit import describe
 from hil.view.worth import experiment_worth
 from tests import runs
@@ -83,3 +85,22 @@ def test_a_filter_that_is_no_better_than_a_heating_curve_is_not_green(tmp_path):
     assert swings["filter"] == pytest.approx(swings["heating_curve"], rel=0.1)
     assert verdict.headline == "The goal is met, but a heating curve would do about as well"
     assert verdict.tone == "warning"
+    assert fit.excess_bound > swings["heating_curve"] ** 2
+    assert "cannot promise that the filter beats one" in " ".join(verdict.sentences)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("accuracy", "title", "reason"),
+    [
+        ({"heat_loss": "50%"}, "A thermostat's week is enough", "A thermostat meets the goal"),
+        ({"heat_loss": "50%", "rise": "30%"}, "The set point moves for the rise", "would miss"),
+    ],
+)
+def test_the_text_and_the_plot_say_why_the_room_moves(tmp_path, accuracy, title, reason):
+    config = building(tmp_path, goal={"samples": "4 d", "accuracy": accuracy})
+    design = hil.design_experiment(config)
+    text = " ".join(" ".join(design_lines(design)).split())
+    assert reason in text and "heat_loss within 50%" in text and "by calculation" in text
+    assert ("stays at the operating point" in text) == ("rise" not in accuracy)
+    assert design_figure(design).axes[0].get_title("left") == title
