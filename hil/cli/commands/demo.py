@@ -41,7 +41,7 @@ def command(out: Path | None, seed: int, energyplus: bool) -> None:
     require_outputs((saved, document_kind("fit")), (week, PLOT), (winter, PLOT), (report, REPORT))
     config = _config(energyplus)
     click.secho("1. Designing the gentlest week that meets the goals", bold=True)
-    with counting("Simulated experiments") as advance:
+    with counting("Designing; simulated experiments") as advance:
         design = design_experiment(config, progress=advance)
     click.echo("\n".join(design_lines(design)[1:]))
 

@@ -8,22 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from hil.config import Config
-from hil.config.phrases import rms_phrase
+from hil.config.phrases import rms_phrase, share_phrase
 from hil.control.law import ControlLaw
 from hil.data.experiment_file import config_of
 from hil.data.weather.typical import RMS
 from hil.data.weeks import Weeks
+from hil.design.design import Design
 from hil.design.experiments import simulate_experiments
-from hil.design.feasibility import still_week
+from hil.design.feasibility import GoalOutOfReach, still_week
+from hil.design.methods import design_experiment
 from hil.design.monte_carlo import Progress
 from hil.design.starter.room import Room, file_text
 from hil.design.task import DesignTask
 from hil.design.thermostat import Thermostat
 from hil.errors import InfeasibleError
-from hil.model.goals import FILTER
+from hil.model.goals import FILTER, RISE
 
 _ANY_GOAL = "1 K rms"  # stands in the file until the real one is known
-_SLACK = 1.25  # on the variance, so that a small edit of the file does not put it out of reach
+_SLACK = 1.05  # on the variance, so that the filter is not what moves the room
+_RISE, _USELESS_RISE = 0.2, 0.5  # the accuracy that is asked for, and the loosest worth any moves
 _WEEKS = 100  # that are simulated to judge the comfort
 _COLD = 0.01  # the share of the winter that is colder than a heater is sized for
 _COLD_SPELL = 2.33  # the same, in standard deviations of a normal distribution
@@ -31,22 +34,42 @@ _COLD_SPELL = 2.33  # the same, in standard deviations of a normal distribution
 
 class Proposal(NamedTuple):
     text: str
-    goal: str
-    config: Config  # without that goal
+    design: Design  # of that file
     warnings: list[str]
 
 
 def propose(room: Room, folder: Path, progress: Progress | None = None) -> Proposal:
-    """The file for this room, to be saved in `folder`. It raises if the room cannot be held."""
-    config = config_of(tomllib.loads(file_text(room, _ANY_GOAL)), folder)
-    _require_heating(room, config)
-    config = config_of(tomllib.loads(file_text(room, _ANY_GOAL, config)), folder)
+    """The file for this room, to be saved in `folder`. It raises if the room cannot be held.
+
+    The filter's goal is a thermostat's, since moves hardly improve a real room's filter.
+    """
+    levels = config_of(tomllib.loads(file_text(room, _ANY_GOAL)), folder)
+    _require_heating(room, levels)
+    config = config_of(tomllib.loads(file_text(room, _ANY_GOAL, levels)), folder)
     task = DesignTask.of(config)
     warnings = _review_comfort(room, task, Thermostat(task).law)
     if config.goal.samples < task.fewest_samples:
         raise InfeasibleError(f"{room.length} is too short to fit this room. Raise --length.")
-    goal = rms_phrase(_SLACK * still_week(config)[FILTER], config.unit("room"))
-    return Proposal(file_text(room, goal, config), goal, config, warnings)
+
+    def proposal(variance: float, rise: float | None) -> Proposal:
+        goal = rms_phrase(variance, config.unit("room"))
+        text = file_text(room, goal, levels, share_phrase(rise) if rise else None)
+        design = design_experiment(config_of(tomllib.loads(text), folder), progress=progress)
+        return Proposal(text, design, warnings)
+
+    variance = _SLACK * still_week(config)[FILTER]
+    try:
+        return proposal(variance, _RISE)
+    except GoalOutOfReach as refusal:
+        reachable = refusal.reachable or {"accuracy": {RISE: math.inf}}
+    rise = reachable.get("accuracy", {}).get(RISE, _RISE)
+    if rise > _RISE:
+        outcome = "looser" if rise <= _USELESS_RISE else "left out"
+        warnings.append(
+            f"This experiment cannot find the rise to {_RISE:.0%}, so that goal is {outcome}. A "
+            "longer --length, a wider --comfort or a larger --heater would help."
+        )
+    return proposal(reachable.get(FILTER, variance), rise if rise <= _USELESS_RISE else None)
 
 
 def _require_heating(room: Room, config: Config) -> None:

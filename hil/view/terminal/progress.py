@@ -16,7 +16,10 @@ _BAR_PERIOD = 0.2
 
 
 class Counter:
-    """Call it with how many more are done. `expect` says how many are then still to come."""
+    """Call it with how many more are done. `expect` says how many are then still to come.
+
+    A label names the work, and may name what is counted after a semicolon.
+    """
 
     def __init__(self, label: str, total: int | None) -> None:
         self.label, self.done, self.total = label, 0, total
@@ -36,6 +39,10 @@ class Counter:
 
     def __str__(self) -> str:
         now, (since, before) = time.monotonic(), self._pace_from
+        if not (self.done or self.left):  # some work has nothing to count
+            return (
+                f"{self.label.partition(';')[0]}, for {format_duration(round(now - self._started))}"
+            )
         count = f"{self.done} of {self.total}" if self.left else f"{self.done} done"
         if self.left and self.done > before:
             seconds = self.left * (now - since) / (self.done - before)

@@ -6,7 +6,11 @@ from click.testing import CliRunner
 
 import hil
 from hil.cli import main
+from hil.control.law import ControlLaw
 from hil.data.weather.winter import coldest_months
+from hil.design.design import Design
+from hil.design.feasibility import GoalOutOfReach
+from hil.design.starter import proposal
 from hil.run.requirements import review_operating_point
 from hil.run.simulated.plants import open_plant
 
@@ -44,6 +48,9 @@ def test_the_answers_become_a_file_that_designs_and_keeps_the_band(tmp_path, mon
     assert config.operating_point == {"input": 30 * (20.5 - 1), "room": 20.5, "outdoor": 1}
     assert config.model.parameters == {"heat_loss": 30, "time_constant": 60 * 3600}
     assert review_operating_point(config) == []
+    assert config.goal.max_variance and list(config.goal.accuracy) == ["rise"]
+    assert f"the rise within {config.goal.accuracy['rise']:.0%}" in result.stdout
+    assert "No filter worth having can be promised beforehand" in result.stdout
     room = hil.run_experiment(config, tmp_path / "run", dry_run=True).samples().room
     assert len(room) == 3 * 144
     assert 19 < room.min() < room.max() < 22
@@ -69,6 +76,26 @@ def test_a_room_that_cannot_work_gets_a_reason_and_no_file(tmp_path, words, mess
     result = init(tmp_path / "mine.toml", *words)
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("reachable", "accuracy", "outcome"),
+    [
+        ({"accuracy": {"rise": 0.31}}, {"rise": 0.31}, "looser"),
+        ({"accuracy": {"rise": 0.8}}, {}, "left out"),
+        (None, {}, "left out"),
+    ],
+)
+def test_a_rise_that_is_out_of_reach_gives_way(tmp_path, monkeypatch, reachable, accuracy, outcome):
+    def design(config, progress):
+        if config.goal.accuracy == {"rise": 0.2}:
+            raise GoalOutOfReach("No experiment meets the goal.", reachable)
+        return Design(config, "finite", ControlLaw({}), 0.0, 0.0)
+
+    monkeypatch.setattr(proposal, "design_experiment", design)
+    result = init(path := tmp_path / "mine.toml", *ROOM, "--length", "2 d")
+    assert hil.load_config(path).goal.accuracy == accuracy
+    assert f"cannot find the rise to 20%, so that goal is {outcome}" in result.stderr
 
 
 @pytest.mark.parametrize(("day", "months"), [(15, [12, 1, 2]), (196, [6, 7, 8])])
