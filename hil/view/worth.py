@@ -75,10 +75,9 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
     for each in standings:
         sentences.append(" ".join(each.sentences))
         figures[chance_label(run.config, each.name)] = chance(each.probability)
-    figures |= {
-        "Free-run fit": score(summary["simulation_fit"]),
-        "Readings fitted": f"{summary['samples']:,}",
-    }
+    if not run.design.law.feedback:  # the score is relative to a movement that feedback removes
+        figures["Free-run fit"] = score(summary["simulation_fit"])
+    figures["Readings fitted"] = f"{summary['samples']:,}"
     return Verdict(*_headline(run, fit, standings, is_needless), sentences, figures, fit.warnings)
 
 

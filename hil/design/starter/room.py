@@ -59,6 +59,7 @@ max_variance = "{goal}"
 [design]
 feedback = true  # holds the room in the band during the experiment
 comfort = [{room.comfort[0]:.12g}, {room.comfort[1]:.12g}]  # °C
+periods = ["6 h", "2 d"]  # of the test signal; quicker moves mislead the fit of a heavy room
 
 [heater]  # W
 min = 0

@@ -82,7 +82,7 @@ def _why(design: Design) -> str:
         return "What the room will do"
     if not design.moved_for:
         return "A thermostat's week is enough"
-    return f"The set point moves for the {' and '.join(map(goal_name, design.moved_for))}"
+    return f"The set point moves for the {' and the '.join(map(goal_name, design.moved_for))}"
 
 
 def _preview(command_axes: Axes, room_axes: Axes, design: Design) -> None:
