@@ -21,6 +21,8 @@ _PATHS = 400  # of weather: a fifth of a design's, since a dozen searches are ne
 _MARGIN, _UNCHECKED_MARGIN = 1.25, 1.1
 _PRECISION = 1.03  # of the least length, which is as much as those paths can tell
 _ROUGH = 1.15  # the same in advice, which has its margin anyway
+_SPARE = 1.01  # on a limit that was just met, which is known to 0.2%
+_RETREATS = 6  # from a suggestion that the design's own search does not reach
 _LOOSEST = 1e4  # times max_variance: a room that moves a hundred times as much as was asked
 _LEAST_SAMPLES = 20  # fewer hardly outnumber the parameters and the initial state
 _REAL_DAYS = (2, 28)  # a real room's lags need the first, and its season ends after the second
@@ -102,14 +104,13 @@ def _cures(
     task: DesignTask, tightness: float, limits: Mapping[str, float]
 ) -> tuple[str, dict[str, Any]]:
     """A length and looser goals, either of which would do: in words, and the goals as keys."""
-    config, phrases = task.config, []
-    keys: dict[str, Any] = {}
+    config, keys = task.config, _as_keys(task.config, limits)
+    phrases = []
     for name, limit in limits.items():
         if name in config.goal.accuracy:
-            phrases.append(f'accuracy.{name} = "{(share := share_phrase(limit))}"')
-            keys["accuracy"] = keys.get("accuracy", config.goal.accuracy) | {name: share_of(share)}
+            phrases.append(f'accuracy.{name} = "{share_phrase(limit)}"')
         else:
-            keys["max_variance"] = variance = float(f"{1.02 * limit:.3g}")  # never rounded down
+            variance = keys["max_variance"]
             words = config.goal_advice(variance) if name == FILTER else f"{variance:g}"
             phrases.append(f"a max_variance of about {words}")
     looser = " and ".join(phrases)
@@ -121,49 +122,69 @@ def _cures(
 
 
 def _reachable(task: DesignTask, tightness: float) -> dict[str, float]:
-    """A limit for each goal that has to give way, the first last. Nothing if none would do.
+    """A limit for each goal that has to give way. Nothing if none would do.
 
-    A real room's filter gains so little from moves that it is given what a thermostat meets.
+    Each goal gets the best that the limits and the goals before it leave. A real room's filter
+    gains so little from moves that it is given what a thermostat meets.
     """
     config, limits = task.config, {}
     asked = config.goals
     if task.is_below_floor and task.feedback:
-        limits[FILTER] = _UNCHECKED_MARGIN * _still_limits(task)[FILTER]
-        if len(asked) == 1 and not Thermostat(task.with_goal(max_variance=limits[FILTER])).missed():
-            return limits
+        limits[FILTER] = _still_limits(task, tightness)[FILTER]
         asked[0] = with_limit(asked[0], limits[FILTER])
+        if _is_accepted(task, limits):
+            return limits
     search = Search(task, _PATHS)
     goals = [with_limit(each, _loosest(config, each)) for each in asked]
     search.risks.aim(goals, tightness)
     if (x := search.feasible()) is None:  # the limits are the cause, and a long search is spared
         return {}
     for number, goal in enumerate(asked):
+        search.risks.aim(goals[: number + 1], tightness)
+        if (met := search.risks.bound(x, goal, tightness=tightness)) > goal.limit:
+            search.risks.aim([*goals[:number], with_limit(goal, _SPARE * met)], tightness)
+            x = search.utmost(x)
+            met = search.risks.bound(x, goal, tightness=tightness)
+        if met > goal.limit:
+            limits[goal.name] = _SPARE * met
+        goals[number] = with_limit(goal, max(_SPARE * met, goal.limit))
+    # If this search has found what the design's missed, every goal gives way a little.
+    limits = limits or {goal.name: _SPARE * goal.limit for goal in asked}
+    for _ in range(_RETREATS):
+        if task.is_checked or _is_accepted(task, limits):
+            return limits
+        limits = {
+            g.name: min(_ROUGH * limits.get(g.name, g.limit), _loosest(config, g)) for g in asked
+        }
+    return {}
 
-        def works(limit: float, number: int = number) -> bool:
-            nonlocal x
-            search.risks.aim([*goals[:number], with_limit(goals[number], limit)], tightness)
-            found = search.feasible(x)
-            x = x if found is None else found
-            return found is not None
 
-        if works(goal.limit):
-            goals[number] = goal
-            continue
-        met = min(search.risks.bound(x, goal, tightness=tightness), goals[number].limit)
-        precision = _ROUGH ** (1 / goal.power)
-        limits[goal.name] = _bisected(works, goal.limit, max(met, goal.limit), precision)
-        goals[number] = with_limit(goal, limits[goal.name])
-    # The search missed what this one has found, so a little more is asked of every goal.
-    return limits or {g.name: min(_ROUGH * g.limit, _loosest(config, g)) for g in asked}
+def _as_keys(config: Config, limits: Mapping[str, float]) -> dict[str, Any]:
+    """The limits as keys of [goal], rounded up to what a person would type."""
+    keys: dict[str, Any] = {}
+    shares = {n: share_of(share_phrase(v)) for n, v in limits.items() if n in config.goal.accuracy}
+    if shares:
+        keys["accuracy"] = config.goal.accuracy | shares
+    for name in limits.keys() - shares.keys():
+        keys["max_variance"] = float(f"{1.02 * limits[name]:.3g}")
+    return keys
+
+
+def _is_accepted(task: DesignTask, limits: Mapping[str, float]) -> bool:
+    """Whether a design that needs no simulated check would find a law for these limits."""
+    task = task.with_goal(**_as_keys(task.config, limits))
+    if task.is_below_floor:
+        return False
+    return (task.prefers_stillness and not Thermostat(task).missed()) or _is_possible(task, 1.0)
 
 
 def _loosest(config: Config, goal: Goal) -> float:
     return 1.0 if goal.name in config.goal.accuracy else _LOOSEST * goal.limit
 
 
-def _still_limits(task: DesignTask) -> dict[str, float]:
+def _still_limits(task: DesignTask, tightness: float = 1.0) -> dict[str, float]:
     still = Thermostat(task)
-    risks, tightness = still.risks, task.margin
+    risks = still.risks
     return {goal.name: risks.bound(still.x, goal, tightness=tightness) for goal in risks.goals}
 
 
@@ -187,10 +208,6 @@ def _threshold(
         if high >= most:
             return None
         low, high = high, min(3 * high, most)
-    return _bisected(works, low, high, precision)
-
-
-def _bisected(works: Callable[[float], bool], low: float, high: float, precision: float) -> float:
     while high > precision * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if works(middle) else (middle, high)

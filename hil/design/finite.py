@@ -78,7 +78,7 @@ class Plan:
 def finite_plan(task: DesignTask, progress: Progress | None) -> Plan:
     """Under feedback, a still thermostat if that meets the goals. Otherwise the cheapest law."""
     if task.is_below_floor:
-        raise NoLaw(task, task.margin)
+        raise NoLaw(task, 1.0)
     if not task.prefers_stillness:
         return _cheapest(task, progress)
     still, confidence = Thermostat(task), task.config.goal.confidence
@@ -112,7 +112,7 @@ def _cheapest(task: DesignTask, progress: Progress | None) -> Plan:
         risks.tightness[checked] = needed
     if kept is None:
         binding = replace(task, rooms=[task.rooms[index] for index in search.watched])
-        raise NoLaw(binding, float(risks.tightness.max()))
+        raise NoLaw(binding if task.is_checked else task, float(risks.tightness.max()))
     return kept
 
 

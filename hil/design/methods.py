@@ -127,7 +127,7 @@ def _shortest(task: DesignTask, progress: Progress | None) -> Design:
             'The shortest experiment needs method = "finite" and a limit: heater.min and '
             "heater.max with operating_point.input, or design.comfort."
         )
-    samples, tightness = 0, _STEP * task.margin
+    samples, tightness = 0, _STEP
     for _ in range(_LENGTHS):
         if (least := least_samples(task, tightness)) is None:
             break
@@ -137,7 +137,7 @@ def _shortest(task: DesignTask, progress: Progress | None) -> Design:
         except finite.NoLaw as failure:
             tightness = _STEP * max(tightness, failure.tightness)
     if not task.is_checked:
-        raise refusal(task, task.margin)
+        raise refusal(task, 1.0)
     raise InfeasibleError(
         f"No experiment of up to {finite.MAX_FINITE_SAMPLES} samples meets the goal within the "
         "limits. Widen them, or loosen the goal."

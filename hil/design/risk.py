@@ -18,6 +18,7 @@ from hil.model.goals import FILTER, Goal
 # The cost is a ratio with the fitted G below the line, so an error in G widens it (Fieller).
 # Counting G's own error at this weight allows for that, and keeps every design identifiable.
 _GAIN_WEIGHT = 2.0
+_NONLINEAR = 1.0
 _SEED = 1  # fixed, so that a file always gives the same design
 _RIDGE = 1e-10  # of the reference information, which keeps J invertible where x is 0
 _UNHEARD = 1e-10  # of the strongest direction that the input shows: less is rounding
@@ -45,7 +46,10 @@ class Demand:
     def of(cls, goal: Goal, at: Sensitivity) -> "Demand":
         cost, known = at.cost(goal), at.known(goal)
         if goal.name != FILTER:
-            return cls(cost / goal.limit**goal.power, known, _ONE, _ONE)
+            budget = goal.limit**goal.power
+            if at.allowance:  # no simulated fits will correct this design
+                budget = (np.log1p(goal.limit) ** 2 if goal.power == 2 else budget) / _NONLINEAR
+            return cls(cost / budget, known, _ONE, _ONE)
         if at.allowance is None:
             cost = cost / at.budget(goal.limit) + _GAIN_WEIGHT * at.gain_error
             return cls(cost, known, _ONE, _ONE)

@@ -44,7 +44,7 @@ class Risks:
         paths = paths if task.is_checked else UNCHECKED_PATHS
         self._risks = [Risk(each, bases, waves, paths, task.weeks) for each in rooms]
         self.allowed = AIM * (1 - config.goal.confidence)
-        self.aim(config.goals, task.margin)
+        self.aim(config.goals)
 
     def aim(self, goals: Sequence[Goal], tightness: float = 1.0) -> None:
         """Go over to these goals."""

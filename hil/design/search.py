@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.control.law import ControlLaw
 from hil.design.risks import MOST_PATHS, Risks, Share
-from hil.design.slsqp import slsqp
+from hil.design.slsqp import STEPS, slsqp
 from hil.design.space import LawSpace
 from hil.design.task import DesignTask
 
@@ -16,6 +16,9 @@ _STRONGEST = 100.0  # the largest input that is tried, over the size that cancel
 _INPUT_WEIGHT = 1e-3  # least output alone would allow any input that the room is too slow to follow
 _MOST_FORCED = 0.9  # of the samples clipped; a share of 1 would have no odds
 _INSIDE = 0.1  # the margin, in log-odds, to which a start is relieved, so that it is safely inside
+_QUICK_STEPS = 40  # of a search whose result no slow simulated check follows
+_NUDGE, _STRIDE = 1e-4, 1.0  # on the logarithm of a tightness: a finite difference, and a step
+_WORTHWHILE = 1.1  # a step that gains less on a cost is the last
 _SLACK = 5e-3  # how far a constraint may be missed, as a ratio
 
 
@@ -38,8 +41,11 @@ class Search:
         )
         self.risks = Risks(task, scenarios, space.bases, space.waves, most_paths)
         self.watched = [0]
+        self._is_quick = not task.is_checked
+        self._steps = _QUICK_STEPS if self._is_quick else STEPS
         self._scale = scenarios[0].input_scale
         self._least_output = config.least_output
+        self._centre = space.cancelling() * self._least_output  # where the objective is least
         self._objective = space.input.power
         if self._least_output:
             weight = _INPUT_WEIGHT * space.room.power[-1, -1] / self._scale**2
@@ -70,22 +76,62 @@ class Search:
             x = next(self._inside([x]), None)
         return x
 
+    def utmost(self, x: np.ndarray) -> np.ndarray:
+        """From a feasible x, the one that does best for the last goal, and keeps to the others."""
+        moves = x - self._centre
+        grown = (self._centre + size * moves for size in np.geomspace(_STRONGEST, 1, 25))
+        x, reached = next(filter(self._is_feasible, grown), x), 0.0
+        while (spare := self.risks.spare(x)[self.watched, -1].min()) > _WORTHWHILE * reached:
+            x, reached = self._tighten(x, spare), spare
+        return x
+
+    def _tighten(self, start: np.ndarray, spare: float) -> np.ndarray:
+        """Raise the last goal's tightness above `spare`. Its logarithm is the last variable."""
+        risks, kept = self.risks, self.risks.tightness.copy()
+        axes = self._axes * math.sqrt(self.power(start))
+
+        def objective(y: np.ndarray) -> tuple[float, np.ndarray]:
+            return (y[-1] - _STRIDE) ** 2 / 2, (y[-1] - _STRIDE) * np.eye(len(y))[-1]
+
+        def margins(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            risks.tightness[:, -1] = spare * math.exp(np.clip(y[-1], -9, 9) + _NUDGE)
+            tighter = self._margins(axes @ y[:-1], self._risks(self.watched))[0]
+            risks.tightness[:, -1] /= math.exp(_NUDGE)
+            values, gradients = self._margins(axes @ y[:-1])
+            slopes = np.zeros_like(values)
+            slopes[: len(tighter)] = (tighter - values[: len(tighter)]) / _NUDGE
+            return values, np.column_stack([gradients @ axes, slopes])
+
+        first = np.append(np.linalg.solve(axes, start), 0)
+        found = axes @ slsqp(objective, margins, first, 1e-3, _QUICK_STEPS // 2)[:-1]
+        risks.tightness[:] = kept
+        shrunk = (self._centre + size * (found - self._centre) for size in 0.98 ** np.arange(15))
+        better = next(filter(self._is_feasible, shrunk), start)
+        return better if risks.spare(better)[self.watched, -1].min() > spare else start
+
     def _starts(self) -> list[np.ndarray]:
         """Mostly K, and mostly r, each made just strong enough.
 
         Each has some of the other too: the risk is even in r and nearly so in K, so a search that
-        starts with either at 0 has no slope to leave by.
+        starts with either at 0 has no slope to leave by. A quick search takes only the second, and
+        first makes it as cheap as can be without the limits, which then seldom have far to move it.
         """
         space, cancel = self.space, self.space.cancelling()
         waves = np.zeros_like(cancel)
         waves[-len(space.waves) :] = self._scale / np.arange(2, 2 + len(space.waves))
-        centre = cancel * self._least_output
         risks, starts = self._risks(self.watched), []
-        for direction in (cancel + 0.3 * waves, 0.1 * cancel + waves):
+        directions = [cancel + 0.3 * waves, 0.1 * cancel + waves]
+        if self._is_quick:  # equal waves, which do not all peak together
+            signs = np.random.default_rng(0).choice([-1, 1], len(waves))
+            directions = [0.01 * cancel + 0.1 * self._scale * signs * (waves != 0)]
+        for direction in directions:
             sizes = np.geomspace(0.01, _STRONGEST / 3, 24)
-            tried = (centre + size * direction for size in sizes)
-            enough = (x for x in tried if self._margins(x, risks)[0].min() >= 0)
-            starts.append(next(enough, centre + direction))
+            tried = (self._centre + size * direction for size in sizes)
+            enough = next((x for x in tried if self._margins(x, risks)[0].min() >= 0), None)
+            if not self._is_quick:
+                starts.append(self._centre + direction if enough is None else enough)
+            elif enough is not None:
+                starts.append(self._descend(enough, [*risks, self._limits[-1]]))
         return starts
 
     def _inside(self, starts: list[np.ndarray]) -> Iterator[np.ndarray]:
@@ -127,7 +173,9 @@ class Search:
     def _is_feasible(self, x: np.ndarray) -> bool:
         return bool(np.isfinite(x).all() and self._margins(x)[0].min() >= -_SLACK)
 
-    def _descend(self, start: np.ndarray) -> np.ndarray:
+    def _descend(
+        self, start: np.ndarray, constraints: list[tuple[Share, float]] | None = None
+    ) -> np.ndarray:
         size = 2 * self.power(start)
         axes = self._axes * math.sqrt(size / 2)  # so that the first step goes halfway to u = 0
 
@@ -137,10 +185,10 @@ class Search:
             return z @ pull / 2, pull[:-1] @ axes
 
         def margins(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, gradients = self._margins(axes @ y)
+            values, gradients = self._margins(axes @ y, constraints)
             return values, gradients @ axes
 
-        return axes @ slsqp(objective, margins, np.linalg.solve(axes, start), 1e-5)
+        return axes @ slsqp(objective, margins, np.linalg.solve(axes, start), 1e-5, self._steps)
 
     def _relieve(self, start: np.ndarray) -> np.ndarray:
         """Raise the worst margin, which is the last variable, until it is a little above 0."""
@@ -154,7 +202,7 @@ class Search:
             return values - y[-1], np.column_stack([gradients @ axes, -np.ones(len(values))])
 
         first = np.append(np.linalg.solve(axes, start), self._margins(start)[0].min())
-        return axes @ slsqp(objective, margins, first, 1e-4)[:-1]
+        return axes @ slsqp(objective, margins, first, 1e-4, self._steps)[:-1]
 
 
 def _limits(task: DesignTask, space: LawSpace) -> Iterator[tuple[Share, float]]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize
 
-_STEPS = 120  # a search that has not settled by then gains little more
+STEPS = 120  # a search that has not settled by then gains little more
 
 
 def slsqp(
@@ -14,6 +14,7 @@ def slsqp(
     margins: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     start: np.ndarray,
     tolerance: float,
+    steps: int = STEPS,
 ) -> np.ndarray:
     """The y of least objective(y) with margins(y) ≥ 0. The margins' gradient is (margin, y).
 
@@ -28,7 +29,7 @@ def slsqp(
         return last[key][index]
 
     constraint = {"type": "ineq", "fun": partial(part, 0), "jac": partial(part, 1)}
-    options = {"maxiter": _STEPS, "ftol": tolerance}
+    options = {"maxiter": steps, "ftol": tolerance}
     return minimize(
         objective, start, jac=True, method="SLSQP", constraints=constraint, options=options
     ).x

@@ -22,7 +22,6 @@ from hil.model.statespace import StateSpace
 # Powers, which are squares of gains, and their products must stay within a float's range.
 _LEAST_GAIN, _MOST_GAIN = 1e-30, 1e30
 AIM = 0.83  # of the failures that the goal allows, which leaves room for sampling error
-_UNCHECKED_MARGIN = 1.15  # for a fit that is not linear in the noise, where no check measures that
 
 
 @dataclass(frozen=True)
@@ -60,11 +59,6 @@ class DesignTask:
         design = self.config.design
         saves_input = "minimize" in design.model_fields_set and design.minimize == "input"
         return bool(self.feedback) and not saves_input
-
-    @property
-    def margin(self) -> float:
-        """The factor on each cost with which the search starts."""
-        return 1.0 if self.is_checked else _UNCHECKED_MARGIN
 
     @property
     def is_below_floor(self) -> bool:
