@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from hil.config.phrases import rms_phrase
 from hil.data.weeks import missing_record
 from hil.design.design import Design
-from hil.design.rooms import curve_variance
+from hil.design.rooms import curve_excess
 from hil.design.task import DesignTask
-from hil.model.goals import COST, FILTER
+from hil.model.goals import COST, FILTER, RISE
 
 _TOLERANCE = 1.1  # on max_outside, since the search watches only some of the samples
 # In kelvin of steady warming. One person, or a breeze, is worth about 1 K in an ordinary room. A
@@ -20,7 +20,7 @@ _FEW_WEEKS = 30  # they start a day apart, so these hold only about five weeks o
 def notes(design: Design) -> Iterator[str]:
     config, unit = design.config, design.config.unit("room")
     if design.moved_for:
-        words = {FILTER: "the filter", COST: "the cost function"}
+        words = {FILTER: "the filter", COST: "the cost function", RISE: "the rise"}
         goals = " and ".join(words.get(n, f"the accuracy of {n}") for n in design.moved_for)
         yield f"The set point moves for the sake of {goals}, which a still thermostat would miss."
     elif design.moved_for is not None:
@@ -30,18 +30,18 @@ def notes(design: Design) -> Iterator[str]:
             + helped * " K is your model's own filter, which helps to keep the room in the band."
         )
     if FILTER in design.goals and config.prior.structure.allows_misfit:
-        promise, curve = design.goals[FILTER], curve_variance(config)
+        promise, curve = design.goals[FILTER], curve_excess(config)
+        bound, left = rms_phrase(promise["bound"], unit), rms_phrase(curve, unit)
         if promise["bound"] >= curve:
             yield (
-                "No filter worth having can be promised beforehand. The promise is "
-                f"{rms_phrase(promise['limit'], unit)} beyond the best filter, and a heating curve "
-                f"leaves about {rms_phrase(curve, unit)} in all on the room that you described. "
-                "The fit will tell what its filter is worth."
+                "No filter worth having can be promised beforehand. Yours will be within "
+                f"{bound} of the best filter, but a heating curve is within about {left} of it, "
+                "on the room that you described. The fit will tell what its filter is worth."
             )
         elif promise["limit"] >= curve:
             yield (
-                f"max_variance is more than the {rms_phrase(curve, unit)} that a heating curve "
-                f"leaves in all. Expect {rms_phrase(promise['bound'], unit)} or less."
+                f"max_variance is more than the {left} that a heating curve leaves beyond the best "
+                f"filter. Expect {bound} or less."
             )
 
 

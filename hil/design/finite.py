@@ -100,6 +100,7 @@ def _cheapest(task: DesignTask, progress: Progress | None) -> Plan:
     for attempt in range(_ROUNDS):
         if (x := search.cheapest(x)) is None:
             break
+        x = x if task.is_checked else search.space.pruned(x)
         plan, checked, excess = _tried(task, task.realised(search.space.law(x)), risks, x, progress)
         if plan.success >= task.config.goal.confidence:
             kept = plan

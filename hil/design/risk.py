@@ -13,12 +13,12 @@ from hil.design.process import Process
 from hil.design.sensitivity import Sensitivity
 from hil.design.space import innovations
 from hil.model import Filter
-from hil.model.goals import FILTER, Goal
+from hil.model.goals import COST, FILTER, Goal
 
 # The cost is a ratio with the fitted G below the line, so an error in G widens it (Fieller).
 # Counting G's own error at this weight allows for that, and keeps every design identifiable.
 _GAIN_WEIGHT = 2.0
-_NONLINEAR = 1.0
+_NONLINEAR = 1.5  # the margin on a cost function: about what an accuracy of 40% gets
 _SEED = 1  # fixed, so that a file always gives the same design
 _RIDGE = 1e-10  # of the reference information, which keeps J invertible where x is 0
 _UNHEARD = 1e-10  # of the strongest direction that the input shows: less is rounding
@@ -46,9 +46,7 @@ class Demand:
     def of(cls, goal: Goal, at: Sensitivity) -> "Demand":
         cost, known = at.cost(goal), at.known(goal)
         if goal.name != FILTER:
-            budget = goal.limit**goal.power
-            if at.allowance:  # no simulated fits will correct this design
-                budget = (np.log1p(goal.limit) ** 2 if goal.power == 2 else budget) / _NONLINEAR
+            budget = _cautious(goal) if at.allowance else goal.limit**goal.power
             return cls(cost / budget, known, _ONE, _ONE)
         if at.allowance is None:
             cost = cost / at.budget(goal.limit) + _GAIN_WEIGHT * at.gain_error
@@ -157,6 +155,17 @@ class Risk:
             information += shown @ (amplitudes @ waves) @ shown.T + self._floor
             self._last = x.tobytes(), (information, mix, half, waves)
         return self._last[1]
+
+
+def _cautious(goal: Goal) -> float:
+    """The budget where no simulated fits correct the design, for a fit that is not linear.
+
+    A quantity's logarithm is nearly normal, so it is more often too large by a share than too
+    small. What remains of the skew grows with the square of that share.
+    """
+    if goal.name == COST:
+        return goal.limit / _NONLINEAR
+    return float(np.log1p(goal.limit) ** 2 / (1 + min(goal.limit, 1) ** 2))
 
 
 def _nuisance(at: Sensitivity, samples: int) -> np.ndarray:

@@ -46,9 +46,14 @@ def sensitivity_of(config: Config, model: Model) -> Sensitivity:
 
 def curve_variance(config: Config) -> float:
     """The room's variance under the best heating curve: the weather's and the unmeasured heat's."""
-    room, weather = as_a_real_room(config, config.prior), config.weather
-    left = weather_variance(room.plant, weather, heating_curve(room.plant, weather))
-    return left + room.structure.allows_misfit * _unexplained(room)
+    room = as_a_real_room(config, config.prior)
+    return curve_excess(config) + room.structure.allows_misfit * _unexplained(room)
+
+
+def curve_excess(config: Config) -> float:
+    """The weather's part of that, which is what the best filter of a real room would remove."""
+    plant, weather = config.prior.plant, config.weather
+    return weather_variance(plant, weather, heating_curve(plant, weather))
 
 
 def likely_rooms(config: Config) -> list[Model]:

@@ -121,7 +121,8 @@ class Sensitivity:
         """The information that a fit has before the first sample.
 
         The rise must come from the heater's own moves. People and heated neighbours upset the heat
-        balance without refuting it, so a design that leaned on that would promise too much.
+        balance without refuting it, and no real wall has the usual lags, so a design that leaned on
+        those would promise too much.
         """
         root = self._axes @ (self._unbalanced if goal and goal.name == RISE else self._balanced)
         return root @ root.T

@@ -19,6 +19,7 @@ _FASTEST_WAVE = 0.9  # of the Nyquist frequency, at which a cosine with our phas
 _INSIDE = 1e-9  # keeps a period off the edge of its range, over which rounding would take it
 _INTEGRATOR = 8  # a time constant of this many experiments hardly leaks during one
 _NEGLIGIBLE = 1e-3  # of the input's rms: a smaller part holds a millionth of the power
+_TRIFLE = 1e-3  # of the power of r
 _WEEK_VALUES = 200_000  # samples of recorded weather in the moments, which bounds the memory
 
 
@@ -58,6 +59,13 @@ class LawSpace:
             )
         ]
         return np.concatenate([*gains, np.zeros(len(self.waves))])
+
+    def pruned(self, x: np.ndarray) -> np.ndarray:
+        """Without the cosines that are a trifle of r, both at the heater and in the room."""
+        *weights, amplitudes = self.split(x)
+        heard = amplitudes * np.abs(self._nominal.model.plant.input.response(self.frequencies))
+        kept = np.any([each**2 > _TRIFLE * (each @ each) for each in (amplitudes, heard)], axis=0)
+        return np.concatenate([*weights, amplitudes * kept])
 
     def law(self, x: np.ndarray) -> ControlLaw:
         *weights, amplitudes = self.split(x)

@@ -65,6 +65,7 @@ SHARE_DOUBT = 0.2  # of each lag's share, which may so be anything from nothing 
 RATIO_DOUBT = 0.03  # of the outdoor ratio about 1
 UNTIED_DOUBT = 1.0  # the same where that physics does not hold, as in a flat among heated ones
 STEADY_DOUBT = 1.0  # kelvin of steady unmeasured heat: the sky takes about what a person gives
+_VAGUE = 10.0  # of the ratio and the shares, where a design is not to lean on them
 _SIZE_DOUBT = 0.03  # of the noises' common size, which a thousand readings show by themselves
 
 
@@ -172,9 +173,10 @@ class Building:
         found.append(math.log(noise_model(values, HOUR / 6)[1]) / 2 / _SIZE_DOUBT)
         for name in self.disturbances:
             shares = [values[each] for each in self.heat_names(name)[1:]]
-            found += [share / SHARE_DOUBT for share in (sum(shares), *shares)]
+            doubt = SHARE_DOUBT if levels else _VAGUE
+            found += [share / doubt for share in (sum(shares), *shares)]
         if self.outdoor:
-            found.append(values["outdoor_ratio"] / (RATIO_DOUBT if levels else UNTIED_DOUBT))
+            found.append(values["outdoor_ratio"] / (RATIO_DOUBT if levels else _VAGUE))
         if self.outdoor and levels:  # the heater's mean makes up for the weather's
             heat = sum(self.weights(values, name).sum() * level for name, level in levels.items())
             found.append(heat / guess["heat_loss"] / STEADY_DOUBT)

@@ -59,7 +59,8 @@ class Structure(Protocol):
         """What a fit believes before the data: numbers that are each known to within 1.
 
         Their slopes S near the `guess` add S Sᵀ to the information. `levels` has the mean of each
-        disturbance, with the outdoors counted from the room. None leaves the heat balance out.
+        disturbance, with the outdoors counted from the room. None leaves out the heat balance, and
+        all but a vague idea of how the weather acts.
         """
 
     def physical_elements(
