@@ -50,6 +50,8 @@ class Search:
         if self._least_output:
             weight = _INPUT_WEIGHT * space.room.power[-1, -1] / self._scale**2
             self._objective = space.room.power + weight * space.input.power
+            # The room would hide quick heat, which K could then send in place of r.
+            self._objective += weight / _INPUT_WEIGHT * space.too_quick()
         self._limits = [*_limits(task, space), (self._strength, 0.5)]
         # x = axes @ y makes the objective a sphere. No axis is stretched over a thousandfold.
         sizes, axes = np.linalg.eigh(self._objective[:-1, :-1])

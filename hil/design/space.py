@@ -1,6 +1,7 @@
 """The laws that the finite design chooses among: linear in a vector x of weights."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hil.control.excitation import Excitation, Sinusoid
 from hil.control.law import ControlLaw
@@ -11,6 +12,7 @@ from hil.design.process import Process
 from hil.design.realise import gain_from_innovation
 from hil.design.sensitivity import Sensitivity
 from hil.model import Spectrum
+from hil.model.quadrature import gram
 
 _POLE_RATIO = 4.0  # between the time constants of K's poles; closer ones add next to nothing
 # r has each of the slowest cosines, which a room hears best, and a thinning series of faster ones.
@@ -39,7 +41,7 @@ class LawSpace:
         held: bool = False,
         periods: np.ndarray | None = None,
     ) -> None:
-        self.samples, self._nominal = samples, nominal
+        self.samples, self._nominal, self._periods = samples, nominal, periods
         self.bases = [Basis(_gain_poles(nominal, name, samples)) for name in nominal.weather]
         self.frequencies = np.pi * _half_cycles(samples, periods) / samples
         self.waves = np.cos(np.outer(self.frequencies, np.arange(samples) + 0.5))
@@ -59,6 +61,14 @@ class LawSpace:
             )
         ]
         return np.concatenate([*gains, np.zeros(len(self.waves))])
+
+    def too_quick(self) -> np.ndarray:
+        """As a form in [x; 1], the power of (K − F) v at periods that are too short for r."""
+        edge = np.pi if self._periods is None else 2 * np.pi / self._periods[0]
+        parts = (gram(b.response(b.grid), b.weights * (b.grid > edge)) for b in self.bases)
+        form = block_diag(*parts, np.zeros((len(self.waves),) * 2))
+        moves = np.column_stack([np.eye(len(form)), -self.cancelling()])
+        return moves.T @ form @ moves
 
     def pruned(self, x: np.ndarray) -> np.ndarray:
         """Without the cosines that are a trifle of r, both at the heater and in the room."""

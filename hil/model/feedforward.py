@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.linalg import convolution_matrix
 
 from hil.model.effort import calmed
 from hil.model.filters import Filter, Spectrum, from_roots, padded
@@ -88,6 +87,8 @@ def _best_filter(gain: Filter, path: Filter, shape: Filter) -> Filter:
     and H M = N/D, solve N B̃ = X q⁻ᵈ B⁻ + Y D. Then X/D is the causal part of what G's all-pass
     factor leaves of H M, and F = −X A/(D M B⁺ B̃).
     """
+    from scipy.linalg import convolution_matrix  # too big for the runner, which solves nothing
+
     if not path.num.any() or not gain.num.any():
         return Filter([0])
     shared = min(gain.delay, path.delay)

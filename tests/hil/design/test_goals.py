@@ -38,6 +38,8 @@ def test_the_goal_that_costs_the_moves_is_named_and_they_keep_their_periods(tmp_
     assert 0.1 < setpoints(design).std() < 0.7
     hours = 2 * np.pi / design.r.lines.frequencies / 6
     assert 6 <= hours.min() <= hours.max() <= 48
+    quick = design.K["outdoor"].response(np.linspace(0.3, np.pi, 50))
+    assert np.abs(quick).max() < 1.5 * 65  # W/K: K does not bring the short periods back
     assert all(each["probability"] >= 0.95 for each in design.goals.values())
 
 
