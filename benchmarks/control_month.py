@@ -16,8 +16,8 @@ import hil
 from benchmarks.real_rooms import ROOMS, designed
 from benchmarks.targets import report
 from hil.config import parse_config
+from hil.config.rules import thermostat_for
 from hil.control.synthesis import path_of
-from hil.control.thermostat import Thermostat
 from hil.model import Filter
 from hil.model.feedforward import heating_curve
 from hil.run.simulated.plants import open_plant
@@ -52,7 +52,7 @@ def starting(config, day):
 def rival(own, filters, config, samples):
     """The same thermostat with other filters, stepped without the loop."""
     paths = [path_of(path.name, path.level, filters[path.name]) for path in own.paths]
-    thermostat = Thermostat(own._replace(paths=paths))
+    thermostat = thermostat_for(config, own._replace(paths=paths))
     with open_plant(config, samples, SEED) as plant:
         observed = Observed(plant)
         for _ in range(samples):

@@ -16,8 +16,8 @@ import numpy as np
 import hil
 from benchmarks.targets import report
 from hil.analysis.controller import plan_controller
+from hil.config.rules import thermostat_for
 from hil.control.synthesis import to_dict
-from hil.control.thermostat import Thermostat
 from hil.journal import Event, folder
 from hil.journal.events import append_event
 from hil.journal.samples import SAMPLES, Row
@@ -70,7 +70,7 @@ def written(out, days):
     """A controlled month at 10 s, over and over."""
     config, rows = room(step=10), []
     own = plan_controller(exact_fit(config), None).settings
-    thermostat, command = Thermostat(own), np.nan
+    thermostat, command = thermostat_for(config, own), np.nan
     with open_plant(config, 8640 * min(days, 30), 1) as plant:
         for _ in range(8640 * min(days, 30)):
             now = [plant.read()[name] for name in ("room", "outdoor", "solar")]

@@ -99,6 +99,11 @@ class ScaledSensorSettings(SensorSettings):
     offset: Number = 0.0
     plausible: tuple[Number, Number] | None = None  # physical units
 
+    @property
+    def has_own_range(self) -> bool:
+        """Whether `plausible` is the user's, and not merely what the device can measure."""
+        return self.plausible is not None
+
     @model_validator(mode="after")
     def _check_scale(self) -> Self:
         if self.scale == 0:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from hil.analysis.controller import plan_controller
 from hil.config import parse_config
+from hil.config.rules import thermostat_for
 from hil.fit.result import Fit
 from hil.model import Filter
 
@@ -41,6 +43,12 @@ def exact_fit(config, offset=None, **filters):
         },
     }
     return Fit("exact", model, offset is not None, config, stored=stored)
+
+
+def thermostat(fit, **changes):
+    """The fit's controller, with these of its settings replaced."""
+    plan = plan_controller(fit, None)
+    return thermostat_for(plan.config, plan.settings._replace(**changes))
 
 
 def readings(count, step, seed=0):

@@ -50,17 +50,18 @@ def _reading(registers: bytes, sensor: "ModbusSensorSettings") -> float:
     if sensor.type != "float32":
         value = float(f"{value:.15g}")  # 3 tenths are 0.3, not 0.30000000000000004
     low, high = sensor.plausible or (-math.inf, math.inf)
-    if not (low <= value <= high and math.isfinite(value)):
-        raise DeviceError(
-            "implausible",
-            f"it reads {value:g} (raw {raw:g}), outside the plausible {low:g} to {high:g}; check "
-            "the probe, and type, scale and word_order",
-        )
-    if sensor.type.startswith("uint") and registers[0] & 0x80 and not sensor.plausible:
+    is_vouched_for = sensor.plausible and low <= value <= high
+    if sensor.type.startswith("uint") and registers[0] & 0x80 and not is_vouched_for:
         raise DeviceError(
             "implausible",
             f"it reads {value:g}, which looks like a negative number; set type = "
             f'"{sensor.type[1:]}", or give a plausible range if it really goes that high',
+        )
+    if not (low <= value <= high and math.isfinite(value)):
+        raise DeviceError(
+            "implausible",
+            f"it reads {value:g} (raw {raw:g}), outside the plausible {low:g} to {high:g}; check "
+            "the probe, and look for a wrong scale, type or word_order",
         )
     return value
 

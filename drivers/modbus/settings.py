@@ -32,6 +32,10 @@ class ModbusSensorSettings(ModbusSettings, ScaledSensorSettings):
     fault_values: tuple[Number, ...] = ()  # raw values
 
     @property
+    def has_own_range(self) -> bool:
+        return self.plausible not in (None, PRESETS.get(self.preset or "", {}).get("plausible"))
+
+    @property
     def registers(self) -> int:
         return 2 if self.type.endswith("32") else 1
 

@@ -119,8 +119,8 @@ KINDS = {
     "room_astray": Kind(
         "alarm",
         "The room is far from what its model expects",
-        "Look for an open window, a heater that is dead or stuck on, or a sensor that has fallen "
-        "or lies in the sun.",
+        "Look for an open window, a heater that is dead or stuck on, or a sensor that has "
+        "fallen, lies in the sun or is stuck.",
         "The room follows its model again",
         ("warm", "spoilt", *_COLD),
     ),

@@ -8,14 +8,13 @@ import numpy as np
 
 from hil.alarms.table import kind_of
 from hil.config import Config
+from hil.control.portable import StuckWatch
 from hil.durations import format_duration
 from hil.journal import Run
 from hil.journal.words import reading
 
 _MEMORY, _LEAST_MEMORY = 2 * 86400.0, 300  # seconds and samples that a resumed run looks back on
 _BATCH = 10_000
-# The sun is 0 all night, and airports have recorded one temperature for 16 h on end.
-_STUCK, _FEWEST_REPEATS = 86400.0, 6  # seconds, and samples at a sample time of many hours
 
 _MARGIN = 0.1  # of the band's width; a design may spend a small share of its time just outside
 _FAR, _NEAR = 3600.0, 6 * 3600.0  # seconds allowed beyond that margin, and within it
@@ -48,7 +47,7 @@ class Watches:
         self._found: dict[str, str] = {}  # each rule's facts
         self._told: set[str] = set()
         self._readings: Mapping[str, float] = {}
-        self._unit = config.unit
+        self._unit, self._step = config.unit, step
         count = run.count()
         for first in range(max(count - max(int(_MEMORY / step), _LEAST_MEMORY), 0), count, _BATCH):
             samples = run.samples(first, first + _BATCH)
@@ -59,7 +58,12 @@ class Watches:
     def observe(self, readings: Mapping[str, float], applied: float) -> None:
         """Take in a sample: its readings and the heater's command, NaN where they are unknown."""
         self._readings = readings
-        found = {f"stuck/{n}": watch.observe(readings[n]) for n, watch in self._stuck.items()}
+        found: dict[str, str | None] = {
+            f"stuck/{name}": f"The reading of {name} has been {watch.last:g} for "
+            f"{format_duration(watch.patience * self._step)}."
+            for name, watch in self._stuck.items()
+            if watch.observe(readings[name])
+        }
         if self._comfort:
             found |= self._comfort.observe(readings, applied)
         found["response"] = self._response.observe(readings, applied)
@@ -79,25 +83,6 @@ class Watches:
         if math.isnan(value := self._readings[name]):
             return f"{kind_of(rule).over}."
         return f"{kind_of(rule).over}. It reads {reading(value, self._unit(name))}."
-
-
-class StuckWatch:
-    """A weather sensor that repeats one reading. A missing reading changes nothing."""
-
-    def __init__(self, name: str, step: float) -> None:
-        self._name, self._step = name, step
-        self._patience = max(math.ceil(_STUCK / step), _FEWEST_REPEATS)
-        self._may_rest = name not in ("outdoor", "solar")  # an oven may be off for weeks
-        self._last, self._repeats = math.nan, 0
-
-    def observe(self, value: float) -> str | None:
-        if not math.isnan(value):
-            is_repeat = value == self._last and not (self._may_rest and value == 0)
-            self._last, self._repeats = value, self._repeats + 1 if is_repeat else 0
-        if self._repeats < self._patience:
-            return None
-        since = format_duration(self._patience * self._step)
-        return f"The reading of {self._name} has been {self._last:g} for {since}."
 
 
 class ComfortWatch:

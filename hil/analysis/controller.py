@@ -4,13 +4,16 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hil.config import Config
 from hil.config.rig import MEASURE
+from hil.control.portable import LARGEST
 from hil.control.synthesis import NO_LIMIT, thermostat_settings
-from hil.control.thermostat import LARGEST, ThermostatSettings
+from hil.control.thermostat import ThermostatSettings
+from hil.data.experiment_file import ConfigSource, as_config
 from hil.durations import format_duration
 from hil.errors import InputError
 from hil.fit.result import Fit, load_fit
@@ -18,6 +21,7 @@ from hil.model import Filter, Model
 from hil.model.feedforward import feedforward
 from hil.units import difference_unit, scale_of
 
+_POOR = 0.25  # of a gain. The safety rules bear an error of 40%, which is under two such deviations
 FitSource = Fit | str | os.PathLike[str]
 
 
@@ -27,18 +31,21 @@ class ControlPlan:
     settings: ThermostatSettings
     origin: str  # what it was fitted on, in a sentence or two
     warnings: list[str]
+    is_poor: bool  # the fit, which the first warning then says
 
 
-def plan_controller(source: FitSource, given: Config | None, trial: bool = False) -> ControlPlan:
+def plan_controller(
+    source: FitSource, given: ConfigSource | None, trial: bool = False
+) -> ControlPlan:
     """The file defaults to the fit's own. Only a `trial` may use a fit that is not identified."""
     fit = source if isinstance(source, Fit) else load_fit(source)
     config, summary = config_for(fit, given), fit.summary()
     _require_same_units(summary.get("units", {}), config)
-    warnings = []
+    flaws = [*_vague_gains(summary)]
     if not summary["identified"]:
-        warnings.append(f"The data did not identify this fit's model. {fit.warnings[0]}")
+        flaws = ["The data did not identify this fit's model."]
         if not trial:
-            raise InputError(f"{warnings[0]} Only a dry run can try such a fit.")
+            raise InputError(f"{flaws[0]} {fit.warnings[0]} Only a dry run can try such a fit.")
     model, filters = _at_the_files_step(fit, config)
     heater = config.heater
     settings = thermostat_settings(
@@ -50,14 +57,13 @@ def plan_controller(source: FitSource, given: Config | None, trial: bool = False
         (heater.min, heater.max) if heater else (-NO_LIMIT, NO_LIMIT),
         config.control.feedback,
     )
-    return ControlPlan(
-        config, settings, _origin(fit, config), [*warnings, *_doubts(settings, config)]
-    )
+    warnings = [*flaws, *(f"The fit: {each}" for each in fit.warnings), *_doubts(settings, config)]
+    return ControlPlan(config, settings, _origin(fit, config), warnings, bool(flaws))
 
 
-def config_for(fit: Fit, given: Config | None) -> Config:
+def config_for(fit: Fit, given: ConfigSource | None) -> Config:
     """The experiment file under which a fit's filters are to run."""
-    if (config := given or fit.config) is None:
+    if (config := as_config(given) or fit.config) is None:
         raise InputError(
             "This fit was made from a data file, so it knows no rig. Name the experiment file "
             "with --config."
@@ -126,6 +132,15 @@ def _setpoint(config: Config) -> float:
             "safety.min_room. Change control.setpoint."
         )
     return setpoint
+
+
+def _vague_gains(summary: dict[str, Any]) -> Iterator[str]:
+    """The gains that a room without its sensor is heated by."""
+    for name, effect in {"input": "heater's", "outdoor": "outdoor temperature's"}.items():
+        value, std = (summary.get(key, {}).get(name) for key in ("static_gain", "static_gain_std"))
+        if value and (share := abs((math.inf if std is None else std) / value)) > _POOR:
+            known = f"only to ± {share:.0%}" if share < 1 else "hardly at all"
+            yield f"This is a poor fit: it knows the {effect} effect on the room {known}."
 
 
 def _doubts(settings: ThermostatSettings, config: Config) -> Iterator[str]:

@@ -54,6 +54,7 @@ class ControlTable(Table):
 
     setpoint: Number | None = None
     feedback: Annotated[bool, Field(strict=True)] = True
+    when_blind: Literal["feed-forward", "off"] = "feed-forward"
 
 
 class WeatherTable(Table):

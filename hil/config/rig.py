@@ -32,14 +32,12 @@ class Safety(Table):
     min_room: Number | None = None
     hysteresis: Positive = 1.0
     period: Annotated[Duration, Field(ge=0.01, le=60)] = 1.0
-    max_silence: Duration | None = None  # these three follow the sample time unless given
-    give_up_after: Duration | None = None
-    max_boost: Duration | None = None
+    max_silence: Duration | None = None  # it follows the sample time unless given
+    give_up_after: Duration | None = None  # so does an experiment's, and a controller has none
+    max_boost: Duration | None = None  # unused, since the model bounds a cold room's heat
 
     @model_validator(mode="after")
     def _limits_leave_room(self) -> Self:
-        if self.min_room is None and self.max_boost is not None:
-            raise ValueError("max_boost limits the heating below min_room. Add min_room")
         if self.min_room is not None and self.min_room + self.hysteresis >= self.max_room:
             raise ValueError("min_room + hysteresis must lie below max_room")
         return self

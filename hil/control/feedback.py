@@ -1,19 +1,4 @@
-"""A PI controller with a smoothed reading, which holds the room while something else drives it.
-
-With the set point s, the reading y, the rest of the command f, and the applied command ū:
-
-    e ← e + smoothing · (s − y − e)
-    i ← i + reset · (ū₋₁ − f₋₁ − i)
-    u = f + gain · (e + push · c) + i,    or u = off while the room is too warm
-
-While the heater obeys, ū₋₁ − f₋₁ − i is gain · e₋₁, so i is an ordinary integral. While it does
-not, at a limit or in a safety trip, i follows what the heater really does, and cannot wind up.
-While the heater is cut, i follows at half the smoothing's rate if that is faster. The heater then
-comes back from next to nothing, whatever f asks, yet one noisy reading does not empty i.
-
-c is how far the smoothed reading has sunk into the lowest quarter of the comfort band, and is 0
-otherwise. A PI that is calm in every room is too gentle for a light one when the sun sets.
-"""
+"""An experiment's feedback, as a design stores it: the `PI`'s gains and the band that it keeps."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hil.control.pi import PI, Tuning
 from hil.model import Filter
-
-Values = Any  # a number in the loop, or an array with an entry for each simulated experiment
 
 # Shares of the comfort band's width, below its top. The heater is cut a little inside the band,
 # so that the sensor's noise cannot hide a room that is just above it. It comes back well below
@@ -34,16 +18,6 @@ _MARGIN = 0.15
 # The push begins this share of the width above the band's bottom, but no nearer to the set point
 # than the second share, so that a room that is held never feels it.
 _COLD, LEAST_SLACK = 0.25, 0.1
-
-
-@dataclass
-class FeedbackState:
-    """What the controller remembers. It starts at rest."""
-
-    error: Values = 0.0  # e, in kelvin
-    integral: Values = 0.0  # i, in the input's unit
-    forward: Values = 0.0  # f₋₁
-    too_warm: Values = False
 
 
 @dataclass(frozen=True)
@@ -57,27 +31,14 @@ class Feedback:
     band: tuple[float, float] = (-math.inf, math.inf)  # of comfort
     push: float = 0.0  # the further gain in a cold room, over `gain`
 
-    def step(
-        self, state: FeedbackState, setpoint: Values, room: Values, forward: Values, applied: Values
-    ) -> Values:
-        """The command wanted, before the heater's limits. It updates `state`.
-
-        `forward` is the rest of this sample's command, and `applied` is what the heater really got
-        in the sample before. A NaN `room` keeps e and i as they are, and a NaN `applied` keeps i.
-        """
-        change = setpoint - room - state.error
-        state.error = state.error + self.smoothing * np.where(np.isnan(change), 0.0, change)
-        lag = applied - state.forward - state.integral
-        rate = np.where(state.too_warm, max(self.reset, self.smoothing / 2), self.reset)
-        state.integral = state.integral + rate * np.where(np.isnan(lag + room), 0.0, lag)
-        state.forward = forward
+    def controller(self) -> PI:
+        """A PI at rest. Its push acts in the lowest quarter of the band."""
+        tuning, width = Tuning(self.gain, self.reset, self.smoothing), self.band[1] - self.band[0]
+        if math.isfinite(width):
+            cold, slack = self.band[0] + _COLD * width, LEAST_SLACK * width
+            tuning = tuning._replace(push=self.push, cold=cold, slack=slack)
         cut, release = self.thresholds
-        state.too_warm = np.where(state.too_warm, np.logical_not(room < release), room > cut)
-        error = state.error
-        if self.push and math.isfinite(width := self.band[1] - self.band[0]):
-            slack = np.maximum(setpoint - self.band[0] - _COLD * width, LEAST_SLACK * width)
-            error = error + self.push * np.maximum(error - slack, 0.0)
-        return np.where(state.too_warm, self.off, forward + self.gain * error + state.integral)
+        return PI(tuning._replace(cuts=math.isfinite(cut), off=self.off, cut=cut, release=release))
 
     def within(
         self, input_limits: tuple[float, float], room_limits: tuple[float, float]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hil.control.excitation import Excitation
-from hil.control.feedback import Feedback, FeedbackState
+from hil.control.feedback import Feedback
 from hil.model.statespace import StateSpace
 
 
@@ -128,7 +128,8 @@ class LawController:
         self._forward, self._moving = _FilterSum(law.gains), _FilterSum(law.moves.gains)
         self._heating = _FilterSum({"input": law.moves.heating} if law.moves.heating else {})
         self._held = dict.fromkeys(law.gains, 0.0)
-        self._state = FeedbackState()
+        self._pi = law.feedback.controller() if law.feedback else None
+        self.setpoint = 0.0  # the latest, as a deviation
         self._sample = 0
 
     def step(self, readings: Mapping[str, float], applied: float) -> float:
@@ -139,12 +140,12 @@ class LawController:
                 self._held[name] = readings[name] - levels[name]
         sample, self._sample = self._sample, self._sample + 1
         command = self._forward.step(self._held) * self._on[sample] + self._reference[sample]
-        if law.feedback:
+        if self._pi:
             low, high = law.setpoint_limits
             moves = self._moving.step(self._held) + self._heating.step({"input": command})
-            setpoint = min(max(moves + self._moves[sample], low), high)
+            self.setpoint = min(max(moves + self._moves[sample], low), high)
             room, before = readings["room"] - levels["room"], applied - levels["input"]
-            command = law.feedback.step(self._state, setpoint, room, command, before)
+            command = self._pi.step(self.setpoint, room, command, before)
         return levels["input"] + float(command)
 
 

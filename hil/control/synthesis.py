@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hil.control.stuck import StuckWatch
-from hil.control.thermostat import Path, Section, ThermostatSettings
+from hil.control.portable import Path, Section, StuckWatch
+from hil.control.safety import Rules
+from hil.control.thermostat import ThermostatSettings
 from hil.control.tuning import FITTED, tune_feedback
 from hil.model import Filter, Model, Plant
 from hil.model.lags import Lags, lag
@@ -49,7 +50,19 @@ def thermostat_settings(
         smoothing=trim.smoothing,
         grace=max(math.ceil(_GRACE / model.sample_time), _LEAST_GRACE),
         paths=[path_of(name, at, filters[name]) for name, at in levels.items()],
+        response=response_of(plant.input),
     )
+
+
+def response_of(gain: Filter) -> Path:
+    """G without its first sample of delay, which lies between a command and the next reading."""
+    return path_of("input", 0.0, Filter(gain.num[1:], gain.den) if gain.delay else gain)
+
+
+def slowest(path: Path) -> float:
+    """The filter's longest time constant, in samples, and at least 1."""
+    radii = [np.abs(1 + np.roots([1, *each.a[::-1]])).max() for each in path.sections]
+    return float(1 / (1 - max(radii, default=0.0)))
 
 
 def path_of(name: str, level: float, source: Filter) -> Path:
@@ -63,34 +76,33 @@ def path_of(name: str, level: float, source: Filter) -> Path:
     return Path(name, level, source.static_gain, [tap], sections)
 
 
-def memory(settings: ThermostatSettings) -> int:
+def memory(settings: ThermostatSettings, rules: Rules) -> int:
     """The samples after which a thermostat that takes over each command has forgotten its start."""
-    slowest = 1 / settings.reset
-    for section in (each for path in settings.paths for each in path.sections):
-        radius = np.abs(1 + np.roots([1, *section.a[::-1]])).max()
-        slowest = max(slowest, 1 / (1 - radius))
-    taps = max(len(path.taps) for path in settings.paths)
-    return (
-        math.ceil(_FORGOTTEN * slowest) + taps + StuckWatch("room", settings.sample_time).patience
-    )
+    paths = [*settings.paths, rules.response]
+    longest = max(1 / settings.reset, 1 / rules.learn, *map(slowest, paths))
+    taps, patience = max(len(p.taps) for p in paths), StuckWatch("room", rules.sample_time).patience
+    return math.ceil(_FORGOTTEN * longest + taps + patience)
 
 
 def to_dict(settings: ThermostatSettings) -> dict[str, Any]:
-    paths = [
-        path._asdict() | {"sections": [each._asdict() for each in path.sections]}
-        for path in settings.paths
-    ]
-    return settings._asdict() | {"paths": paths}
+    def stored(path: Path) -> dict[str, Any]:
+        return path._asdict() | {"sections": [each._asdict() for each in path.sections]}
+
+    response = settings.response and stored(settings.response)
+    return settings._asdict() | {"paths": [*map(stored, settings.paths)], "response": response}
 
 
 def from_dict(stored: Mapping[str, Any]) -> ThermostatSettings:
     """Raises ValueError, or the like, for settings that could not be stepped."""
-    numbers: dict[str, Any] = {
-        k: float(stored[k]) for k in ThermostatSettings._fields if k != "paths"
+    fields: dict[str, Any] = {
+        "feedback": stored["feedback"] is True,
+        "grace": int(stored["grace"]),
+        "paths": [*map(_stored_path, stored["paths"])],
+        "response": _stored_path(stored["response"]) if stored.get("response") else None,
     }
-    numbers |= {"feedback": stored["feedback"] is True, "grace": int(stored["grace"])}
-    settings = ThermostatSettings(**numbers, paths=[_stored_path(each) for each in stored["paths"]])
-    if not (0 < settings.reset <= 1 and 0 < settings.smoothing <= 1 and memory(settings) > 0):
+    fields |= {key: float(stored[key]) for key in ThermostatSettings._fields if key not in fields}
+    settings = ThermostatSettings(**fields)
+    if not (0 < settings.reset <= 1 and 0 < settings.smoothing <= 1 and settings.heat_loss):
         raise ValueError("the controller's settings are out of range")
     return settings
 
@@ -100,7 +112,10 @@ def _stored_path(stored: Mapping[str, Any]) -> Path:
     taps = [*map(float, stored["taps"])]
     if not (taps and all(len(each.a) == len(each.c) > 0 for each in sections)):
         raise ValueError("a filter of the controller is not whole")
-    return Path(str(stored["name"]), float(stored["level"]), float(stored["gain"]), taps, sections)
+    path = Path(str(stored["name"]), float(stored["level"]), float(stored["gain"]), taps, sections)
+    if not 0 < slowest(path) < math.inf:
+        raise ValueError("a filter of the controller is unstable")
+    return path
 
 
 def _split(source: Filter) -> tuple[float, list[float], list[Section]]:

@@ -1,48 +1,30 @@
-"""The controller of `hil control`. Generated Python holds this file's code, and generated C and
-Structured Text follow it line by line, so it needs only the standard library and `StuckWatch`.
+"""The controller of `hil control`. It is `portable` code.
 
-With the set point s, the room's reading y, and each disturbance v:
+With the set point s and each disturbance v, the command is
 
     f = bias + heat_loss · (s − s₀) + Σ F (v − level)
-    e ← e + smoothing · (s − y − e)
-    i ← i + reset · gain · e₋₁,   but no further than takes u₋₁ to a limit
-    u = f + gain · e + i,   within the heater's range
 
-The trim is `Feedback`'s PI but for the limits. There i stands still, so that it does not wind up
-and still holds the error of f when the heater can follow again.
-While a weather sensor is dead or stuck, i takes up each change of Σ F v. That leaves feedback
-alone, without a jump at either end. While there is to be no trim, e and i fade away.
+plus the `PI`'s trim on the room as the `Guard` sees it, after the guard's rules. While a weather
+sensor is dead or stuck, the trim takes up each change of Σ F v. That leaves feedback alone,
+without a jump at either end. While there is to be no trim, it fades away.
 """
 
-import math
-import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hil.control.stuck import StuckWatch
-
-LARGEST = 1e9  # a reading of this size counts as missing, so that no 32-bit sum can overflow
-
-
-class Section(NamedTuple):
-    """Σ c[k] δᵏ / (δⁿ + Σ a[k] δᵏ), with δ = q − 1, in which a slow pole keeps its digits."""
-
-    a: Sequence[float]
-    c: Sequence[float]
-
-
-class Path(NamedTuple):
-    """One filter, as F v = gain · v + Σ taps[k] Δv₋ₖ + Σ sections(the oldest of those Δv).
-
-    Only the changes Δv drive its states. So they are 0 in steady weather, which is how it starts,
-    and rounding cannot move its steady gain.
-    """
-
-    name: str
-    level: float  # the weather for which the bias holds
-    gain: float
-    taps: Sequence[float]
-    sections: Sequence[Section]
+from hil.control.pi import PI, Tuning
+from hil.control.portable import (
+    MISSING,
+    Path,
+    PathFilter,
+    Range,
+    StuckWatch,
+    believable,
+    known,
+    pick,
+    single,
+)
+from hil.control.safety import Guard, Rules
 
 
 class ThermostatSettings(NamedTuple):
@@ -60,83 +42,90 @@ class ThermostatSettings(NamedTuple):
     smoothing: float
     grace: int  # missing weather readings in a row that are bridged by the last one
     paths: Sequence[Path]
+    response: Path | None = None  # the fit's G, as `Rules` has it. A run of version 3 lacks it
 
 
 class WeatherFilter:
-    def __init__(self, path: Path, settings: ThermostatSettings) -> None:
-        self.path, self._grace = path, settings.grace
+    def __init__(self, path: Path, settings: ThermostatSettings, plausible: Range) -> None:
+        self.settings, self.plausible, self.filter = settings, plausible, PathFilter(path)
+        self.is_outdoor = path.name == "outdoor"
         self.watch = StuckWatch(path.name, settings.sample_time)
         self.has_failed = True  # until its first reading
-        self._held, self._missing = path.level, settings.grace + 1
-        self._changes = [0.0] * len(path.taps)
-        self._states = [[0.0] * len(section.a) for section in path.sections]
+        self.missing = settings.grace + 1.0
 
     def step(self, reading: float) -> float:
         """F (v − level). What the weather did while the sensor was out counts as long past."""
-        is_stuck, change = self.watch.observe(reading), 0.0
-        if math.isnan(reading):
-            self._missing += 1
-        else:
-            change = 0.0 if self.has_failed else reading - self._held
-            self._held, self._missing = reading, 0
-        self.has_failed = is_stuck or self._missing > self._grace
-        self._changes = [change, *self._changes[:-1]]
-        heat = self.path.gain * (self._held - self.path.level) + dot(self.path.taps, self._changes)
-        for section, state in zip(self.path.sections, self._states, strict=True):
-            heat += dot(section.c, state)
-            last = self._changes[-1] - dot(section.a, state)
-            for k, rise in enumerate([*state[1:], last]):
-                state[k] += rise
-        return heat
+        value = believable(reading, self.plausible)
+        is_stuck = self.watch.observe(value)
+        self.missing = pick(known(value), 0.0, min(self.missing, self.settings.grace) + 1.0)
+        was_out = self.has_failed
+        self.has_failed = is_stuck or self.missing > self.settings.grace
+        if self.has_failed and not self.is_outdoor:  # the last sun would shine all night
+            value = self.filter.path.level
+        if not known(value):
+            value = self.filter.last
+        elif was_out or (self.has_failed and not self.is_outdoor):
+            self.filter.last = value
+        return self.filter.step(value)
 
 
 class Thermostat:
-    def __init__(self, settings: ThermostatSettings) -> None:
-        self.settings = settings
-        self.filters = [WeatherFilter(path, settings) for path in settings.paths]
-        self.room_watch = StuckWatch("room", settings.sample_time)
-        self.feedback_alone = False
-        self._setpoint, self._had_room = single(settings.setpoint), False
-        self._heat = self._error = self._integral = self._wanted = self._command = 0.0
-        self._rise = 0.0  # of the integral, at the next step
+    def __init__(
+        self, settings: ThermostatSettings, rules: Rules, plausible: Sequence[Range]
+    ) -> None:
+        """`plausible` has a range for each disturbance."""
+        self.settings, self.guard = settings, Guard(rules)
+        tuning = Tuning(settings.gain, settings.reset, settings.smoothing)
+        self.trim = PI(tuning._replace(has_range=True, low=settings.low, high=settings.high))
+        self.weather = [
+            WeatherFilter(path, settings, each)
+            for path, each in zip(settings.paths, plausible, strict=True)
+        ]
+        self.feedback_alone = self.alarm = False
+        self.target = single(settings.setpoint)
+        self.heat = 0.0
+        self.makes_up = False  # the trim, for a weather sensor that is out
+        # What the heater gave in the last sample, and what the trim is to take it for. Both are
+        # the last command, unless a caller knows better.
+        self.given = self.followed = MISSING
 
     def step(self, setpoint: float, room: float, weather: Sequence[float]) -> float:
-        """This sample's command. NaN is a missing reading, and a NaN set point keeps the last."""
-        own, room, was_alone = self.settings, single(room), self.feedback_alone
-        if not math.isnan(setpoint := single(setpoint)):
-            self._setpoint = setpoint
-        heat = sum(each.step(single(v)) for each, v in zip(self.filters, weather, strict=True))
-        self.feedback_alone = any(each.has_failed for each in self.filters)
-        # Feedback on a stuck thermometer would drive the heater to a limit and leave it there.
-        trims = not self.room_watch.observe(room) and (own.feedback or self.feedback_alone)
-        if has_room := not math.isnan(room):
-            self._error += own.smoothing * ((self._setpoint - room if trims else 0.0) - self._error)
-            rise = self._rise if trims else -own.reset * self._integral
-            if self._had_room and (self.feedback_alone or was_alone):
-                rise -= heat - self._heat
-            self._integral += rise
-        self._heat, self._had_room = heat, has_room
-        forward = own.bias + own.heat_loss * (self._setpoint - single(own.setpoint)) + heat
-        self._wanted = wanted = forward + own.gain * self._error + self._integral
-        self._command = min(max(wanted, own.low), own.high)
-        down, up = min(own.low - wanted, 0.0), max(own.high - wanted, 0.0)
-        self._rise = min(max(own.reset * own.gain * self._error, down), up)
-        return self._command
+        """One sample, for a caller that reads the room just once in it. NaN is no reading."""
+        reading = believable(room, self.guard.rules.plausible)
+        self.guard.listen(reading, self.guard.missed * self.settings.sample_time)
+        command = self.guard.command(self.want(setpoint, reading, weather))
+        self.given = command
+        self.followed = command
+        self.alarm = self.guard.has_alarm()
+        return command
 
-    def overrule(self, applied: float) -> None:
-        """Tell it what the heater got. Unless that is the last command, the integral waits."""
-        if applied != self._command:
-            self._rise = 0.0
+    def want(self, setpoint: float, room: float, weather: Sequence[float]) -> float:
+        """The command before the guard's rules. A missing set point keeps the last."""
+        own, trim = self.settings, self.trim
+        if known(setpoint):
+            self.target = single(setpoint)
+        self.feedback_alone = False
+        heat = 0.0
+        outdoor = MISSING
+        for sensor, reading in zip(self.weather, weather, strict=True):
+            heat += sensor.step(reading)
+            self.feedback_alone = self.feedback_alone or sensor.has_failed
+            if sensor.is_outdoor:
+                outdoor = pick(sensor.has_failed, MISSING, sensor.filter.last)
 
-    def take_over(self, command: float) -> None:
-        """Go on as if the last step had given this command, such as that of an earlier process."""
-        self._integral += command - self._wanted
+        self.guard.may_learn = not self.feedback_alone
+        balance = own.bias + heat
+        seen = self.guard.observe(room, outdoor, self.target, own.setpoint, balance, self.given)
 
-
-def single(value: float) -> float:
-    """Rounded to 32 bits, so that every form of the controller sees the very same reading."""
-    return struct.unpack("f", struct.pack("f", value))[0] if abs(value) < LARGEST else math.nan
-
-
-def dot(weights: Sequence[float], values: Sequence[float]) -> float:
-    return sum(weight * value for weight, value in zip(weights, values, strict=True))
+        # In a gap the room is not read either, so the trim has made up for nothing.
+        self.makes_up = self.makes_up or (self.feedback_alone and known(room) and known(self.given))
+        if self.makes_up:
+            trim.integral -= heat - self.heat
+            trim.forward += heat - self.heat
+        self.makes_up = self.makes_up and self.feedback_alone
+        self.heat = heat
+        if not (own.feedback or self.feedback_alone):
+            seen = self.target
+            self.followed = trim.forward
+        forward = own.bias + own.heat_loss * (self.target - own.setpoint) + heat
+        return trim.step(self.target, seen, forward, self.followed)

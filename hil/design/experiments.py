@@ -1,8 +1,11 @@
-"""Simulated experiments: a law on a true room, with weather, noise and the heater's limits."""
+"""Simulated experiments: a law on a true room, with weather, noise and the rig's limits."""
+
+from typing import Any
 
 import numpy as np
 
 from hil.config import Config
+from hil.config.rules import bounds_about_the_point
 from hil.control.law import ControlLaw
 from hil.control.response import Response, simulate_law
 from hil.data.weeks import Weeks
@@ -43,5 +46,5 @@ def simulate_experiments(
     else:
         spectrum = Spectrum(plant.noise, truth.noise_variance)
         noise = Process(spectrum, Filter([0]), shape[1]).draw(shape[0], sensor)[0]
-    limits = config.input_limits
-    return simulate_law(law, plant, weather, random, limits=limits, noise=noise, unheated=unheated)
+    rig: dict[str, Any] = {"limits": config.input_limits, "bounds": bounds_about_the_point(config)}
+    return simulate_law(law, plant, weather, random, noise=noise, unheated=unheated, **rig)

@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from hil.model import Model
 
 HEADER = "run.json"
-VERSION = 3  # 2 added feedback, foreign plants and readings' ages, and 3 added controllers
+VERSION = 4  # docs/formats.md says what each added
 NO_END = 10**12  # samples, which stand for a count that the header leaves open
 RECENT = 30 * 86400.0  # seconds of a controller's record that are fitted, drawn and checked
 _MOST_RECENT = 260_000  # samples: those 30 days at 10 s
@@ -160,6 +161,18 @@ class RunInfo(ABC):
         """What is lost, and then how much is left, in sentences. A sound run has none."""
         return []
 
+    def _believed(self, samples: Samples) -> Samples:
+        """Without the readings that the rules doubted, or would now reject."""
+        from hil.config.rules import plausible_range
+
+        def checked(name: str, values: np.ndarray) -> np.ndarray:
+            low, high = plausible_range(self.config, name)
+            return np.where((values >= low) & (values <= high), values, np.nan)
+
+        room = np.where(samples.flags & Status.NO_RESPONSE, np.nan, checked("room", samples.room))
+        weather = {name: checked(name, each) for name, each in samples.disturbances.items()}
+        return replace(samples, room=room, disturbances=weather)
+
     def record(self) -> Record:
         """The signals for a fit. The input is the heater's mean output over each step."""
         samples = self.samples(first := self.first_recent())
@@ -182,7 +195,7 @@ class RunInfo(ABC):
         return Record(
             self.sample_time,
             np.where(doubtful, np.nan, samples.input_mean),
-            *samples.measured(),
+            *self._believed(samples).measured(),
             None if self.start is None else self.start + first * self.sample_time,
             units={name: self.config.unit(name) for name in ("input", "room", *self.disturbances)},
             notes=notes,

@@ -34,7 +34,7 @@ class Status(enum.IntFlag):
     AFTER_FAULT = 512  # nothing else, but the heater left its command since the last sample
     DAMAGED = 1024  # the row fails its checksum
     UNDER_TEMPERATURE = 2048  # the room is too cold, and gets full heat unless a rule forbids it
-    NO_RESPONSE = 4096  # that did not warm it, so the heater is at its safe value
+    NO_RESPONSE = 4096  # the room's reading is frozen or far from the model, which steers
 
     @property
     def text(self) -> str:

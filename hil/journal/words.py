@@ -17,7 +17,7 @@ _WORDS = {  # for each name of a `Status`; it follows a number of samples, or st
     "after_fault": "just after a fault",
     "damaged": "damaged",
     "under_temperature": "with the room too cold",
-    "no_response": "with full heat given up",
+    "no_response": "with a reading that does not answer the heat",
 }
 
 

@@ -10,11 +10,11 @@ from hil.alarms import settings as alerts
 from hil.alarms.settings import Message
 from hil.config import Config
 from hil.config.rig import InfluxDB
+from hil.config.rules import max_silence
 from hil.durations import format_duration
 from hil.run.listening import judge_pace
 from hil.run.rehearsal import HEATER, Trial, rehearse
 from hil.run.requirements import require_rig, require_runnable
-from hil.run.safety import max_silence
 
 Verdict = Literal["ok", "warning", "problem"]
 _Judgement = tuple[str, list[str], list[str]]  # what was seen, the problems and the warnings
@@ -36,7 +36,7 @@ def check_rig(config: Config, listen: float | None = None) -> list[Finding]:
     require_rig(config)
     require_runnable(config, config.goal.samples)
     assert config.heater and config.safety
-    trials, silence = rehearse(config, listen), max_silence(config.safety, config.sample_time)
+    trials, silence = rehearse(config, listen), max_silence(config, 0.0)
     findings = []
     for name, settings in [*config.sensors.items(), (HEATER, config.heater)]:
         if error := trials[name].error:

@@ -13,6 +13,7 @@ from drivers.connections import Pace
 from drivers.devices import open_devices
 from drivers.protocols import DeviceError, Heater, NotYetHeard, Sensor
 from hil.config import Config
+from hil.config.rules import checked_sensors
 from hil.durations import format_duration
 from hil.errors import InputError, RigError
 from hil.run.clock import Clock, Signals, VirtualClock
@@ -44,7 +45,10 @@ class Connection:
 def connect(config: Config, clock: Clock, plays_last_step: bool = False) -> Iterator[Connection]:
     assert config.heater
     pace = Pace(config.sample_time, clock.now, isinstance(clock, VirtualClock))
-    with Signals() as signals, open_devices(config.sensors, config.heater, pace=pace) as devices:
+    with (
+        Signals() as signals,
+        open_devices(checked_sensors(config), config.heater, pace=pace) as devices,
+    ):
         yield Connection(config, *devices, clock, signals, plays_last_step)
 
 

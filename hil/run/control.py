@@ -10,18 +10,19 @@ from hil.alarms.settings import require_alerts
 from hil.analysis.controller import ControlPlan, FitSource, plan_controller
 from hil.config import Config, parse_config
 from hil.control.synthesis import to_dict
+from hil.data.experiment_file import ConfigSource
 from hil.errors import InputError
 from hil.journal import Run, folder
 from hil.journal.samples import SampleFile
 from hil.run.api import TRIAL_SEED, checked_seed, require_plant_is_dry, start_run
 from hil.run.requirements import (
+    Caution,
     require_causal,
     require_heat,
     require_length,
     require_ports,
     require_rig,
 )
-from hil.run.review import Caution
 from hil.run.session import Watcher
 
 if TYPE_CHECKING:
@@ -35,8 +36,9 @@ def run_controller(
     fit: FitSource,
     out: str | Path,
     *,
-    config: Config | None = None,
+    config: ConfigSource | None = None,
     dry_run: bool = False,
+    force: bool = False,
     samples: int | None = None,
     seed: int | None = None,
     plant: "Plant | None" = None,
@@ -47,11 +49,17 @@ def run_controller(
 
     `config` describes the rig and defaults to the fit's own. Without `samples` a live run has no
     end, so it raises RunEnded when it is interrupted. `confirm` gets the controller and its
-    warnings before any device is touched. The rest is as for `run_experiment`.
+    warnings before any device is touched. A poor fit runs live only with `force`. The rest is as
+    for `run_experiment`.
     """
     require_plant_is_dry(plant, dry_run)
     seed = checked_seed(TRIAL_SEED if seed is None else seed, dry_run)
     plan, out = plan_controller(fit, config, trial=dry_run), Path(out)
+    if plan.is_poor and not (force or dry_run):
+        raise InputError(
+            "\n".join(plan.warnings) + "\nRun a longer experiment and fit again, or give --force "
+            "to let this fit heat the room all the same."
+        )
     config = _without_settling(plan.config)
     if samples is None and dry_run:
         samples = min(math.ceil(_DRY_DAYS * _DAY / config.sample_time), _DRY_SAMPLES)
@@ -92,5 +100,5 @@ def _space_warning(out: Path, config: Config, samples: int | None) -> str | None
         return None
     return (
         f"The journal takes {needed / 1e6:,.0f} MB{' a year' * (samples is None)}, and the disk "
-        f"has {free / 1e6:,.0f} MB free. A full disk stops the controller."
+        f"has {free / 1e6:,.0f} MB free. A full disk loses the record."
     )

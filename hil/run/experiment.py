@@ -3,8 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from hil.config import Config
+from hil.config.rig import MEASURE
+from hil.config.rules import experiment_rules
 from hil.control.law import ControlLaw, LawController
+from hil.control.portable import MISSING, known
 from hil.control.protocol import Controller
+from hil.control.safety import Guard
 from hil.journal import Run
 
 
@@ -15,6 +20,8 @@ class Experiment:
 
     def __init__(self, run: Run) -> None:
         self._run, self._config, self._law = run, run.config, run.design.law
+        self.guard = Guard(experiment_rules(run.config, self._law.feedback is not None))
+        self._balance = _Balance(run.config)
 
     def settling(self, levels: Mapping[str, float], steps: int) -> Controller:
         """The operating point's input, with the design's feedback if it has one."""
@@ -40,4 +47,52 @@ class Experiment:
             )
             if comfort := self._config.design.comfort:
                 levels.setdefault("room", sum(comfort) / 2)
-        return LawController(law, levels, samples, self._run.seed)
+        stepped = LawController(law, levels, samples, self._run.seed)
+        return _Guarded(stepped, self.guard, self._balance)
+
+
+class _Balance:
+    """The input that holds the operating point's room in the present weather, by the prior.
+
+    A level that the file does not state is the first reading.
+    """
+
+    def __init__(self, config: Config) -> None:
+        plant, point, band = config.prior.plant, config.operating_point, config.design.comfort
+        self._levels = {"input": 0.0} | ({"room": sum(band) / 2} if band else {})
+        self._levels |= {name: float(level) for name, level in point.items() if level != MEASURE}
+        rise = plant.input.static_gain
+        self._gains = {
+            n: -path.static_gain / rise if rise else 0.0 for n, path in plant.paths.items()
+        }
+        self._latest: dict[str, float] = {}
+
+    def observe(self, readings: Mapping[str, float]) -> None:
+        self._latest |= {name: value for name, value in readings.items() if known(value)}
+        self._levels = self._latest | self._levels
+
+    @property
+    def room(self) -> float:
+        return self._levels.get("room", 0.0)
+
+    @property
+    def input(self) -> float:
+        moved = {name: value - self._levels[name] for name, value in self._latest.items()}
+        return self._levels["input"] + sum(k * moved.get(n, 0.0) for n, k in self._gains.items())
+
+
+class _Guarded:
+    """The law, on the room as the guard sees it."""
+
+    def __init__(self, law: LawController, guard: Guard, balance: _Balance) -> None:
+        self._law, self._guard, self._balance = law, guard, balance
+
+    def step(self, readings: Mapping[str, float], applied: float) -> float:
+        """The model counts on no heat that the heater has not confirmed."""
+        balance, guard = self._balance, self._guard
+        balance.observe(readings)
+        given = applied if known(applied) else guard.rules.bounds.safe
+        room, outdoor = readings["room"], readings.get("outdoor", MISSING)
+        target = balance.room + self._law.setpoint
+        seen = guard.observe(room, outdoor, target, balance.room, balance.input, given)
+        return self._law.step({**readings, "room": seen}, applied)

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from drivers.protocols import DeviceError, NotYetHeard, Reporter
 from hil.config import Config
+from hil.config.rules import max_silence
 from hil.durations import format_duration
-from hil.run.safety import max_silence
 
 USUAL = 20.0  # seconds of listening, unless the user asks for more
 _ENOUGH = 3  # reports
@@ -65,14 +65,14 @@ def judge_pace(config: Config, name: str, hearing: Hearing) -> tuple[str, list[s
     max_age, step, gap = config.sensors[name].longest_hold, config.sample_time, hearing.longest_gap
     limits, problems, warnings = {"its max_age": max_age}, [], []
     if name == "room":
-        limits["safety.max_silence"] = silence = max_silence(config.safety, step, max_age)
+        limits["safety.max_silence"] = silence = max_silence(config)
         if max_age > silence:
             warnings.append(
                 f"Its max_age of {format_duration(max_age)} is too slow for the safety rules, "
                 f"which cut the heater after {format_duration(silence)} without a report: raise "
                 "safety.max_silence, or lower max_age"
             )
-        elif silence > max_silence(config.safety, step):
+        elif silence > max_silence(config, 0.0):
             warnings.append(
                 f"With its max_age, the safety rules may be blind for {format_duration(silence)}: "
                 "set safety.max_silence to what you accept"

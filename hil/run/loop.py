@@ -8,12 +8,14 @@ import numpy as np
 
 from hil.alarms.watches import Watches
 from hil.control.protocol import Controller
+from hil.control.safety import Guard
 from hil.errors import RigError
 from hil.journal import Run, Status
 from hil.journal.ages import age_bits
 from hil.journal.samples import Row
 from hil.run.clock import mark
 from hil.run.connection import Connection
+from hil.run.requirements import warn_of_measured_levels
 from hil.run.rig import Rig
 from hil.run.settling import settle, settling_steps
 from hil.run.supervisor import Supervisor
@@ -27,6 +29,7 @@ class Task(Protocol):
     """What a kind of run gives the loop. `levels` is the operating point."""
 
     memory: int | None  # the last samples that bring a new controller to the old one's state
+    guard: Guard  # which its controllers step at each sample, and the loop between them
 
     def settling(self, levels: Mapping[str, float], steps: int) -> Controller:
         """For the steps before sample 0, which are not recorded. `levels` has no measured one."""
@@ -60,7 +63,9 @@ class Loop:
     def perform(self, rig: Rig, stop: StopRule | None) -> str:
         """Returns why it has finished. The caller makes the heater safe."""
         connection, limit, reason = self._connection, self._run.max_samples, None
-        grid = Supervisor(connection.config, rig, self._tripped, connection.signals.check)
+        grid = Supervisor(
+            connection.config, rig, self._task.guard, self._tripped, connection.signals.check
+        )
         self._watches.report(rig.log)
         if (start := self._run.start) is None:
             self._start(grid, rig)
@@ -90,6 +95,7 @@ class Loop:
         config = self._connection.config
         levels, held = settle(config, self._task.settling, grid, rig)
         rig.attend(_SET_UP)
+        warn_of_measured_levels(self._run, levels, rig.log)
         self._controller = self._task.controller(levels, held)
         if not settling_steps(config):
             grid.origin = rig.clock.now()

@@ -3,25 +3,26 @@
 import math
 from collections.abc import Callable, Mapping
 
+from hil.config.rules import thermostat_for
+from hil.control.portable import believable, known
 from hil.control.protocol import Controller
 from hil.control.synthesis import memory
-from hil.control.thermostat import Thermostat
 from hil.journal import Run
 
-_MOST_REPLAYED = 200_000  # samples, which take a few seconds; 23 days of them at 10 s
-_RULE = "feedback_alone"
+_MOST_REPLAYED = 200_000  # samples, which take some seconds; 23 days of them at 10 s
 
 
 class Regulation:
     """A `Task`, and its own `Controller`."""
 
     def __init__(self, run: Run) -> None:
-        self._settings, heater = run.controller, run.config.heater
-        self._thermostat = Thermostat(self._settings)
-        self.memory: int | None = min(memory(self._settings), _MOST_REPLAYED)
+        self._settings = run.controller
+        self._thermostat = thermostat_for(run.config, run.controller)
+        self.guard = self._thermostat.guard
+        self.memory: int | None = min(memory(self._settings, self.guard.rules), _MOST_REPLAYED)
         self._replayed = min(self.memory, run.count())  # the steps that the journal has yet to give
-        self._forced = {self._settings.low, self._settings.high, heater.safe if heater else 0.0}
-        self._told = False
+        self._command = math.nan
+        self._told: set[str] = set()
 
     def settling(self, levels: Mapping[str, float], steps: int) -> Controller:
         return self
@@ -30,26 +31,32 @@ class Regulation:
         return self
 
     def step(self, readings: Mapping[str, float], applied: float) -> float:
-        """The thermostat hears of a fault or a safety rule, but not of the heater's rounding.
+        own, thermostat = self._settings, self._thermostat
+        if not math.isnan(self._command):
+            self._hear(applied)
+        self._replayed = max(self._replayed - 1, 0)
+        room = believable(readings["room"], self.guard.rules.plausible)
+        wanted = thermostat.want(own.setpoint, room, [readings[path.name] for path in own.paths])
+        self._command = self.guard.command(wanted)
+        return wanted
+
+    def _hear(self, applied: float) -> None:
+        """The trim hears of a fault or a safety rule, but not of the heater's rounding.
 
         Generated code cannot know of that either, and its sum would set the two apart. A replay
-        starts anywhere, so it takes the integral from the commands in the journal.
+        starts anywhere, so its trim follows the commands in the journal. The model counts on no
+        heat that the heater has not confirmed.
         """
-        if math.isnan(applied) or applied in self._forced:
-            self._thermostat.overrule(applied)
-        elif self._replayed:
-            self._thermostat.take_over(applied)
-        self._replayed = max(self._replayed - 1, 0)
-        weather = [readings[path.name] for path in self._settings.paths]
-        return self._thermostat.step(self._settings.setpoint, readings["room"], weather)
+        thermostat, bounds = self._thermostat, self.guard.rules.bounds
+        thermostat.given = applied if known(applied) else bounds.safe
+        is_rounded = known(applied) and applied not in (bounds.low, bounds.high, bounds.safe)
+        thermostat.followed = self._command if is_rounded and not self._replayed else applied
 
     def report(self, log: Callable[..., None]) -> None:
-        if self._thermostat.feedback_alone == self._told:
-            return
-        self._told = not self._told
-        if self._told:
-            failed = " and ".join(f.path.name for f in self._thermostat.filters if f.has_failed)
-            message = f"There is no sound reading of {failed}, so feed-forward is suspended."
-            log("alarm", message, rule=_RULE, headline="The controller runs on feedback alone")
-        else:
-            log("clear", "The weather is measured again, and feed-forward is back.", rule=_RULE)
+        failed = {each.filter.path.name for each in self._thermostat.weather if each.has_failed}
+        for name in sorted(failed - self._told):
+            message = f"There is no sound reading of {name}, so feedback alone holds the room."
+            log("alarm", message, rule=f"weather/{name}")
+        for name in sorted(self._told - failed):
+            log("clear", f"There is a sound reading of {name} again.", rule=f"weather/{name}")
+        self._told = failed

@@ -1,58 +1,62 @@
-"""The rules that take the heater away from the experiment, and give it back."""
+"""The `Guard` in a run: its silences by the clock, its news for the journal, and giving up."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
-from hil.config.rig import Safety
+from hil.config import Config
+from hil.control.portable import MISSING
+from hil.control.safety import FAR, Guard
 from hil.durations import format_duration
 from hil.errors import RigError
 from hil.journal import Status
-from hil.run.cold import ColdRule
 
-READINGS_TO_CLEAR = 3  # in a row, after the room's sensor was silent
-_HOLDS = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.NO_RESPONSE
-
-
-def max_silence(table: Safety, sample_time: float, hold: float = 0.0) -> float:
-    """The seconds without news of the room after which the heater is made safe.
-
-    Unless the file gives it, it is at least `hold`, the age that the room's reading may have.
-    """
-    return _given_or(table.max_silence, 10 * sample_time, max(2, hold), max(60, hold))
+_TRIPS = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.UNDER_TEMPERATURE
+_WARM, _SILENT, _COLD = (each.text for each in _TRIPS)
+_MISSING, _FROZEN, _ASTRAY = "room_missing", "room_frozen", "room_astray"
 
 
 class SafetyRules:
-    """`tripped` holds the rules that have the heater just now. Off comes before on."""
-
     def __init__(
-        self,
-        table: Safety,
-        sample_time: float,
-        log: Callable[..., None],
-        tripped: Status,
-        hold: float,
+        self, guard: Guard, config: Config, log: Callable[..., None], tripped: Status
     ) -> None:
-        self._table, self._log = table, log
-        self._max_silence = max_silence(table, sample_time, hold)
-        self._give_up_after = _given_or(table.give_up_after, 100 * sample_time, 60, 12 * 3600)
-        self.tripped = tripped & (_HOLDS | Status.UNDER_TEMPERATURE)
-        is_cold = Status.UNDER_TEMPERATURE in tripped
-        self._cold = None if table.min_room is None else ColdRule(table, sample_time, is_cold)
-        self._clear(Status.NO_RESPONSE, "The run is resumed, so full heat is tried again.")
-        self._driven_since = math.inf
-        self._silent_since = math.inf
-        self._good_readings, self._heater_fails = 0, False
+        """A trip may have begun between two samples, so `tripped` is the journal's last word."""
+        assert config.safety
+        self._guard, self._log, self._unit = guard, log, config.unit("room")
+        self._give_up_after = config.safety.give_up_after or math.inf
+        if guard.rules.is_experiment and config.safety.give_up_after is None:
+            self._give_up_after = min(max(100 * config.sample_time, 60), 12 * 3600)
+        guard.limits.too_warm = Status.OVER_TEMPERATURE in tripped
+        guard.limits.too_cold = Status.UNDER_TEMPERATURE in tripped
+        guard.silent = Status.ROOM_SILENT in tripped and not guard.rules.goes_on_blind
+        self._told = {each.text for each in tripped & _TRIPS}
+        self._room, self._silence, self._silent_since = math.nan, 0.0, math.inf
+        self._heater_fails = self._has_other_heat = False
         self._troubles: dict[str, float] = {}
+
+    @property
+    def tripped(self) -> Status:
+        """The marks of a sample that is taken now."""
+        standing = self._standing()
+        marks = (Status[rule.upper()] for rule in standing & {_WARM, _SILENT, _COLD})
+        is_doubted = bool(standing & {_FROZEN, _ASTRAY})
+        return Status(sum(marks) + Status.NO_RESPONSE * is_doubted)
 
     @property
     def holds(self) -> bool:
         """Whether the heater must be at its safe value."""
-        return bool(self.tripped & _HOLDS)
+        return self._guard.is_off()
 
     @property
     def drives(self) -> bool:
-        """Whether it must give full heat."""
-        return self.tripped == Status.UNDER_TEMPERATURE
+        """Whether a cold room has the heater."""
+        return self._guard.limits.too_cold and not self.holds
+
+    def command(self, wanted: float | None) -> float | None:
+        """None is the safe value."""
+        if self.holds or (wanted is None and not self.drives):
+            return None
+        return self._guard.command(wanted or 0.0)
 
     def observe(
         self,
@@ -67,69 +71,41 @@ class SafetyRules:
         A sensor that reports by itself has been silent since its last report, whatever is held.
         """
         self._heater_fails = heater_fails
-        if room is not None and self._cold and self._cold.is_absurd(room):
-            self._miss(asked, now, f"no believable reading (the last was {room:g})")
-            return
-        if reported_at == -math.inf:  # a resumed run does not heat a room that it knows nothing of
-            self._trip(Status.ROOM_SILENT, "The room's sensor has not reported yet.")
-        elif reported_at is not None:
+        if reported_at is not None:
             self._silent_since = reported_at
-            room = room if now - reported_at <= self._max_silence else None
+            room = room if now - reported_at <= self._guard.rules.max_silence else None
         if room is None:
-            self._miss(asked, now, "no reading")
+            self._silent_since = min(self._silent_since, asked)
+            self._silence = now - self._silent_since
         else:
-            driven = max(now - self._driven_since, 0.0)
-            self._take(room)
-            if self._cold:
-                self._weigh_cold(self._cold, room, driven)
-            self._driven_since = now if self.drives and not heater_fails else math.inf
+            self._room, self._silent_since = room, math.inf
+        self._guard.listen(MISSING if room is None else room, self._silence)
+        self.report()
 
-    def _miss(self, asked: float, now: float, what: str) -> None:
-        self._silent_since, self._good_readings = min(self._silent_since, asked), 0
-        if now - self._silent_since >= self._max_silence:
-            silence = format_duration(now - self._silent_since)
-            self._trip(Status.ROOM_SILENT, f"The room has given {what} for {silence}.")
-            if self._cold:  # the heat that it had up to here counts, but not the silence
-                self._cold.count(max(now - self._driven_since, 0.0))
-            self._driven_since = math.inf
-
-    def _take(self, room: float) -> None:
-        limit = self._table.max_room
-        self._silent_since, self._good_readings = math.inf, self._good_readings + 1
-        if room > limit:
-            self._trip(Status.OVER_TEMPERATURE, f"The room is at {room:g}, above {limit:g}.")
-        elif room <= limit - self._table.hysteresis:
-            self._clear(Status.OVER_TEMPERATURE, f"The room is down to {room:g}.")
-        if self._good_readings >= READINGS_TO_CLEAR:
-            self._clear(Status.ROOM_SILENT, "The room's sensor answers again.")
-
-    def _weigh_cold(self, cold: ColdRule, room: float, driven: float) -> None:
-        cold.count(driven)
-        cold.observe(room)
-        if not cold.state:
-            self._clear(Status.NO_RESPONSE, "The room's reading has risen after all.")
-            self._clear(Status.UNDER_TEMPERATURE, f"The room is up to {room:g}.")
-            return
-        self._trip(Status.UNDER_TEMPERATURE, f"The room is at {room:g}, below {cold.limit:g}.")
-        if Status.NO_RESPONSE in cold.state:
-            cause = (
-                f"The room still reads {room:g} after {format_duration(cold.patience)} of full "
-                "heat (safety.max_boost), so its sensor may have failed. If not, it needs heat "
-                "from elsewhere."
-            )
-            self._trip(Status.NO_RESPONSE, cause)
+    def report(self) -> None:
+        """Journal what has changed since the last call."""
+        standing = self._standing()
+        if _WARM not in standing:
+            self._has_other_heat = False
+        elif not self._has_other_heat and self._is_overheated():
+            self._has_other_heat = True
+            self._told.discard(_WARM)
+        for rule in sorted(self._told - standing):
+            self._log("clear", self._relief(rule), rule=rule)
+        for rule in sorted(standing - self._told):
+            data: dict[str, Any] = {"explained": not self._has_other_heat} if rule == _WARM else {}
+            kind = "trip" if rule in (_WARM, _SILENT, _COLD) else "alarm"
+            self._log(kind, self._news(rule), rule=rule, **data)
+        self._told = standing
 
     def give_up_on(self, now: float, heater: str | None, disk: str | None) -> None:
-        """Raise RigError if a trip, or a failure of the heater or the disk, has lasted too long."""
-        if not (self.tripped or heater or disk or self._troubles):
+        """Raise RigError if a fault has lasted too long. No cold room ends a run."""
+        if not (self._told or heater or disk or self._troubles):
             return
         present = {
-            "The room has been too warm": Status.OVER_TEMPERATURE in self.tripped
-            and "Look for a stuck relay, or lower operating_point.input.",
-            "The room's sensor has been silent": Status.ROOM_SILENT in self.tripped
-            and "`hil check` tells why.",
-            "The room has stayed too cold": Status.NO_RESPONSE in self.tripped
-            and "Full heat did not warm it. Check its sensor, the heater and the windows.",
+            "The room has been too warm": self._is_overheated()
+            and "The weather does not explain that. Look for a stuck relay, or for other heat.",
+            "The room's sensor has been silent": self._guard.silent and "`hil check` tells why.",
             "The heater has been failing": heater,
             "The journal has been failing": disk and f"{disk}.",
         }
@@ -139,22 +115,56 @@ class SafetyRules:
                 limit = format_duration(self._give_up_after)
                 raise RigError(f"{what} for {limit} (safety.give_up_after). {present[what]}")
 
-    def _trip(self, rule: Status, cause: str) -> None:
-        if rule not in self.tripped:
-            self.tripped |= rule
-            if rule == Status.UNDER_TEMPERATURE:
-                message = f"{cause} It gets full heat, unless another rule holds the heater."
-            elif self._heater_fails:
-                message = f"The heater may be on, and cannot be switched off. {cause}"
-            else:
-                message = f"{cause} The heater is told to go to its safe value."
-            self._log("trip", message, rule=rule.text)
+    def _is_overheated(self) -> bool:
+        """Above max_room, and far above what the weather and the heat so far account for."""
+        guard, witness = self._guard, self._guard.witness
+        expected = witness.free + witness.usual + FAR * guard.rules.kelvin
+        return guard.limits.too_warm and self._room > expected and not guard.by_model
 
-    def _clear(self, rule: Status, cause: str) -> None:
-        if rule in self.tripped:
-            self.tripped &= ~rule
-            self._log("clear", cause, rule=rule.text)
+    def _standing(self) -> set[str]:
+        guard = self._guard
+        rules = {
+            _WARM: guard.limits.too_warm,
+            _COLD: guard.limits.too_cold,
+            _MISSING if guard.rules.goes_on_blind else _SILENT: guard.silent,
+            _FROZEN: guard.witness.is_frozen_for_sure() and not guard.witness.astray,
+            _ASTRAY: guard.witness.astray,
+        }
+        return {rule for rule, stands in rules.items() if stands}
 
+    def _news(self, rule: str) -> str:
+        bounds = self._guard.rules.bounds
+        reads, model = (f"{t:.1f} {self._unit}" for t in (self._room, self._guard.witness.estimate))
+        silence = "The room's sensor has not reported yet."
+        if math.isfinite(self._silence):
+            silence = f"The room has given no reading for {format_duration(self._silence)}."
+        cause = {
+            _WARM: f"{self._where('at')}, above {bounds.max_room:g}.",
+            _COLD: f"{self._where('at')}, below {bounds.min_room:g}.",
+            _SILENT: silence,
+            _MISSING: silence,
+            _FROZEN: f"The room's reading stays at {reads}, whatever the heater does.",
+            _ASTRAY: f"The room reads {reads}, where the heat so far should give {model}.",
+        }[rule]
+        if rule == _COLD:
+            return f"{cause} It gets full heat, unless another rule holds the heater."
+        if rule == _ASTRAY:
+            return f"{cause} The heater keeps the second figure within the limits."
+        if not self.holds:
+            return f"{cause} The room is heated by feed-forward and its model."
+        if self._heater_fails:
+            return f"The heater may be on, and cannot be switched off. {cause}"
+        return f"{cause} The heater is told to go to its safe value."
 
-def _given_or(given: float | None, usual: float, least: float, most: float) -> float:
-    return min(max(usual, least), most) if given is None else given
+    def _relief(self, rule: str) -> str:
+        return {
+            _WARM: f"{self._where('down to')}.",
+            _COLD: f"{self._where('up to')}.",
+            _FROZEN: "The room's reading moves again.",
+            _ASTRAY: "The room's reading no longer disagrees with the model.",
+        }.get(rule, "The room's sensor answers again.")
+
+    def _where(self, word: str) -> str:
+        if self._guard.by_model:
+            return f"By the model, the room is {word} {self._guard.witness.estimate:.1f}"
+        return f"The room is {word} {self._room:g}"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from hil.config import Config
+from hil.control.safety import Guard
 from hil.journal import Status
 from hil.run.clock import mark
 from hil.run.rig import HEATER, Rig
@@ -16,22 +17,26 @@ class Supervisor:
     """Sample k is due at `origin` + k sample times, whatever became of the samples before it."""
 
     def __init__(
-        self, config: Config, rig: Rig, tripped: Status, check_signals: Callable[[], None]
+        self,
+        config: Config,
+        rig: Rig,
+        guard: Guard,
+        tripped: Status,
+        check_signals: Callable[[], None],
     ) -> None:
         assert config.safety
         self.origin = rig.clock.now()
         self._rig, self._clock, self._check_signals = rig, rig.clock, check_signals
         self._step = step = config.sample_time
         self._weather = list(config.disturbances)
-        hold = config.sensors["room"].longest_hold
-        self._rules = SafetyRules(config.safety, step, rig.log, tripped, hold)
+        self._rules = SafetyRules(guard, config, rig.log, tripped)
         # The safety checks divide each step evenly, so that none falls just before a sample.
         period = min(config.safety.period, rig.keep_alive_period)
         self._checks = math.ceil(step / period - 1e-9)
         self._feed_after = period - step / self._checks
         self._rest_until = dict.fromkeys(self._weather, -math.inf)
         self._wall_step = self._clock.wall_step()
-        self._wanted: float | None = None  # the controller's last command, within the limits
+        self._wanted: float | None = None  # the controller's last command
 
     @property
     def tripped(self) -> Status:
@@ -68,21 +73,16 @@ class Supervisor:
 
     def send(self, sample: int, wanted: float) -> float:
         """What the heater confirms, after its limits and the safety rules, or NaN."""
-        self._wanted = min(max(wanted, self._rig.settings.min), self._rig.settings.max)
-        return self._rig.apply(self._command(), self.due(sample))
-
-    def _command(self) -> float | None:
-        """None is the safe value."""
-        if self._rules.holds:
-            return None
-        return self._rig.settings.max if self._rules.drives else self._wanted
+        self._wanted = wanted
+        self._rules.report()
+        return self._rig.apply(self._rules.command(wanted), self.due(sample))
 
     def _check_room(self) -> None:
         """Between samples. Full heat begins and ends at once, as a step may last an hour."""
         drove = self._rules.drives
         self._read_room()
         if self._rules.drives != drove and not self._rules.holds:
-            self._rig.apply(self._command())
+            self._rig.apply(self._rules.command(self._wanted))
 
     def _sleep_until(self, deadline: float) -> None:
         while True:

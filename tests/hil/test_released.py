@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hil
-from hil.control.thermostat import Thermostat
+from hil.config.rules import thermostat_for
 from hil.journal.influx.client import Bucket
 from tests.influxd import influxd  # noqa: F401
 from tests.needs import ROOT
@@ -34,10 +34,12 @@ def test_a_journal():
     assert run.state().name == "finished"
 
 
-def test_a_controllers_journal():
-    run = hil.open_run(RELEASED / "run-3")
-    rows = list(csv.DictReader((RELEASED / "run-3.csv").read_text().splitlines()))
-    samples, thermostat = run.samples(), Thermostat(run.controller)
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_controllers_journal(version):
+    run = hil.open_run(RELEASED / f"run-{version}")
+    rows = list(csv.DictReader((RELEASED / f"run-{version}.csv").read_text().splitlines()))
+    samples, thermostat = run.samples(), thermostat_for(run.config, run.controller)
+    assert run.header["version"] == version
     assert (run.state().name, run.damage(), len(samples)) == ("finished", [], 24)
     assert samples.input.tolist() == [float(row["input"]) for row in rows]
     for row in rows:  # so a resumed one goes on as it began

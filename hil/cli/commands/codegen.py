@@ -21,10 +21,9 @@ _PATH = click.Path(path_type=Path)
 def command(fit: Path, language: str, output: Path, config: Path | None) -> None:
     """Write the controller of `hil control` as source code for your own hardware."""
     from hil.codegen import generate_code
-    from hil.data.experiment_file import load_config
     from hil.view.terminal.text import say
 
-    warnings = generate_code(fit, language, output, config=load_config(config) if config else None)
+    warnings = generate_code(fit, language, output, config=config)
     for warning in warnings:
         say(f"Warning: {warning}", err=True)
     untried = " No PLC has run such a block, so test it before it drives a heater."

@@ -7,13 +7,11 @@ import pytest
 from click.testing import CliRunner
 
 import hil
-from hil.analysis.controller import plan_controller
 from hil.cli import main
-from hil.control.thermostat import Thermostat
 from hil.errors import InputError
 from hil.model import Filter
 from hil.run.rig import Rig
-from tests.controllers import Replay, exact_fit, readings, room
+from tests.controllers import Replay, exact_fit, readings, room, thermostat
 from tests.generated import STRICT, run_c, run_python, run_st
 from tests.needs import ROOT, program
 
@@ -30,12 +28,15 @@ def write(fit, folder, language):
     return path
 
 
-@pytest.mark.parametrize(("feedback", "silence"), [(True, "2 h"), (False, "90 min")])
+@pytest.mark.parametrize(
+    ("feedback", "silence", "blind"),
+    [(True, "2 h", "feed-forward"), (True, "2 h", "off"), (False, "90 min", "feed-forward")],
+)
 def test_each_language_gives_the_loops_commands_through_faults_and_rules(
-    tmp_path, monkeypatch, feedback, silence
+    tmp_path, monkeypatch, feedback, silence, blind
 ):
     safety = {"max_room": 26.0, "min_room": 12.0, "max_silence": silence}
-    changes = {"safety": safety, "control": {"feedback": feedback}}
+    changes = {"safety": safety, "control": {"feedback": feedback, "when_blind": blind}}
     fit, rows = exact_fit(room(step=3600, **changes)), readings(300, 3600)
     rows[20:26, 0] = [24, 26.5, 27, 25.6, 25.1, 24]
     rows[40:50, 0] = [13, 11.5, 11.7, 12.2, 12.3, 12.3, 12.3, 12.3, 12.3, 13.2]
@@ -49,8 +50,9 @@ def test_each_language_gives_the_loops_commands_through_faults_and_rules(
     run = hil.run_controller(fit, tmp_path / "run", dry_run=True, samples=300, plant=plant)
     samples = run.samples()
     told = " ".join(samples.status)
-    for mark in ("over_temperature", "under_temperature", "no_response", "silent", "no_weather"):
+    for mark in ("over_temperature", "under_temperature", "no_response", "no_room", "no_weather"):
         assert mark in told
+    assert ("room_silent" in told) == (blind == "off")
     seen = np.column_stack([np.full(300, 21.0), samples.room, *samples.disturbances.values()])
     for language, runner in RUNNERS.items():
         commands = runner(write(fit, tmp_path, language), seen)
@@ -71,8 +73,8 @@ def test_32_bits_are_enough_at_ten_seconds(tmp_path, structure, days):
     rows = np.column_stack([np.full(count, 21.0), readings(count, 10)])
     rows[count // 2 :, :2] += 0.3
     rows[:3, 2] = rows[5000:6000, 3] = rows[7000:7004, 1] = rows[8000:8010, 0] = np.nan
-    thermostat = Thermostat(plan_controller(fit, None).settings)
-    expected = np.array([thermostat.step(at, inside, v) for at, inside, *v in rows.tolist()])
+    step = thermostat(fit).step
+    expected = np.array([step(at, inside, v) for at, inside, *v in rows.tolist()])
     assert np.mean((expected > 0) & (expected < 3000)) > 0.7
     header = write(fit, tmp_path, "c")
     for commands in (

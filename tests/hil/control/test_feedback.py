@@ -7,7 +7,7 @@ import pytest
 
 from hil.config import parse_model
 from hil.control.excitation import Excitation, Sinusoid
-from hil.control.feedback import Feedback, FeedbackState
+from hil.control.feedback import Feedback
 from hil.control.law import ControlLaw, LawController, Moves
 from hil.control.response import simulate_law
 from hil.control.tuning import tune_feedback
@@ -35,10 +35,10 @@ def respond(law, plant, outdoor, **options):
 
 def hold(feedback, samples, *, tripped=(), lost=(), outdoor=-10.0):
     """A room stepped by hand, whose heater may be taken away and whose reading may be lost."""
-    state, room, applied, rows = FeedbackState(), 0.0, math.nan, []
+    pi, room, applied, rows = feedback.controller(), 0.0, math.nan, []
     for sample in range(samples):
         reading = math.nan if sample in lost else room
-        wanted = float(feedback.step(state, 0.0, reading, 0.0, applied))
+        wanted = float(pi.step(0.0, reading, 0.0, applied))
         applied = HEATER[0] if sample in tripped else min(max(wanted, HEATER[0]), HEATER[1])
         rows.append((room, wanted))
         room += (outdoor + applied / 65 - room) / 120
@@ -103,9 +103,9 @@ def test_a_noisy_sensor_gets_a_gentler_controller():
 
 def test_while_the_heater_obeys_it_is_a_textbook_pi():
     errors = np.random.default_rng(0).normal(0, 0.2, 50)
-    feedback, state, applied = Feedback(500.0, 0.08, 1.0), FeedbackState(), math.nan
+    pi, applied = Feedback(500.0, 0.08, 1.0).controller(), math.nan
     for sample, error in enumerate(errors):
-        applied = feedback.step(state, 0.0, -error, 7.0 * sample, applied)
+        applied = pi.step(0.0, -error, 7.0 * sample, applied)
         assert applied == pytest.approx(7 * sample + 500 * error + 40 * errors[:sample].sum())
 
 

@@ -6,9 +6,11 @@ import pytest
 from scipy.signal import lfilter
 
 from hil.analysis.controller import plan_controller
-from hil.control.feedback import Feedback, FeedbackState
+from hil.config.rules import thermostat_for
+from hil.control.feedback import Feedback
+from hil.control.portable import Range
 from hil.control.synthesis import from_dict, memory, path_of, to_dict
-from hil.control.thermostat import Thermostat, WeatherFilter
+from hil.control.thermostat import WeatherFilter
 from hil.model import Filter
 from hil.model.lags import Lags
 from tests.controllers import exact_fit, readings, room
@@ -20,9 +22,16 @@ def settings(structure="building", **control):
     return plan_controller(exact_fit(room(structure, control=control)), None).settings
 
 
+def stepping(own):
+    """Without a room that answers, the rules would soon doubt its reading."""
+    thermostat = thermostat_for(room(safety={"max_room": 1e6}), own)
+    thermostat.guard.rules = thermostat.guard.rules._replace(warms=False)
+    return thermostat
+
+
 def hold(own, weather, true=None, heat=0.0):
     """A room of one heat capacity. It feels `true` and the sensors give `weather`."""
-    thermostat, inside, rows = Thermostat(own), 21.0, []
+    thermostat, inside, rows = thermostat_for(room(), own), 21.0, []
     noise = np.random.default_rng(0).normal(0, 0.01, len(weather))
     for read, (outdoor, sun), error in zip(
         weather, weather if true is None else true, noise, strict=True
@@ -46,8 +55,8 @@ def hold(own, weather, true=None, heat=0.0):
     ],
 )
 def test_a_path_is_its_filter_after_steady_weather(source):
-    weather = np.cumsum(np.random.default_rng(1).standard_normal(300))
-    stepped = WeatherFilter(path_of("outdoor", 2.0, source), settings())
+    weather = np.cumsum(np.random.default_rng(1).standard_normal(300)).astype("f4").astype(float)
+    stepped = WeatherFilter(path_of("outdoor", 2.0, source), settings(), Range())
     steady = source.num.sum() / source.den.sum() * (weather[0] - 2)
     expected = steady + lfilter(source.num, source.den, weather - weather[0])
     assert [stepped.step(v) for v in weather] == pytest.approx(expected, rel=1e-7, abs=1e-6)
@@ -55,7 +64,7 @@ def test_a_path_is_its_filter_after_steady_weather(source):
 
 @pytest.mark.parametrize("structure", ["building", "rc1", "rc2", "rc3"])
 def test_it_starts_at_the_heat_balance_and_stays_there(structure):
-    thermostat = Thermostat(settings(structure))
+    thermostat = stepping(settings(structure))
     commands = [thermostat.step(22.0, 22.0, [-8.0, 100.0]) for _ in range(100)]
     assert np.ptp(commands) < 1e-9
     assert commands[0] == pytest.approx(65 * 30 - 180, rel=0.01)  # rc3's calmed filter is near
@@ -63,10 +72,10 @@ def test_it_starts_at_the_heat_balance_and_stays_there(structure):
 
 def test_within_the_limits_the_trim_is_the_experiments_pi():
     own, rows = settings(), readings(600, 600).astype(np.float32).tolist()
-    trimmed, plain = Thermostat(own), Thermostat(own._replace(feedback=False, low=-1e9, high=1e9))
-    feedback, state, applied = Feedback(own.gain, own.reset, own.smoothing), FeedbackState(), NAN
+    trimmed, plain = stepping(own), stepping(own._replace(feedback=False, low=-1e9, high=1e9))
+    pi, applied = Feedback(own.gain, own.reset, own.smoothing).controller(), NAN
     for inside, *weather in rows:
-        applied = feedback.step(state, 21.0, inside, plain.step(21.0, inside, weather), applied)
+        applied = pi.step(21.0, inside, plain.step(21.0, inside, weather), applied)
         assert trimmed.step(21.0, inside, weather) == pytest.approx(applied)
 
 
@@ -114,22 +123,13 @@ def test_nights_are_not_a_stuck_sun_but_a_dark_day_is():
     assert hold(settings(), weather)[2, 650:].all()
 
 
-def test_a_stuck_thermometer_does_not_leave_the_heater_on():
-    thermostat, weather = Thermostat(settings()), readings(400, 600)[:, 1:]
-    commands = [thermostat.step(21.0, 18.0, each) for each in weather]
-    assert commands[140] > 2900
-    assert np.mean(commands[-144:]) == pytest.approx(
-        np.mean((21 - weather[-144:]) @ [65, 1.8]) - 21 * 1.8, rel=0.15
-    )
-
-
 def test_the_stored_settings_come_back_and_forget_in_time():
     own = settings()
     assert from_dict(json.loads(json.dumps(to_dict(own)))) == own
-    rows, first, late = readings(memory(own) + 300, 600), Thermostat(own), Thermostat(own)
-    for sample, (inside, *weather) in enumerate(rows):
+    first, late = stepping(own), stepping(own)
+    for sample, (inside, *weather) in enumerate(readings(memory(own, late.guard.rules) + 300, 600)):
         command = first.step(21.0, inside, weather)
         if sample >= 300:
             again = late.step(21.0, inside, weather)
-            late.take_over(command)
+            late.given = late.followed = command
     assert again == pytest.approx(command, abs=0.01)

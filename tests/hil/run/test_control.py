@@ -103,7 +103,7 @@ def test_a_stuck_sensor_is_an_alarm_until_it_moves(tmp_path):
     rows[10:25, 1] = 3.3
     fit = exact_fit(room(step=14400))
     run = hil.run_controller(fit, tmp_path, dry_run=True, samples=40, plant=Replay(rows))
-    told = [e for e in run.events() if e.data.get("rule") == "feedback_alone"]
+    told = [e for e in run.events() if e.data.get("rule") == "weather/outdoor"]
     assert [(e.kind, (e.time - run.start) / 14400) for e in told] == [("alarm", 16), ("clear", 25)]
     assert "outdoor" in told[0].message
 

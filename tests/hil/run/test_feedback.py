@@ -52,6 +52,7 @@ def test_the_room_is_held_while_settling_and_the_start_is_no_jolt(tmp_path):
 
 def test_lost_readings_leave_the_command_where_it_was(tmp_path):
     lost = dict.fromkeys(range(250, 255), IMPLAUSIBLE)
+    lost[180] = {"room": 20.01}  # one reading for a whole day would be tried as a frozen one
     whole = config(
         300, safety={"max_silence": "2 h"}, sensors=runs.sensors(scale=0.01, plausible=[-20, 50])
     )

@@ -1,3 +1,0 @@
-"""`Caution` lives in `requirements`."""
-
-from hil.run.requirements import Caution as Caution

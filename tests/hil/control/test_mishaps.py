@@ -1,0 +1,155 @@
+"""Each form of the controller on a room that answers its heater. The fit is 10% off.
+
+The set point is 21 °C, min_room 15 and max_room 27. Temperatures are the true room's.
+"""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+import pytest
+
+from tests import mishaps
+from tests.mishaps import (
+    Mishap,
+    Room,
+    adding,
+    falling_out,
+    freezing,
+    moved_to,
+    setting,
+    weather,
+    window,
+)
+
+EVER = math.inf
+
+
+@cache
+def fit(loss=55.0, hours=27.0):
+    return mishaps.fit(loss=loss, hours=hours)
+
+
+@pytest.fixture(params=["loop", "c", "python", "st"])
+def heat(request, tmp_path):
+    """Controls a room for some hours, and gives when the room's and the weather's alarm stood."""
+
+    def control(room, hours, fitted=None):
+        flags = mishaps.control(request.param, fitted or fit(), room, hours, tmp_path)
+        return [np.flatnonzero(each) / 6 for each in flags]
+
+    return control
+
+
+def assert_within(values, low, high):
+    assert low <= values.min() and values.max() <= high, (values.min(), values.max())
+
+
+def test_after_an_open_window_the_room_is_heated_again(heat):
+    alarm, _ = heat(room := Room(Mishap(24, 27, window)), 96)
+    assert room.between().min() < 15 and 24 < alarm[0] < 27 and alarm[-1] < 48
+    assert_within(room.between(72), 20.7, 21.3)
+    assert room.between().max() < 22.5
+
+
+def test_a_snap_that_is_too_cold_for_the_heater_gets_full_heat_throughout(heat):
+    heat(room := Room(Mishap(24, 144, weather(-26))), 200)
+    assert room.between(26, 144, of=room.inputs).min() == 2000
+    assert room.between().min() > 13 and room.between().max() < 22.5
+    assert_within(room.between(190), 20.7, 21.3)
+
+
+def test_a_heavy_room_that_starts_cold_reaches_its_set_point(heat):
+    heat(room := Room(loss=80, hours=150, start=8), 360, fit(88, 135))
+    assert room.between(0, 150, of=room.inputs).min() == 2000
+    assert_within(room.between(300), 20.7, 21.5)
+
+
+@pytest.mark.parametrize("flicker", [0.0, 0.1])
+@pytest.mark.parametrize("at", [20.3, 21.6])
+def test_a_frozen_reading_is_noticed_and_the_model_heats_the_room(heat, at, flicker):
+    alarm, _ = heat(room := Room(Mishap(24, 120, freezing(at, flicker))), 180)
+    assert_within(room.between(), 17, 25)
+    assert 24 < alarm[0] < 48 and len(alarm[alarm < 120]) == round(6 * (120 - alarm[0]))
+    assert alarm[-1] < 132
+    assert_within(room.between(170), 20.7, 21.3)
+
+
+@pytest.mark.parametrize("reading", [-127.0, 85.0, math.nan])
+def test_without_a_usable_reading_the_room_is_heated_by_feed_forward(heat, reading):
+    alarm, _ = heat(room := Room(Mishap(24, 64, setting("reads", reading))), 100)
+    assert_within(room.between(), 20, 22)
+    assert 24 <= alarm[0] < 24.5 and 63.5 < alarm[-1] < 65
+    assert np.abs(np.diff(room.between(23, 70, of=room.inputs))).max() < 100
+    assert_within(room.between(90), 20.8, 21.2)
+
+
+def test_the_return_of_a_reading_that_is_far_off_is_no_jump(heat):
+    lost = Mishap(24, 64, setting("reads", math.nan))
+    heat(room := Room(lost, Mishap(24, 64, adding("heat", 200))), 130)
+    assert room.between(63, 64).min() > 23.5
+    assert np.abs(np.diff(room.between(60, 80, of=room.inputs))).max() < 150
+    assert_within(room.between(120), 20.7, 21.3)
+
+
+def test_a_user_may_choose_the_safe_value_for_a_blind_controller(heat):
+    off = mishaps.fit(control={"when_blind": "off"})
+    heat(room := Room(Mishap(24, 44, setting("reads", -127.0))), 110, off)
+    assert room.between(24.5, 44, of=room.inputs).max() == 0
+    assert_within(room.between(100), 20.7, 21.3)
+
+
+@pytest.mark.parametrize(
+    "where", [falling_out, partial(falling_out, lag=3), moved_to(17), moved_to(25), moved_to(35)]
+)
+def test_a_sensor_that_has_left_the_room_neither_freezes_nor_overheats_it(heat, where):
+    alarm, _ = heat(room := Room(Mishap(24, 168, where)), 230)
+    assert_within(room.between(), 15, 28)
+    assert 24 <= alarm[0] < 36 and 167 in alarm and alarm[-1] < 190
+    assert_within(room.between(220), 20.7, 21.3)
+
+
+@pytest.mark.parametrize("reading", [-127.0, 85.0])
+def test_an_absurd_outdoor_reading_leaves_the_room_to_feedback(heat, reading):
+    alarm, alone = heat(room := Room(Mishap(24, 36, setting("outdoor_reads", reading))), 60)
+    assert_within(room.between(), 20, 22)
+    assert not alarm.size and 24 < alone[0] < 25 and 35.5 < alone[-1] < 36.5
+
+
+def test_one_absurd_reading_is_a_missing_one(heat):
+    alarm, _ = heat(room := Room(Mishap(24, 24.1, setting("reads", -127.0))), 30)
+    assert np.ptp(room.between(23, 25, of=room.inputs)) < 100
+    assert alarm.size <= 1
+
+
+def test_warm_days_are_waited_out(heat):
+    heat(room := Room(Mishap(24, 96, weather(32))), 160)
+    assert room.between(60, 96).min() > 27 and room.between(26, 96, of=room.inputs).max() == 0
+    assert_within(room.between(140), 20.5, 21.5)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [{"steps": 0.5}, {"steps": 1.0}, {"loss": 77}, {"loss": 33}, {"hours": 38}, {"hours": 16}],
+    ids=str,
+)
+def test_a_coarse_sensor_or_a_fit_that_is_40_percent_off_raises_no_alarm(heat, truth):
+    alarm, alone = heat(room := Room(Mishap(100, 130, weather(-4)), **truth), 240)
+    assert not alarm.size and not alone.size
+    assert abs(room.between(48).mean() - 21) < max(truth.get("steps", 0) / 2, 0.1)
+    assert_within(room.between(48), 20, 22)
+
+
+def test_a_dead_heater_is_asked_for_heat_until_it_is_back(heat):
+    alarm, _ = heat(room := Room(Mishap(24, 72, setting("heater", 0.0))), 170)
+    assert 24 < alarm[0] < 36 and room.between(24, 72, of=room.inputs).mean() > 1050
+    assert_within(room.between(160), 20.5, 21.5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_sequence_of_failed_sensors_freezes_or_overheats_a_room(seed, tmp_path):
+    room, wrong, _ = mishaps.drawn(seed)
+    alarm, _ = mishaps.control("c", mishaps.fit(**wrong), room, 600, tmp_path)
+    assert_within(room.between(), 15, 28)
+    assert_within(room.between(590), 20.3, 21.7)
+    assert not alarm[: 72 * 6].any() and not alarm[590 * 6 :].any()
