@@ -1,7 +1,7 @@
 """The design of `hil init` beside a thermostat, a setback and a PRBS, on four EnergyPlus rooms.
 
 Each input gets the same six weeks. `--occupants 200` adds their heat. It has no targets, needs
-`pip install ".[energyplus]"`, and takes about five minutes.
+`pip install ".[energyplus]"`, and takes about seven minutes of processor time.
 """
 
 import argparse
