@@ -15,7 +15,7 @@ from hil.design.signals import Gain, ReferenceSpectrum
 from hil.errors import InputError
 from hil.files import read_document, write_document
 
-VERSION = 2  # added feedback. A design without it is still saved as 1, which an older hil reads
+VERSION = 3  # 2 added feedback, and 3 further goals. A design is saved in the lowest that holds it
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,10 @@ class Design:
         )
 
     def save(self, path: str | Path) -> None:
-        write_document(Path(path), "design", VERSION if self.law.feedback else 1, self.to_dict())
+        goal, version = self.config.goal, 2 if self.law.feedback else 1
+        if goal.accuracy or goal.cost_root or self.config.design.periods:
+            version = 3
+        write_document(Path(path), "design", version, self.to_dict())
 
 
 def load_design(path: str | Path) -> Design:

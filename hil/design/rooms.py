@@ -44,14 +44,8 @@ def sensitivity_of(config: Config, model: Model) -> Sensitivity:
     return Sensitivity(room, config.weather, _levels(config), allowance)
 
 
-def curve_variance(config: Config) -> float:
-    """The room's variance under the best heating curve: the weather's and the unmeasured heat's."""
-    room = as_a_real_room(config, config.prior)
-    return curve_excess(config) + room.structure.allows_misfit * _unexplained(room)
-
-
 def curve_excess(config: Config) -> float:
-    """The weather's part of that, which is what the best filter of a real room would remove."""
+    """The weather's variance under the best heating curve, all of which the best filter removes."""
     plant, weather = config.prior.plant, config.weather
     return weather_variance(plant, weather, heating_curve(plant, weather))
 

@@ -66,6 +66,9 @@ def test_a_look_says_what_least_squares_says_also_with_stray_and_lost_readings(d
         look = look_at(record, HOUSE.with_goal(max_variance=float(goal)))
         assert look.probability == pytest.approx(probability, abs=0.04)
         assert look.confident == (deviations == 4)
+        share = deviations * covariance[0, 0] ** 0.5 / k1
+        look = look_at(record, HOUSE.with_goal(max_variance=1.0, accuracy={"k1": float(share)}))
+        assert look.probability == pytest.approx(probability, abs=0.04)
 
 
 def test_a_heater_that_does_nothing_or_a_dead_sensor_is_never_enough(design):

@@ -1,5 +1,7 @@
 """Goals beyond the filter, and the rule that a room moves only for one."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from hil.design.experiments import simulate_experiments
 from hil.design.feasibility import GoalOutOfReach
 from tests.buildings import building
 from tests.cases import case
+from tests.needs import ROOT
 
 
 def asking(folder, design=None, **goal):
@@ -70,6 +73,13 @@ def test_a_cost_function_is_the_goal_that_it_spells_out():
 def test_a_cost_must_be_least_at_the_prior(cost):
     with pytest.raises(hil.HilError, match="The cost must"):
         hil.design_experiment(case("slow-room"), cost=cost)
+
+
+def test_a_released_design_keeps_its_goals_and_its_version(tmp_path):
+    design = hil.load_design(ROOT / "tests" / "released" / "design-3.json")
+    assert (design.config.goal.accuracy, design.moved_for) == ({"rise": 0.2}, ("rise",))
+    design.save(tmp_path / "design.json")
+    assert json.loads((tmp_path / "design.json").read_text())["version"] == 3
 
 
 def test_an_unknown_name_gets_the_known_ones(tmp_path):
