@@ -93,6 +93,12 @@ def refusal(task: DesignTask, tightness: float) -> GoalOutOfReach:
             return GoalOutOfReach(
                 f"{cause} It takes feedback = true under [design], and then {cures}."
             )
+    if config.goal.accuracy:
+        names = " or ".join(config.goal.accuracy)
+        return GoalOutOfReach(
+            f"{cause} No looser goal helps, since it would not find {names} even to 100%. Leave "
+            "that out of goal.accuracy, or allow larger moves, other periods or more goal.samples."
+        )
     wider = "the limits or design.periods" if config.design.periods else "the limits"
     return GoalOutOfReach(
         f"{cause} No looser goal helps, because the input may not be strong enough to show what "
@@ -108,7 +114,7 @@ def _cures(
     phrases = []
     for name, limit in limits.items():
         if name in config.goal.accuracy:
-            phrases.append(f'accuracy.{name} = "{share_phrase(limit)}"')
+            phrases.append(f'accuracy.{name} = "{share_phrase(min(limit, 1))}"')
         else:
             variance = keys["max_variance"]
             words = config.goal_advice(variance) if name == FILTER else f"{variance:g}"
@@ -162,7 +168,9 @@ def _reachable(task: DesignTask, tightness: float) -> dict[str, float]:
 def _as_keys(config: Config, limits: Mapping[str, float]) -> dict[str, Any]:
     """The limits as keys of [goal], rounded up to what a person would type."""
     keys: dict[str, Any] = {}
-    shares = {n: share_of(share_phrase(v)) for n, v in limits.items() if n in config.goal.accuracy}
+    shares = {
+        n: share_of(share_phrase(min(v, 1))) for n, v in limits.items() if n in config.goal.accuracy
+    }
     if shares:
         keys["accuracy"] = config.goal.accuracy | shares
     for name in limits.keys() - shares.keys():

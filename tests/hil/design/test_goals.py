@@ -82,6 +82,11 @@ def test_a_released_design_keeps_its_goals_and_its_version(tmp_path):
     assert json.loads((tmp_path / "design.json").read_text())["version"] == 3
 
 
+def test_a_quantity_that_no_week_shows_is_named(tmp_path):
+    with pytest.raises(GoalOutOfReach, match="would not find unmeasured_time_constant even to"):
+        hil.design_experiment(asking(tmp_path, accuracy={"unmeasured_time_constant": "5%"}))
+
+
 def test_an_unknown_name_gets_the_known_ones(tmp_path):
     with pytest.raises(hil.HilError, match=r"(?s)comfort.*rise.*heat_loss.*time_constant"):
         asking(tmp_path, accuracy={"comfort": "10%"})
