@@ -20,6 +20,7 @@ Share = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a probability, and i
 # as the prior makes do with half of that, since its design has a margin.
 MOST_PATHS, _PATH_WORK, _PATH_VALUES, _LEAST_PATHS = 2000, 24_000, 20_000_000, 300
 UNCHECKED_PATHS = 48  # a real room's luck lies in its unmeasured heat more than in the weather
+_ALLOWANCE_AIM = 0.97  # in place of AIM for a filter whose allowance is its margin
 _VAST = 25.0  # the logarithm of a factor that no goal is off by
 
 
@@ -55,11 +56,16 @@ class Risks:
     def constraints(self, scenario: int) -> list[tuple[Share, float]]:
         """Each risk, and the most that is allowed of it."""
         room = self._rooms[scenario]
-        demands = list(zip(self._demands[scenario], self.tightness[scenario], strict=True))
+        risk, found = self._risks[scenario], []
+        for goal, demand, tightness in zip(
+            self.goals, self._demands[scenario], self.tightness[scenario], strict=True
+        ):
+            spared = _ALLOWANCE_AIM / AIM if room.allowance and goal.name == FILTER else 1.0
+            found.append((partial(risk, demand=demand, tightness=tightness), spared * self.allowed))
         if room.allowance or all(goal.name != FILTER for goal in self.goals):
-            demands.append((Demand.gain(room), 1.0))  # otherwise the filter's cost holds it
-        risk = self._risks[scenario]
-        return [(partial(risk, demand=d, tightness=t), self.allowed) for d, t in demands]
+            # Otherwise the filter's cost holds this demand.
+            found.append((partial(risk, demand=Demand.gain(room), tightness=1.0), self.allowed))
+        return list(found)
 
     def failures(self, x: np.ndarray) -> np.ndarray:
         """The risk of each goal in its hardest scenario, without any tightness."""
