@@ -51,10 +51,10 @@ def falling_out(world, hours, lag=1 / 6):
     world["reads"] = outside + (world["reads"] - outside) * math.exp(-(hours + 1 / 6) / lag)
 
 
-def moved_to(level):
-    """A corridor, say, that swings by a degree each day."""
+def moved_to(level, swing=0.5):
+    """A corridor, say, that swings each day."""
     return lambda world, hours: world.update(
-        reads=level + 0.5 * math.sin(hours * math.tau / 24) + world["reads"] - world["room"]
+        reads=level + swing * math.sin(hours * math.tau / 24) + world["reads"] - world["room"]
     )
 
 

@@ -25,7 +25,10 @@ def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]
     for about in ("design", "heater"):
         if told := [e.message for e in events if e.data.get("about") == about]:
             yield Alarm.of(f"unfit_{about}", " ".join(dict.fromkeys(told)))
-    if not run.is_controller:
+    if run.is_controller:  # its events may be months old
+        doubted = traces.flags & Status.NO_RESPONSE != 0
+        yield from _over(doubted, is_running, "was_doubted", "The room's reading was not believed")
+    else:
         yield from _spoilt(events)
     yield from (missing := list(_missing(traces, total)))
     held = _HELD & ~Status.ROOM_SILENT if missing else _HELD
@@ -33,10 +36,10 @@ def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]
         held |= Status.NO_RESPONSE
     if run.is_controller and _was_only_warm(events):  # it would have given no heat anyway
         held &= ~Status.OVER_TEMPERATURE
-    yield from _taken(traces, held, "was_held", "The heater was at its safe value")
-    yield from _taken(
-        traces, Status.UNDER_TEMPERATURE, "was_cold", "The room was below safety.min_room"
-    )
+    is_told = run.state().name != "finished"
+    off, cold = (traces.flags & rules != 0 for rules in (held, Status.UNDER_TEMPERATURE))
+    yield from _over(off, is_told, "was_held", "The heater was at its safe value")
+    yield from _over(cold, is_told, "was_cold", "The room was below safety.min_room")
     yield from _clipping(run, traces)
     yield from _discomfort(run, traces, total - len(traces))
 
@@ -66,10 +69,9 @@ def _was_only_warm(events: list[Event]) -> bool:
     return bool(trips) and all(event.data.get("explained") is True for event in trips)
 
 
-def _taken(traces: Traces, rules: Status, key: str, words: str) -> Iterator[Alarm]:
-    """A rule that has not yet let go has its own alarm, or is why the run has stopped."""
-    active = traces.flags & rules != 0
-    if (active[:-1] & ~active[1:]).any():
+def _over(active: np.ndarray, is_told: bool, key: str, words: str) -> Iterator[Alarm]:
+    """What lasts to the end `is_told` if it has its own alarm, or is why the run has stopped."""
+    if (active[:-1] & ~active[1:]).any() or (active.any() and not is_told):
         yield Alarm.of(key, f"{words} for {active.sum():,} of {len(active):,} samples.")
 
 
@@ -82,7 +84,7 @@ def _is_excessive(run: Run, count: int, total: int) -> bool:
 def _discomfort(run: Run, traces: Traces, to_come: int) -> Iterator[Alarm]:
     if (band := run.config.design.comfort) is None:
         return
-    known = np.isfinite(traces.values["room"])
+    known = np.isfinite(traces.values["room"]) & (traces.flags & Status.NO_RESPONSE == 0)
     room, heater = traces.values["room"][known], traces.values["input"][known]
     outside = (room < band[0]) | (room > band[1])
     # Feedback that has switched the heater off can do no more against the sun.

@@ -33,7 +33,7 @@ _GOES_ON = "The run goes on"
 _SENSOR = "Check its battery or power, and its wiring."
 _OFF_TARGET = ("comfort", "was_cold", "discomfort", "clipped")
 _COLD = ("no_response", "under_temperature", "response", "was_held", *_OFF_TARGET)
-_BLIND = ("room_astray", "warm", "missing", "spoilt", *_COLD)
+_BLIND = ("room_astray", "warm", "missing", "spoilt", "was_doubted", *_COLD)
 
 KINDS = {
     "heater_on": Kind(
@@ -122,7 +122,7 @@ KINDS = {
         "Look for an open window, a heater that is dead or stuck on, or a sensor that has "
         "fallen, lies in the sun or is stuck.",
         "The room follows its model again",
-        ("warm", "spoilt", *_COLD),
+        ("warm", "spoilt", "was_doubted", *_COLD),
     ),
     "no_response": Kind(
         "alarm", "Full heat does not warm the room", _LOOK, "The room warms again", _COLD[1:]
@@ -180,7 +180,7 @@ KINDS = {
         "warning",
         "The room is warm, with the heater off",
         "If the weather does not explain that, see that the heater is really off.",
-        "The room has cooled",
+        "The room is no longer warm with the heater off",
         ("was_held", "discomfort"),
     ),
     "unfit_design": Kind(
@@ -204,6 +204,14 @@ KINDS = {
         "Look at the charts before you trust the fit.",
         "The record is sound",
         _OFF_TARGET[1:],
+        "record",
+    ),
+    "was_doubted": Kind(
+        "warning",
+        "The room's reading has been doubted",
+        "The events say when and why. The figures leave those samples out.",
+        "The room's reading has not been doubted lately",
+        ("was_held", "was_cold", *_OFF_TARGET[2:]),
         "record",
     ),
     "missing": Kind(

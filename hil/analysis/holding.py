@@ -67,7 +67,8 @@ def lately(run: RunInfo) -> dict[str, Any]:
 def _tally(run: RunInfo, samples: Samples, count: int) -> Tally:
     """Of the first `count`. The row after a step has the heater's mean output over it."""
     settings, (low, high) = run.controller, run.config.design.comfort or (-math.inf, math.inf)
-    room, output = samples.room[:count], samples.input_mean[:count]
+    room = np.where(samples.flags & Status.NO_RESPONSE, np.nan, samples.room)[:count]
+    output = samples.input_mean[:count]
     known = room[np.isfinite(room)]
     return Tally(
         samples=len(room),

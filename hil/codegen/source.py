@@ -15,7 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from hil.analysis.controller import ControlPlan, FitSource, plan_controller
 from hil.codegen.translate import ST, C, Code, real, translate
 from hil.config.rules import thermostat_for
-from hil.control import pi, portable, safety, thermostat
+from hil.control import limits, pi, portable, safety, thermostat, witness
 from hil.control.synthesis import NO_LIMIT
 from hil.data.experiment_file import ConfigSource
 from hil.errors import InputError
@@ -62,13 +62,13 @@ def generate_code(
         safe=controller.guard.rules.bounds.safe,
         largest=portable.LARGEST,
         program=program,
-        shared="\n\n".join(map(_definitions, (portable, pi, safety, thermostat))),
+        shared="\n\n".join(map(_definitions, (portable, pi, limits, witness, safety, thermostat))),
     )
     write_output(Path(path), _CODE, text)
     return plan.warnings
 
 
-def _about(plan: ControlPlan, rules: safety.Rules) -> list[str]:
+def _about(plan: ControlPlan, rules: limits.Rules) -> list[str]:
     """The lines of the comment at the top."""
     config, own, bounds = plan.config, plan.settings, rules.bounds
     heat, room = config.unit("input"), config.unit("room")

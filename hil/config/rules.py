@@ -5,8 +5,8 @@ import math
 from drivers.settings import ScaledSensorSettings, SensorSettings
 from hil.config.experiment import Config
 from hil.config.rig import MEASURE
+from hil.control.limits import Bounds, Rules
 from hil.control.portable import Path, PathFilter, Range
-from hil.control.safety import Bounds, Rules
 from hil.control.synthesis import NO_LIMIT, response_of, slowest
 from hil.control.thermostat import Thermostat, ThermostatSettings
 from hil.model import Filter
@@ -14,9 +14,12 @@ from hil.units import CELSIUS, Scale, scale_of
 
 # In °C. A probe that is cut off gives −40 or −127, and one that has just been powered 85.
 _PLAUSIBLE = {"room": (-39.9, 80.0), "outdoor": (-70.0, 60.0)}
-_ANY_TEMPERATURE = -70.0, 300.0
+_ANY_TEMPERATURE, _CUT_OFF = (-70.0, 300.0), -40.0
+_SUN = Range(-2000.0, 2500.0)  # W/m². A simulated sun, or one in deviations, goes far below 0
 _REACH = 30.0  # kelvin around each level that the file states, so that an oven can be the room
 _SHOWN = 0.06  # of the final rise, so that a swing takes little of the heater's range
+# A guess knows neither the sun nor the people, so it strays further from a sound room, for hours.
+_GUESS_SLACK, _GUESS_CREDIT = 1.4, 5.0
 _HOUR = 3600.0
 _ROOM_LAG = 6 * _HOUR  # the rules' times shrink in proportion for a rig that is quicker than this
 
@@ -32,6 +35,8 @@ def plausible_range(config: Config, name: str) -> Range:
         stated = Range(*sensor.plausible)
         if sensor.has_own_range:
             return stated
+    if name == "solar" and config.unit(name) == "W/m²":
+        return Range(max(_SUN.low, stated.low), min(_SUN.high, stated.high))
     if not (scale and any(at for key, at in config.operating_point.items() if key != "settle")):
         return stated
     levels = [config.operating_point.get(name)]
@@ -46,14 +51,15 @@ def plausible_range(config: Config, name: str) -> Range:
         min([low, *(at - reach for at in known)]),
         max([high, *(at + reach for at in known)]),
     )
-    return Range(max(round(low, 6), stated.low), min(round(high, 6), stated.high))
+    code = (_CUT_OFF - scale.zero) / scale.factor
+    return Range(max(round(low, 6), stated.low), min(round(high, 6), stated.high), code)
 
 
 def checked_sensors(config: Config) -> dict[str, SensorSettings]:
     """The sensors, each of which rejects what lies outside its `plausible_range`."""
     ranges = {name: plausible_range(config, name) for name in config.sensors}
     return {
-        name: each.model_copy(update={"plausible": tuple(ranges[name])})
+        name: each.model_copy(update={"plausible": ranges[name][:2]})
         if isinstance(each, ScaledSensorSettings) and ranges[name] != Range()
         else each
         for name, each in config.sensors.items()
@@ -125,6 +131,8 @@ def _rules(
         has_feedback=has_feedback,
         warms=bool(response.gain > 0),
         kelvin=1 / scale.factor if scale else 1.0,
+        slack=_GUESS_SLACK if is_experiment else 1.0,
+        least_credit=_GUESS_CREDIT if is_experiment else 1.0,
         response=response,
         relax=1 / lag,
         follow=-math.expm1(-3 / hour),

@@ -1,8 +1,9 @@
 """The ground of the code that also runs on other hardware.
 
-This module, `pi`, `safety` and `thermostat` are the only statement of the controller. Generated
-Python holds their text, and `hil.codegen.translate` puts it into C and Structured Text. So they
-import only each other and the standard library, and what a step runs keeps to a small language:
+This module, `pi`, `limits`, `witness`, `safety` and `thermostat` are the only statement of the
+controller. Generated Python holds their text, and `hil.codegen.translate` puts it into C and
+Structured Text. So they import only each other and the standard library, and what a step runs keeps
+to a small language:
 
 - values are floats and truth values, settings are named tuples, and `__init__` makes all the state;
 - the statements are assignments, `if`, `for` over a fixed sequence, and a `return` at the end;
@@ -43,11 +44,13 @@ class Range(NamedTuple):
 
     low: float = -LARGEST
     high: float = LARGEST
+    code: float = MISSING  # but for this one, which a probe gives when it is cut off
 
 
 def believable(reading: float, plausible: Range) -> float:
     value = single(reading)
-    return pick(value >= plausible.low and value <= plausible.high, value, MISSING)
+    is_within = value >= plausible.low and value <= plausible.high
+    return pick(is_within and abs(value - plausible.code) > 0.001, value, MISSING)
 
 
 class Section(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.control.law import ControlLaw
-from hil.control.safety import Bounds, Limits
+from hil.control.limits import Bounds, Limits
 from hil.model import Filter, Plant
 from hil.model.statespace import StateSpace
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from hil.control.limits import Rules
 from hil.control.portable import Path, Section, StuckWatch
-from hil.control.safety import Rules
 from hil.control.thermostat import ThermostatSettings
 from hil.control.tuning import FITTED, tune_feedback
 from hil.model import Filter, Model, Plant

@@ -12,6 +12,7 @@ without a jump at either end. While there is to be no trim, it fades away.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hil.control.limits import Rules
 from hil.control.pi import PI, Tuning
 from hil.control.portable import (
     MISSING,
@@ -24,7 +25,7 @@ from hil.control.portable import (
     pick,
     single,
 )
-from hil.control.safety import Guard, Rules
+from hil.control.safety import Guard
 
 
 class ThermostatSettings(NamedTuple):
@@ -52,19 +53,24 @@ class WeatherFilter:
         self.watch = StuckWatch(path.name, settings.sample_time)
         self.has_failed = True  # until its first reading
         self.missing = settings.grace + 1.0
+        # The reading before a stuck one. The sun's would shine all night, so it gets its level.
+        self.fallback = path.level
 
     def step(self, reading: float) -> float:
         """F (v − level). What the weather did while the sensor was out counts as long past."""
         value = believable(reading, self.plausible)
+        if known(value) and value != self.watch.last and not self.has_failed:
+            self.fallback = pick(self.is_outdoor, self.filter.last, self.fallback)
         is_stuck = self.watch.observe(value)
         self.missing = pick(known(value), 0.0, min(self.missing, self.settings.grace) + 1.0)
         was_out = self.has_failed
         self.has_failed = is_stuck or self.missing > self.settings.grace
-        if self.has_failed and not self.is_outdoor:  # the last sun would shine all night
-            value = self.filter.path.level
+        is_replaced = is_stuck or (self.has_failed and not self.is_outdoor)
+        if is_replaced:
+            value = self.fallback
         if not known(value):
             value = self.filter.last
-        elif was_out or (self.has_failed and not self.is_outdoor):
+        elif was_out or is_replaced:
             self.filter.last = value
         return self.filter.step(value)
 
@@ -113,7 +119,6 @@ class Thermostat:
             if sensor.is_outdoor:
                 outdoor = pick(sensor.has_failed, MISSING, sensor.filter.last)
 
-        self.guard.may_learn = not self.feedback_alone
         balance = own.bias + heat
         seen = self.guard.observe(room, outdoor, self.target, own.setpoint, balance, self.given)
 

@@ -166,8 +166,9 @@ class RunInfo(ABC):
         from hil.config.rules import plausible_range
 
         def checked(name: str, values: np.ndarray) -> np.ndarray:
-            low, high = plausible_range(self.config, name)
-            return np.where((values >= low) & (values <= high), values, np.nan)
+            low, high, code = plausible_range(self.config, name)
+            is_sound = (values >= low) & (values <= high) & (np.abs(values - code) > 0.001)
+            return np.where(is_sound, values, np.nan)
 
         room = np.where(samples.flags & Status.NO_RESPONSE, np.nan, checked("room", samples.room))
         weather = {name: checked(name, each) for name, each in samples.disturbances.items()}

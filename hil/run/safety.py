@@ -6,7 +6,8 @@ from typing import Any
 
 from hil.config import Config
 from hil.control.portable import MISSING
-from hil.control.safety import FAR, Guard
+from hil.control.safety import Guard
+from hil.control.witness import FAR
 from hil.durations import format_duration
 from hil.errors import RigError
 from hil.journal import Status
@@ -144,12 +145,12 @@ class SafetyRules:
             _SILENT: silence,
             _MISSING: silence,
             _FROZEN: f"The room's reading stays at {reads}, whatever the heater does.",
-            _ASTRAY: f"The room reads {reads}, where the heat so far should give {model}.",
+            _ASTRAY: f"The room reads {reads}, and by its model it should be {model}.",
         }[rule]
-        if rule == _COLD:
-            return f"{cause} It gets full heat, unless another rule holds the heater."
+        if rule == _COLD and not self.holds:
+            return f"{cause} It gets full heat, unless its reading is doubted."
         if rule == _ASTRAY:
-            return f"{cause} The heater keeps the second figure within the limits."
+            return f"{cause} Until they agree, the model limits the heat."
         if not self.holds:
             return f"{cause} The room is heated by feed-forward and its model."
         if self._heater_fails:

@@ -100,7 +100,15 @@ def test_a_user_may_choose_the_safe_value_for_a_blind_controller(heat):
 
 
 @pytest.mark.parametrize(
-    "where", [falling_out, partial(falling_out, lag=3), moved_to(17), moved_to(25), moved_to(35)]
+    "where",
+    [
+        falling_out,
+        partial(falling_out, lag=3),
+        moved_to(17),
+        moved_to(25),
+        moved_to(35),
+        moved_to(11, 2),
+    ],
 )
 def test_a_sensor_that_has_left_the_room_neither_freezes_nor_overheats_it(heat, where):
     alarm, _ = heat(room := Room(Mishap(24, 168, where)), 230)
@@ -138,6 +146,65 @@ def test_a_coarse_sensor_or_a_fit_that_is_40_percent_off_raises_no_alarm(heat, t
     assert not alarm.size and not alone.size
     assert abs(room.between(48).mean() - 21) < max(truth.get("steps", 0) / 2, 0.1)
     assert_within(room.between(48), 20, 22)
+
+
+def test_a_cold_room_whose_sensor_shows_the_heat_gets_more_of_it(heat):
+    """The window is thrown open, which looks like a fallen sensor, and then left ajar."""
+    troubles = Mishap(24, 25, adding("leak", 600.0)), Mishap(25, EVER, adding("leak", 60.0))
+    alarm, _ = heat(room := Room(*troubles, hours=8), 120, fit(55, 7))
+    assert 24 < alarm[0] < 25 and room.between(90).mean() > 15.5
+
+
+def test_a_blind_controller_keeps_what_it_has_learnt_of_its_fits_error(heat):
+    heat(room := Room(Mishap(96, 168, setting("reads", math.nan)), loss=72), 168)
+    assert_within(room.between(96), 19.5, 22.5)
+
+
+def test_a_room_that_is_far_slower_than_its_fit_is_not_dragged_away(heat):
+    quick = mishaps.fit(loss=50.0, hours=45.0, structure="building")
+    heat(room := Room(loss=63, hours=57, lag=2.5), 240, quick)
+    assert_within(room.between(100), 20, 22)
+
+
+def test_glitches_do_not_hide_a_frozen_reading(heat):
+    glitches = [Mishap(hour, hour + 0.1, setting("reads", 0.0)) for hour in range(26, 120, 3)]
+    alarm, _ = heat(room := Room(Mishap(24, 120, freezing(20.3)), *glitches), 120)
+    assert alarm.size > 6 * 60
+    assert_within(room.between(), 17, 25)
+
+
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_sensor_that_drifted_is_believed_again_once_it_is_mended(heat, way):
+    def drifting(world, hours):
+        world["reads"] += way * hours / 10
+
+    alarm, _ = heat(room := Room(Mishap(24, 94, drifting)), 170)
+    assert not (alarm > 140).any()
+    assert_within(room.between(150), 20.5, 21.5)
+
+
+def test_a_place_that_swings_each_day_does_not_pass_for_the_room(heat):
+    alarm, _ = heat(room := Room(Mishap(24, EVER, moved_to(19, 1.2))), 150)
+    assert alarm[0] < 72 and room.between().max() < 32 and room.between(100).max() < 27
+
+
+@pytest.mark.parametrize("wrong", [-35.0, 20.0])
+def test_a_false_outdoor_reading_does_not_overrule_a_sound_room_sensor(heat, wrong):
+    heat(room := Room(Mishap(24, 96, setting("outdoor_reads", wrong)), hours=12), 120, fit(55, 11))
+    assert_within(room.between(), 15, 27)
+    assert_within(room.between(60, 96), 20, 22)
+
+
+def test_two_probes_that_are_cut_off_together_leave_the_heat_as_it_was(heat):
+    heat(room := Room(*(Mishap(24, 96, setting(n, -40.0)) for n in ("reads", "outdoor_reads"))), 96)
+    assert_within(room.between(), 18, 24)
+
+
+def test_heat_against_a_warm_reading_ends_when_that_reading_rises(heat):
+    """A stove that the model does not know of is lit with a blaze, which looks like a leap."""
+    troubles = Mishap(24, 24.3, adding("heat", 6000)), Mishap(24, EVER, adding("heat", 1250))
+    heat(room := Room(*troubles, hours=8), 96, fit(55, 7))
+    assert room.between(36).max() < 33 and room.between(72, of=room.inputs).mean() < 250
 
 
 def test_a_dead_heater_is_asked_for_heat_until_it_is_back(heat):

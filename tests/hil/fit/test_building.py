@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hil
+from hil.fit.claims import building_claims
+from hil.fit.uncertainty import building_excess
 from hil.run.simulated.winter import Winter
 from tests.buildings import ENERGYPLUS, GUESS, building, held_week
 from tests.needs import measured
@@ -42,6 +44,20 @@ def test_it_finds_a_richer_room_under_feedback(fit):
     assert fit.model.parameters["solar_aperture"] == pytest.approx(2.5, rel=0.3)
     assert fit.model.parameters["sensor_noise"] == pytest.approx(0.05, rel=0.1)
     assert fit.warnings == []
+
+
+def test_its_claims_triple_the_covariance_and_add_a_floor(fit):
+    """The figures are those of docs/building.md."""
+
+    def claimed(share, unexplained):
+        model = replace(fit.model, covariance=share * fit.model.covariance)
+        return building_claims(model, fit.weather, fit.filters, unexplained).excess
+
+    least = claimed(0.0, 0.0).mean()
+    drawn = replace(fit.model, covariance=0.3 * fit.model.covariance)
+    plain = building_excess(drawn, fit.weather, fit.filters).mean()
+    assert claimed(0.1, 0.0).mean() - least == pytest.approx(plain - least, rel=0.05)
+    assert np.median(claimed(0.0, 100.0)) == pytest.approx(30, rel=0.05)
 
 
 def test_it_needs_no_guess_and_no_particular_unit(fit, record):

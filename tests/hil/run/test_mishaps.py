@@ -15,7 +15,7 @@ from hil.analysis.controller import plan_controller
 from hil.cli import main
 from hil.config.rules import plausible_range
 from hil.control.excitation import Excitation
-from hil.control.law import ControlLaw, Moves
+from hil.control.law import ControlLaw, LawController, Moves
 from hil.control.synthesis import to_dict
 from hil.control.tuning import tune_feedback
 from hil.design.experiments import simulate_experiments
@@ -130,6 +130,19 @@ def test_a_rough_guess_raises_no_alarm_of_the_sensor(tmp_path, guess):
     assert np.abs(room.between(48) - 21).max() < 1.5
 
 
+def test_a_guess_that_lacks_the_sun_and_the_people_leaves_the_design_alone(tmp_path):
+    """A stored design must give the commands that it gave before there were any doubts."""
+    days = [Mishap(24 * day + 9, 24 * day + 17, adding("heat", 900)) for day in range(3)]
+    run = experiment(tmp_path, Room(*days, lag=0.5), 72)
+    samples = run.samples()
+    plain = LawController(run.design.law, run.operating_point, len(samples), run.seed)
+    rows = zip(
+        samples.room, samples.disturbances["outdoor"], [math.nan, *samples.input], strict=False
+    )
+    wanted = [plain.step({"room": y, "outdoor": v}, before) for y, v, before in rows]
+    assert samples.input == pytest.approx(np.clip(wanted, 0, 2000), abs=1)
+
+
 def test_the_monte_carlo_keeps_to_min_room_and_max_room():
     config = mishaps.config(safety={"min_room": 19.0, "max_room": 23.0})
     law = design_for(config, False).law.scaled(9)
@@ -159,10 +172,22 @@ def test_warm_weather_is_no_fault_and_a_stuck_relay_is(tmp_path):
         controller(tmp_path / "on", Room(Mishap(1, 80, setting("heater", 2000))), 70, safety=safety)
 
 
+@pytest.mark.parametrize(
+    ("mishap", "headline"),
+    [
+        (falling_out, "The room's reading has been doubted"),
+        (setting("heater", 2000), "The heater had to be made safe"),
+    ],
+)
+def test_a_mishap_that_lasts_to_the_end_is_in_the_verdict(tmp_path, mishap, headline):
+    run = controller(tmp_path, Room(Mishap(6, 60, mishap)), 40, design={"comfort": [20, 22]})
+    assert [each["headline"] for each in Monitor(run).status()["alarms"]] == [headline]
+
+
 def test_a_rejected_reading_is_missing_in_the_journal_and_the_fit(tmp_path):
     troubles = (
         Mishap(1, 1.1, setting("reads", -127.0)),
-        Mishap(2, 2.1, setting("outdoor_reads", 85)),
+        Mishap(2, 2.1, setting("outdoor_reads", -40)),
     )
     run = controller(tmp_path, Room(*troubles), 4)
     assert (run.samples().status[6], run.samples().status[12]) == ("no_room", "no_weather")
@@ -184,29 +209,35 @@ def test_a_temperatures_plausible_range_is_in_its_own_unit(unit, level, sound, a
     point = {"input": 1050, "room": level, "outdoor": level - 21}
     changes = {"operating_point": point, "safety": {"max_room": level + 6}}
     config = mishaps.config(units={"input": "W", "room": unit, "outdoor": unit}, **changes)
-    low, high = plausible_range(config, "room")
+    low, high, _ = plausible_range(config, "room")
     assert [each for each in sound + absurd if low <= each <= high] == sound
 
 
 def test_a_weather_sensor_that_is_mended_in_a_gap_counts_once(tmp_path):
     troubles = Mishap(5, 60, weather(-10)), Mishap(4, 31, setting("outdoor_reads", math.nan))
     resumed(tmp_path, room := Room(*troubles), 30, 2, 60)
-    assert room.between(50, 60, of=room.inputs).mean() == pytest.approx(50 * 31, rel=0.05)
+    assert room.between(44, 60, of=room.inputs).mean() == pytest.approx(50 * 31, rel=0.05)
     assert room.between(30).max() < 21.6
 
 
-def test_a_resume_keeps_a_trip_until_its_hysteresis_is_over(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("reads", "moment", "trip"),
+    [(26.5, 27.2, "over_temperature"), (15.5, 14.8, "under_temperature")],
+)
+def test_a_resume_keeps_a_trip_until_its_hysteresis_is_over(
+    tmp_path, monkeypatch, reads, moment, trip
+):
     """It began between two samples, so only the marks in the journal tell of it."""
-    room, read = Room(Mishap(0, 10, setting("reads", 26.5))), Supervisor._read_room
+    room, read = Room(Mishap(0, 10, setting("reads", reads))), Supervisor._read_room
 
-    def hot_for_a_moment(grid):
-        if len(room.inputs) == 6:
-            grid._rules.observe(0, 0, 27.2, False, None)
+    def beyond_for_a_moment(grid):
+        if len(room.inputs) == 1:
+            grid._rules.observe(0, 0, moment, False, None)
         return read(grid)
 
-    monkeypatch.setattr(Supervisor, "_read_room", hot_for_a_moment)
-    run = resumed(tmp_path, room, 2, 0, 3)
-    assert run.samples().status[6:] == ["over_temperature"] * 12
+    monkeypatch.setattr(Supervisor, "_read_room", beyond_for_a_moment)
+    run = resumed(tmp_path, room, 1, 0, 2)
+    assert run.samples().status[1:] == [trip] * 11
     assert not [e for e in run.events() if e.kind == "clear"]
 
 
@@ -216,7 +247,10 @@ def test_a_resume_goes_on_doubting_a_fallen_sensor(tmp_path):
     assert raised(run).count("room_astray") == 2 and abs(room.temperatures[-1] - 21) < 0.5
 
 
-def test_heat_that_a_failed_heater_never_gave_is_not_held_against_the_sensor(tmp_path, monkeypatch):
+@pytest.mark.parametrize("kind", [controller, experiment])
+def test_heat_that_a_failed_heater_never_gave_is_not_held_against_the_sensor(
+    tmp_path, monkeypatch, kind
+):
     room, apply = Room(), Rig.apply
 
     def failing(rig, command, *due):
@@ -224,7 +258,7 @@ def test_heat_that_a_failed_heater_never_gave_is_not_held_against_the_sensor(tmp
         return math.nan * apply(rig, None, *due) if is_away else apply(rig, command, *due)
 
     monkeypatch.setattr(Rig, "apply", failing)
-    run = controller(tmp_path, room, 100)
+    run = kind(tmp_path, room, 75)
     assert room.between().min() < 6 and "room_astray" not in raised(run)
     assert room.between(60.5, 72, of=room.inputs).min() == 2000
 
