@@ -109,6 +109,7 @@ class Witness:
         self.room_turn, self.free_turn, self.outdoor_turn = Turn(), Turn(), Turn()
         self.granted = 0.0  # by which the model has given way to a sensor that shows the swings
         self.strain, self.is_strained = 0.0, False  # offset − usual, over half a day
+        self.nearings = 0.0  # the reading's latest moves in a row that were towards its target
         self.lowest = self.rest = 0.0
         self.before = self.last = MISSING  # readings
 
@@ -208,11 +209,14 @@ class Witness:
         self.held_for = pick(is_held, self.held_for + own.learn, 0.0)
         self.strain += 2.0 * own.learn * (self.offset - self.usual - self.strain)
         is_far = abs(self.strain) > STRAIN * own.slack * own.kelvin and abs(short) > NUDGE
-        is_far = is_far and self.strain * short < 0.0
+        is_far = is_far and self.strain * short < 0.0 and self.nearings < 2.0
         self.is_strained = is_far or (self.is_strained and self.side != 0.0)
         has_moved = calm.has_moved(self.smooth) and not (self.astray or self.is_strained)
         if has_moved and self.side != 0.0:
             self.acquit()
+        if has_moved:
+            is_nearer = (2.0 * self.smooth - calm.lowest - calm.highest) * short > 0.0
+            self.nearings = pick(is_nearer, self.nearings + 1.0, 0.0)
         if has_moved or self.held_for > 0.35:
             calm.renew(self.smooth, self.offset, self.usual)
             self.held_for = 0.0
@@ -221,6 +225,7 @@ class Witness:
             calm.offset = calm.usual
         if is_held:
             self.leap = 0.0
+            self.nearings = 0.0
 
     def doubt_course(self, room: float, target: float, steers: bool) -> None:
         """Hold the model at the edge of its leeway, if the reading would take it beyond."""

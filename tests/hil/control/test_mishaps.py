@@ -48,7 +48,8 @@ def assert_within(values, low, high):
 def test_after_an_open_window_the_room_is_heated_again(heat):
     alarm, _ = heat(room := Room(Mishap(24, 27, window)), 96)
     assert room.between().min() < 15 and 24 < alarm[0] < 27 and alarm[-1] < 48
-    assert_within(room.between(72), 20.7, 21.3)
+    assert room.between(36).min() > 20.4  # full heat takes 11 h to bring it back
+    assert_within(room.between(60), 20.7, 21.3)
     assert room.between().max() < 22.5
 
 
@@ -205,6 +206,22 @@ def test_heat_against_a_warm_reading_ends_when_that_reading_rises(heat):
     troubles = Mishap(24, 24.3, adding("heat", 6000)), Mishap(24, EVER, adding("heat", 1250))
     heat(room := Room(*troubles, hours=8), 96, fit(55, 7))
     assert room.between(36).max() < 33 and room.between(72, of=room.inputs).mean() < 250
+
+
+def test_without_feedback_min_room_and_max_room_still_hold(heat):
+    troubles = Mishap(0, 60, adding("leak", 30.0)), Mishap(60, 160, adding("heat", 500))
+    heat(room := Room(*troubles), 160, mishaps.fit(control={"feedback": False}))
+    assert_within(room.between(), 14.7, 27.3)
+
+
+def test_a_trial_does_not_wait_for_the_trim_to_unwind(heat):
+    heat(room := Room(Mishap(24, 72, freezing(18.5)), loss=28), 72, fit(30, 33))
+    assert room.between().max() < 25
+
+
+def test_a_slow_room_gets_time_to_show_its_sensor_sound(heat):
+    quick = mishaps.fit(loss=50.0, hours=45.0, structure="building")
+    assert not heat(Room(hours=60, steps=0.5), 240, quick)[0].size
 
 
 def test_a_dead_heater_is_asked_for_heat_until_it_is_back(heat):
