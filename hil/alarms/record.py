@@ -38,6 +38,7 @@ def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]
         held &= ~Status.OVER_TEMPERATURE
     is_told = run.state().name != "finished"
     off, cold = (traces.flags & rules != 0 for rules in (held, Status.UNDER_TEMPERATURE))
+    cold &= traces.flags & Status.NO_RESPONSE == 0
     yield from _over(off, is_told, "was_held", "The heater was at its safe value")
     yield from _over(cold, is_told, "was_cold", "The room was below safety.min_room")
     yield from _clipping(run, traces)

@@ -255,11 +255,8 @@ class Witness:
         self.edge = pick(self.side > 0.0, top, bottom) - self.side * amplitude
         if self.is_outside or (self.leap != 0.0 and self.score <= -VERDICT):  # it is surely gone
             self.edge = clamp(self.edge, target - NEAR * own.kelvin, target + NEAR * own.kelvin)
-        if (
-            self.side != 0.0
-            and not self.frozen
-            and min(self.side * gap - NEAR, self.side * short) < 0.0
-        ):
+        is_settled = self.side * gap < NEAR or self.side * short < 0.0
+        if self.side != 0.0 and is_settled and not self.frozen:
             self.believe(room)
         is_clear = self.side * (self.edge - estimate) > NEAR * own.kelvin
         is_clear = is_clear and not (self.astray or self.granted != 0.0)
@@ -273,9 +270,8 @@ class Witness:
     def believe(self, room: float) -> None:
         """The reading has reached its target or the model. A lasting want of heat is kept."""
         self.offset = room - self.free
-        self.usual = max(
-            self.calm.usual + min(self.granted, 0.0), min(self.offset, self.calm.usual)
-        )
+        usual = self.calm.usual
+        self.usual = clamp(self.offset, usual + min(self.granted, 0.0), usual)
         self.calm.renew(self.smooth, self.offset, self.usual)
         self.side = 0.0
         self.leap = 0.0

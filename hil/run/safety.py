@@ -168,4 +168,4 @@ class SafetyRules:
     def _where(self, word: str) -> str:
         if self._guard.by_model:
             return f"By the model, the room is {word} {self._guard.witness.estimate:.1f}"
-        return f"The room is {word} {self._room:g}"
+        return f"The room is {word} {self._room:.4g}"
