@@ -109,6 +109,7 @@ class Witness:
         self.room_turn, self.free_turn, self.outdoor_turn = Turn(), Turn(), Turn()
         self.granted = 0.0  # by which the model has given way to a sensor that shows the swings
         self.strain, self.is_strained = 0.0, False  # offset − usual, over half a day
+        self.lack = 0.0  # the reading's below its target, likewise. The PI keeps a sound one near 0
         self.nearings = 0.0  # the reading's latest moves in a row that were towards its target
         self.lowest = self.rest = 0.0
         self.before = self.last = MISSING  # readings
@@ -208,8 +209,9 @@ class Witness:
         is_held = abs(short) < HELD and self.trial == 0.0 and not self.frozen
         self.held_for = pick(is_held, self.held_for + own.learn, 0.0)
         self.strain += 2.0 * own.learn * (self.offset - self.usual - self.strain)
-        is_far = abs(self.strain) > STRAIN * own.slack * own.kelvin and abs(short) > NUDGE
-        is_far = is_far and self.strain * short < 0.0 and self.nearings < 2.0
+        self.lack += 2.0 * own.learn * (short - self.lack)
+        is_far = abs(self.strain) > STRAIN * own.slack * own.kelvin and abs(self.lack) > NUDGE
+        is_far = is_far and self.strain * self.lack < 0.0 and self.nearings < 2.0
         self.is_strained = is_far or (self.is_strained and self.side != 0.0)
         has_moved = calm.has_moved(self.smooth) and not (self.astray or self.is_strained)
         if has_moved and self.side != 0.0:
@@ -242,7 +244,8 @@ class Witness:
         sunshine = own.patience * min(self.credit, SUNSHINE)
         self.low_for = pick(is_low, self.low_for + 1.0, 0.0)
         if steers and self.side == 0.0 and self.trial == 0.0 and not self.frozen:
-            if gap > FAR and estimate > top and short > HELD:
+            is_lasting = self.lack > HELD or self.leap != 0.0 or self.is_outside
+            if gap > FAR and estimate > top and short > HELD and is_lasting:
                 self.side = 1.0
             elif is_low and (self.leap != 0.0 or self.low_for > sunshine):
                 self.side = -1.0
@@ -277,6 +280,7 @@ class Witness:
         self.leap = 0.0
         self.leapt_for = 0.0
         self.strain = 0.0
+        self.lack = 0.0
 
     def watch_rise(self, room: float) -> None:
         """Heat against a warm reading rests when that reading rises, whatever the model says."""
