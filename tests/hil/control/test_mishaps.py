@@ -224,6 +224,12 @@ def test_a_slow_room_gets_time_to_show_its_sensor_sound(heat):
     assert not heat(Room(hours=60, steps=0.5), 240, quick)[0].size
 
 
+def test_a_room_that_the_feedback_holds_keeps_its_heat_however_wrong_the_model(heat):
+    ajar = [Mishap(hour, hour + 14, adding("leak", 30.0)) for hour in range(72, 192, 24)]
+    alarm, _ = heat(room := Room(*ajar, lag=1, hours=15), 192, fit(50, 15))
+    assert not alarm.size and room.between().min() > 19
+
+
 def test_a_dead_heater_is_asked_for_heat_until_it_is_back(heat):
     alarm, _ = heat(room := Room(Mishap(24, 72, setting("heater", 0.0))), 170)
     assert 24 < alarm[0] < 36 and room.between(24, 72, of=room.inputs).mean() > 1050
