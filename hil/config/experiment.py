@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from hil.config import phrases
 from hil.config.prior import ModelTables, require_known, require_usable
@@ -28,6 +28,13 @@ class GoalTable(Table):
     confidence: Annotated[float, Field(strict=True, ge=0.5, le=0.999)] = CONFIDENCE
     cost_root: list[list[Number]] | None = None  # what a saved design keeps of a cost function
 
+    @field_validator("accuracy", mode="before")
+    @classmethod
+    def _names_its_quantities(cls, accuracy: Any) -> Any:
+        if not isinstance(accuracy, dict):
+            raise ValueError('name each quantity with its share, such as { rise = "25%" }')
+        return accuracy
+
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:
         if self.max_variance is None and not self.accuracy:
@@ -47,6 +54,13 @@ class DesignTable(Table):
     max_outside: Annotated[float, Field(strict=True, ge=1e-4, le=0.5)] = 0.02
     feedback: Annotated[bool, Field(strict=True)] = False
     periods: tuple[Duration, Duration] | None = None  # the shortest and the longest in r
+
+    @field_validator("periods", mode="before")
+    @classmethod
+    def _is_a_pair(cls, periods: Any) -> Any:
+        if periods is not None and not (isinstance(periods, list | tuple) and len(periods) == 2):
+            raise ValueError('write [shortest, longest], such as ["2 h", "3 d"]')
+        return periods
 
 
 class ControlTable(Table):
@@ -162,6 +176,16 @@ class Config(RigTables, ModelTables):
         root = curvature_root(cost, self.prior, self.goal.max_variance)
         config = self.with_goal(cost_root=root.tolist())
         config._cost = cost
+        return config
+
+    def with_cost_of(self, designed: "Config") -> "Config":
+        """No file holds a cost function, so take a design's if `max_variance` is its bound."""
+        ours, theirs = self.goal, designed.goal
+        is_same = (ours.max_variance, self.prior.free) == (theirs.max_variance, designed.prior.free)
+        if ours.cost_root or not (theirs.cost_root and is_same):
+            return self
+        config = self.with_goal(cost_root=theirs.cost_root)
+        config._cost = designed._cost
         return config
 
     def to_tables(self) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from hil.config.phrases import rms_phrase
 from hil.data.weeks import missing_record
 from hil.design.design import Design
@@ -14,6 +16,7 @@ _TOLERANCE = 1.1  # on max_outside, since the search watches only some of the sa
 # In kelvin of steady warming. One person, or a breeze, is worth about 1 K in an ordinary room. A
 # model with no physics and no unit may be a textbook's, so it is warned only well below that.
 _UNMEASURED_HEAT, _UNMEASURED_IN_THE_ABSTRACT = 1.0, 0.25
+_STRAY = 0.01  # of r's power, which may lie outside design.periods without a warning
 _FEW_WEEKS = 30  # they start a day apart, so these hold only about five weeks of weather
 
 
@@ -57,6 +60,11 @@ def cautions(design: Design, task: DesignTask) -> Iterator[str]:
         yield f"The heater's range clips {design.clipped_share:.0%} of the samples."
     if design.discomfort_share > allowed:
         yield f"The room is outside the comfort band {design.discomfort_share:.0%} of the time."
+    if (share := _outside_periods(design)) > _STRAY:
+        yield (
+            f"{share:.0%} of the test signal's power lies outside design.periods. Only method = "
+            '"finite" keeps to them.'
+        )
     if task.feedback and config.design.comfort is None:
         yield "The feedback has no band to hold the room in. Add comfort = [low, high] to [design]."
     yield from task.doubts
@@ -71,6 +79,18 @@ def cautions(design: Design, task: DesignTask) -> Iterator[str]:
         yield from _drowned(design)
     elif not task.feedback:
         yield "Nothing holds the room, which may drift far. Add feedback = true to [design]."
+
+
+def _outside_periods(design: Design) -> float:
+    """The share of r's power."""
+    config, r = design.config, design.r
+    if not (config.design.periods and r.power):
+        return 0.0
+    high, low = 2 * np.pi / (np.array(config.design.periods) / config.sample_time).clip(2)
+    frequencies, powers = r.lines
+    inside = powers[(low <= frequencies) & (frequencies <= high)].sum()
+    inside += r.density(np.linspace(low, high)).mean() * (high - low) / np.pi
+    return float(1 - inside / r.power)
 
 
 def _drowned(design: Design) -> Iterator[str]:

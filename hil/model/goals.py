@@ -25,6 +25,8 @@ RISE_TIME = 8 * 3600.0
 _SECOND_STEP = 10.0  # times the step of a slope, since a second difference is rounded more
 _LEAST = 0.1  # a cost may fall by this share of its limit before the prior is not its minimum
 
+_SQUARE = 0.1  # how far a half step may be from a quarter of the cost, as a share
+
 
 class Goal(Protocol):
     power: ClassVar[int]
@@ -136,7 +138,7 @@ class CostGoal:
 
 
 def curvature_root(function: Callable[[Model], float], prior: Model, limit: float) -> np.ndarray:
-    """R with R Rᵀ = V″/2, by finite differences. It raises unless the prior is the minimum."""
+    """R with R Rᵀ = V″/2, by finite differences. It raises unless that describes the cost."""
     steps = _SECOND_STEP * prior.steps
     least = _cost(function, prior, 0 * steps)
 
@@ -150,10 +152,18 @@ def curvature_root(function: Callable[[Model], float], prior: Model, limit: floa
         cost[i, j] = cost[j, i] = (sum(both(unit[i] + unit[j])) / 2 - own[i] - own[j]) / 2
     # Along one parameter the cost can fall by slope² / (4 curvature).
     falls = ((ups - downs) / 2) ** 2 > 4 * _LEAST * limit * np.abs(own)
-    if not np.isfinite(cost).all() or own.max() <= 0 or falls.any():
+    rounding = 1e-12 * abs(least) + 1e-6 * own.max()
+    if not np.isfinite(cost).all() or own.max() <= 0 or falls.any() or own.min() < -rounding:
         raise InputError(
             "The cost must be a smooth function that is least at the prior, config.prior, and "
             "grows as a model departs from it, such as a squared difference from the prior."
+        )
+    halves = np.array([sum(both(row / 2)) / 2 for row in unit])
+    if (odd := np.abs(4 * halves - own) > _SQUARE * own + rounding).any():
+        raise InputError(
+            "The cost must grow as the square of a small error, and in "
+            f"{prior.free[int(odd.argmax())]} it does not. Square an absolute error or an rms, or "
+            "take the root of a fourth power, and do the same to goal.max_variance."
         )
     scale = np.sqrt(own.clip(1e-300))
     sizes, axes = np.linalg.eigh(cost * np.outer(own > 0, own > 0) / scale / scale[:, None])

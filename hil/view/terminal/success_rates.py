@@ -31,9 +31,18 @@ def success_lines(result: SuccessRates, design: Design) -> list[str]:
         "\n".join(textwrap.fill(each, 100) for each in sentences),
         table("What each input achieves", _achieved(outcomes, config)),
         table("What it costs", _costs(outcomes, config)),
-        textwrap.fill(_TOO_KIND, 100) if config.prior.structure.allows_misfit else "",
+        textwrap.fill(_too_kind(result, design), 100),
     ]
     return "\n\n".join(filter(None, blocks)).splitlines()
+
+
+def _too_kind(result: SuccessRates, design: Design) -> str:
+    if not design.config.prior.structure.allows_misfit:
+        return ""
+    still = (row.success_rate for row in result.outcomes if row.input == "thermostat")
+    if design.moved_for and next(still, 0) >= design.config.goal.confidence:
+        return f"{_TOO_KIND} The design allows for that, and so does not trust the thermostat."
+    return _TOO_KIND
 
 
 def _rivals(design: Design, names: set[str]) -> list[str]:

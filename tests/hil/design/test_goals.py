@@ -1,12 +1,15 @@
 """Goals beyond the filter, and the rule that a room moves only for one."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import hil
 from benchmarks import design_goals
+from hil.config.write import to_toml
 from hil.design.experiments import simulate_experiments
 from hil.design.feasibility import GoalOutOfReach
 from tests.buildings import building
@@ -37,6 +40,7 @@ def test_the_goal_that_costs_the_moves_is_named_and_they_keep_their_periods(tmp_
     hil.design_experiment(config).save(tmp_path / "design.json")
     design = hil.load_design(tmp_path / "design.json")
     assert design.moved_for == ("rise",)
+    assert not design.warnings
     assert "for the sake of the rise," in design.notes[0]
     assert 0.1 < setpoints(design).std() < 0.7
     hours = 2 * np.pi / design.r.lines.frequencies / 6
@@ -73,6 +77,43 @@ def test_a_cost_function_is_the_goal_that_it_spells_out():
 def test_a_cost_must_be_least_at_the_prior(cost):
     with pytest.raises(hil.HilError, match="The cost must"):
         hil.design_experiment(case("slow-room"), cost=cost)
+
+
+@pytest.mark.parametrize(
+    ("shape", "advice"),
+    [
+        (lambda a, b: abs(a), "square of a small error, and in heat_loss"),
+        (lambda a, b: np.hypot(a, b), "square of a small error"),
+        (lambda a, b: a**2 + 100 * b**4, "square of a small error, and in time_constant"),
+        (lambda a, b: a**2 - b**2, "least at the prior"),
+    ],
+)
+def test_a_cost_that_its_curvature_does_not_describe_is_refused(tmp_path, shape, advice):
+    config = asking(tmp_path, max_variance=0.04)
+    true = {name: config.prior.parameters[name] for name in ("heat_loss", "time_constant")}
+    with pytest.raises(hil.HilError, match=advice):
+        hil.design_experiment(
+            config, cost=lambda m: shape(*(m.parameters[n] / v - 1 for n, v in true.items()))
+        )
+
+
+@pytest.mark.parametrize(("bound", "name"), [(0.0025, "cost function"), (0.01, "max_variance")])
+def test_a_run_from_the_file_follows_its_designs_cost_function(tmp_path, bound, name):
+    config = case("paper-house", goal={"samples": 50, "max_variance": 0.0025})
+    design = hil.design_experiment(config, cost=lambda m: (m.parameters["k1"] - 1) ** 2)
+    design.save(saved := tmp_path / "design.json")
+    tables = config.with_goal(max_variance=bound).to_tables()
+    (file := tmp_path / "room.toml").write_text(to_toml(tables))
+    words = ["run", file, "--design", saved, "--dry-run", "--out", tmp_path / "run"]
+    subprocess.run([sys.executable, "-m", "hil", *words], check=True, capture_output=True)
+    assert [goal.name for goal in hil.open_run(tmp_path / "run").config.goals] == [name]
+
+
+def test_a_common_signal_says_how_much_of_it_breaks_the_periods():
+    """Periods of 4 to 8 samples are a quarter of white noise."""
+    white = {"method": "white", "power": 1.0, "periods": [4, 8]}
+    warnings = hil.design_experiment(case("paper-house", design=white)).warnings
+    assert any(each.startswith("75% of the test signal's power lies outside") for each in warnings)
 
 
 def test_a_released_design_keeps_its_goals_and_its_version(tmp_path):

@@ -41,6 +41,9 @@ def test_each_cost_matrix_gives_the_score_of_a_small_error():
         ({"goal": {"samples": 1008, "accuracy": {"rise": 25}}}, 'rise: write a share.*"25%"'),
         ({"goal": {"samples": 1008, "accuracy": {"rise": "0%"}}}, "above 0"),
         ({"design": {"periods": ["3 d", "2 h"]}}, r"\[shortest, longest\]"),
+        ({"design": {"periods": ["2 h"]}}, r"design.periods: write \[shortest, longest\]"),
+        ({"design": {"periods": "2 h"}}, r"design.periods: write \[shortest, longest\]"),
+        ({"goal": {"samples": 1008, "accuracy": "25%"}}, 'accuracy: name each.*rise = "25%"'),
     ],
 )
 def test_a_goal_that_cannot_be_read_gets_its_cure(tmp_path, tables, advice):

@@ -8,14 +8,17 @@ from click.testing import CliRunner
 import hil
 from hil.analysis.estimates import estimates
 from hil.cli import main
+from hil.design.success_rates import GoalOutcome, Outcome, SuccessRates
 from hil.view.page.page import Page
 from hil.view.plots.design import design_figure
 from hil.view.terminal.design import design_lines
 from hil.view.terminal.fit import describe
+from hil.view.terminal.success_rates import success_lines
 from hil.view.worth import experiment_worth
 from tests import runs
 from tests.buildings import building
 from tests.journals import Journal
+from tests.needs import ROOT
 
 
 def journal(path, accuracy, max_variance=None, **changes):
@@ -74,6 +77,15 @@ def test_each_view_gives_each_goals_chance(tmp_path):
     std = fit.summary()["parameters"]["k1"]["std"]
     assert found["goals"]["k1"]["bound"] == pytest.approx(1.96 * std / 0.1, rel=0.05)
     assert "rise in 8 h" in views["fit"] and "rise in 8 h" in views["report"]
+
+
+@pytest.mark.parametrize("rate", [0.9, 0.96])
+def test_verify_explains_a_thermostat_that_meets_what_the_design_moves_for(rate):
+    design = hil.load_design(ROOT / "tests" / "released" / "design-3.json")
+    goals = {"rise": GoalOutcome(rate, (0.8, 1), 0.2)}
+    rows = [Outcome(n, "", rate, (0.8, 1), 1, 0, 0, 1, goals) for n in ("finite", "thermostat")]
+    text = " ".join(success_lines(SuccessRates(100, 0, tuple(rows)), design))
+    assert ("does not trust the thermostat" in text) == (rate > 0.95)
 
 
 @pytest.mark.long
