@@ -59,7 +59,10 @@ def cautions(design: Design, task: DesignTask) -> Iterator[str]:
     if design.clipped_share > allowed:
         yield f"The heater's range clips {design.clipped_share:.0%} of the samples."
     if design.discomfort_share > allowed:
-        yield f"The room is outside the comfort band {design.discomfort_share:.0%} of the time."
+        yield (
+            f"The room is outside the comfort band {design.discomfort_share:.0%} of the time."
+            + bool(task.feedback) * " Check heater.max, or widen design.comfort."
+        )
     if (share := _outside_periods(design)) > _STRAY:
         yield (
             f"{share:.0%} of the test signal's power lies outside design.periods. Only method = "

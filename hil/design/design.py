@@ -139,11 +139,16 @@ class Design:
             tuple(notes),
         )
 
-    def save(self, path: str | Path) -> None:
-        goal, version = self.config.goal, 2 if self.law.feedback else 1
+    @property
+    def version(self) -> int:
+        """The lowest version of the file that holds it."""
+        goal = self.config.goal
         if goal.accuracy or goal.cost_root or self.config.design.periods:
-            version = 3
-        write_document(Path(path), "design", version, self.to_dict())
+            return 3
+        return 2 if self.law.feedback else 1
+
+    def save(self, path: str | Path) -> None:
+        write_document(Path(path), "design", self.version, self.to_dict())
 
 
 def load_design(path: str | Path) -> Design:

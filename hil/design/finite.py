@@ -163,6 +163,19 @@ def nearest_plan(task: DesignTask, progress: Progress | None) -> Plan | None:
     return replace(plan, moved_for=tuple(plan.goals) if task.feedback else None)
 
 
+def nearest_calculated(task: DesignTask) -> Plan | None:
+    """The same for a real room's filter, whose floor is known too roughly to refuse a near miss."""
+    if task.is_below_floor:
+        return None
+    search = Search(task)
+    search.risks.allowed *= _NEAREST
+    if (x := search.cheapest()) is None:
+        return None
+    x = search.space.pruned(x)
+    plan = _tried(task, task.realised(search.space.law(x)), search.risks, x, None)[0]
+    return replace(plan, moved_for=tuple(plan.goals) if task.prefers_stillness else None)
+
+
 def _scores(benches: list[Bench], check: _Check, progress: Progress | None) -> np.ndarray:
     """(goal, experiment), with the check's experiments shared among the benches.
 

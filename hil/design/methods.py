@@ -20,6 +20,7 @@ from hil.design.task import DesignTask
 from hil.design.thermostat import discomfort
 from hil.errors import InfeasibleError, InputError
 from hil.model import Model
+from hil.model.goals import FILTER
 from hil.model.statespace import StateSpace
 
 # G's standard error over G itself: at the first nothing is known, and at the second not its sign.
@@ -66,16 +67,27 @@ def _finite(task: DesignTask, progress: Progress | None) -> Design:
     try:
         return _try_finite(task, progress)
     except finite.NoLaw as failure:
-        has_calm_weeks = task.weeks is not None and task.is_checked
-        if not has_calm_weeks or (nearest := finite.nearest_plan(task, progress)) is None:
+        nearest = None
+        if task.is_checked and task.weeks is not None:
+            nearest = finite.nearest_plan(task, progress)
+        elif not task.is_checked and [goal.name for goal in task.config.goals] == [FILTER]:
+            nearest = finite.nearest_calculated(task)
+        if nearest is None:
             raise refusal(failure.task, failure.tightness) from None
-    warning = (
-        "This design is at the edge of what the recorded weather allows: it succeeded in "
-        f"{nearest.success:.1%} of the simulated experiments, and the goal is "
-        f"{task.config.goal.confidence:.1%}. The calmest weeks show too little, whatever the "
-        "heater does. A longer experiment, or `hil run --until-confident`, is surer and takes "
-        "less power."
-    )
+    asked = f"and the goal is {task.config.goal.confidence:.1%}"
+    if task.is_checked:
+        warning = (
+            "This design is at the edge of what the recorded weather allows: it succeeded in "
+            f"{nearest.success:.1%} of the simulated experiments, {asked}. The calmest weeks show "
+            "too little, whatever the heater does. A longer experiment, or `hil run "
+            "--until-confident`, is surer and takes less power."
+        )
+    else:
+        warning = (
+            "This design is at the edge of what a real room allows: its chance is "
+            f"{nearest.success:.1%}, {asked}. A looser max_variance is surer, and moves the room "
+            "less."
+        )
     return replace(_designed(task, nearest), warnings=(warning,))
 
 

@@ -152,7 +152,7 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
 def _restless(fit: "Fit") -> list[str]:
     """Say so where a calm filter takes much of the goal, since no longer experiment cures that."""
     floor = effort_floor(fit.model.plant, fit.weather)
-    limit = fit.config.goal.max_variance if fit.config else None
+    limit = fit.config.goal.max_variance if fit.config and not fit.config.goal.cost_root else None
     if limit is None or floor < _MUCH * limit:
         return []
     return [

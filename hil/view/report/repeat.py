@@ -4,7 +4,6 @@ import json
 from dataclasses import dataclass
 
 from hil.config.write import to_toml
-from hil.design.design import VERSION
 from hil.journal import Run
 from hil.view.report.images import data_address
 
@@ -18,7 +17,7 @@ class Repeat:
 
 def repeat(run: Run) -> Repeat:
     experiment = to_toml(run.header["config"])
-    version = VERSION if run.design.law.feedback else 1
+    version = run.design.version
     design = json.dumps({"format": "hil-design", "version": version, **run.header["design"]})
     words = ["hil run experiment.toml --design design.json", f"--seed {run.seed}"]
     if run.until_confident:

@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from hil import load_config
+from hil.fit.result import Fit
+from hil.fit.summary import _restless
 from hil.model import Filter, Plant, Spectrum
 from hil.model.building import Building
 from hil.model.effort import noise_gain
@@ -17,6 +19,7 @@ from hil.model.feedforward import (
     feedforward,
     weather_variance,
 )
+from hil.record import Record
 
 OFFICE = load_config(Path(__file__).with_name("chatter1min.toml"))
 DRIFT = {"v": Spectrum(Filter([1], [1, -0.95]), 1.0)}
@@ -70,3 +73,13 @@ def test_a_building_brings_its_own_filter():
     used = feedforward(plant, DRIFT)["v"]
     assert used is plant.feedforward["v"]
     assert (used.static_gain, noise_gain(used)) == (pytest.approx(-100), pytest.approx(55, abs=10))
+
+
+def test_a_calm_filters_floor_is_weighed_only_against_a_filters_goal():
+    prior, name = OFFICE.prior, OFFICE.prior.free[0]
+    tight = OFFICE.with_goal(max_variance=effort_floor(prior.plant, OFFICE.weather))
+    by_cost = tight.with_cost(lambda m: (m.parameters[name] - prior.parameters[name]) ** 2)
+    zeros = np.zeros(10)
+    record = Record(prior.sample_time, zeros, zeros, dict.fromkeys(OFFICE.weather, zeros))
+    assert _restless(Fit("office", prior, True, tight, record=record))
+    assert not _restless(Fit("office", prior, True, by_cost, record=record))

@@ -1,6 +1,8 @@
 """Every view follows each goal, also without a `max_variance`."""
 
+import base64
 import html
+import json
 
 import pytest
 from click.testing import CliRunner
@@ -11,12 +13,14 @@ from hil.cli import main
 from hil.design.success_rates import GoalOutcome, Outcome, SuccessRates
 from hil.view.page.page import Page
 from hil.view.plots.design import design_figure
+from hil.view.report.repeat import repeat
 from hil.view.terminal.design import design_lines
 from hil.view.terminal.fit import describe
 from hil.view.terminal.success_rates import success_lines
 from hil.view.worth import experiment_worth
 from tests import runs
 from tests.buildings import building
+from tests.cases import case
 from tests.journals import Journal
 from tests.needs import ROOT
 
@@ -77,6 +81,14 @@ def test_each_view_gives_each_goals_chance(tmp_path):
     std = fit.summary()["parameters"]["k1"]["std"]
     assert found["goals"]["k1"]["bound"] == pytest.approx(1.96 * std / 0.1, rel=0.05)
     assert "rise in 8 h" in views["fit"] and "rise in 8 h" in views["report"]
+
+
+def test_the_reports_design_has_the_version_that_holds_its_goals(tmp_path):
+    white = {"method": "white", "power": 1.0}
+    config = case("paper-house", goal={"samples": 50, "accuracy": {"k1": 0.5}}, design=white)
+    run = hil.run_experiment(config, tmp_path / "run", dry_run=True)
+    stored = base64.b64decode(repeat(run).downloads["design.json"].partition(",")[2])
+    assert json.loads(stored)["version"] == 3
 
 
 @pytest.mark.parametrize("rate", [0.9, 0.96])
