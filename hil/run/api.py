@@ -93,6 +93,7 @@ def run_experiment(
         from hil.design.methods import design_experiment  # a saved design needs no solver
 
         design = design_experiment(config)
+    config = config.with_cost_of(design.config)
     cautions = review_design(config, design, force or dry_run) + review_operating_point(config)
     if not dry_run:
         require_ports(config)

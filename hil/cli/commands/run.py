@@ -38,13 +38,12 @@ def command(
 
     if max_samples is not None and not until_confident:
         raise InputError("--max-samples caps --until-confident. Add that, or set goal.samples.")
-    experiment, saved = load_config(config), load_design(design) if design else None
-    experiment = experiment.with_cost_of(saved.config) if saved else experiment
+    experiment = load_config(config)
     run_to_the_end(
         lambda: run_experiment(
             experiment,
             out,
-            design=saved,
+            design=load_design(design) if design else None,
             dry_run=dry_run,
             seed=seed,
             force=force,
