@@ -39,9 +39,13 @@ def plausible_range(config: Config, name: str) -> Range:
         return Range(max(_SUN.low, stated.low), min(_SUN.high, stated.high))
     if not (scale and any(at for key, at in config.operating_point.items() if key != "settle")):
         return stated
-    levels = [config.operating_point.get(name)]
+    point = config.operating_point
+    levels = [point.get(name)]
     if name == "room" and config.safety:
         levels += [config.safety.min_room, config.safety.max_room]
+    if name == "room" and config.heater and not (config.design.comfort or name in point):
+        unheated = config.heater.min - float(point.get("input", 0.0))  # as a simulator has it
+        levels.append(min(config.prior.plant.input.static_gain * unheated, 0.0))
     known = [float(each) for each in levels if each not in (None, MEASURE, NO_LIMIT)]
     low, high = (
         (end - scale.zero) / scale.factor for end in _PLAUSIBLE.get(name, _ANY_TEMPERATURE)

@@ -66,7 +66,8 @@ class Guard:
             median = witness.steadied(room, is_back)
             is_cold = known(outdoor) and outdoor < target - 2.0 * FAR * own.kelvin
             witness.follow(median, pick(is_cold, outdoor, MISSING), may_learn, is_back)
-            if own.warms:
+            is_hot = limits.too_warm or median > own.bounds.max_room
+            if own.warms and not (own.is_experiment and is_hot):
                 witness.doubt_stillness(median, target, steers)
                 witness.doubt_course(median, target, steers)
                 witness.watch_rise(room)

@@ -117,6 +117,14 @@ def test_a_fallen_sensor_does_not_leave_an_experiments_heater_on(tmp_path, feedb
     assert "room_astray" in raised(run)
 
 
+def test_an_experiment_never_doubts_a_hot_reading(tmp_path):
+    run = experiment(tmp_path, room := Room(Mishap(6, 16, setting("reads", 35.0))), 20)
+    assert room.between(6, 16, of=room.inputs).max() == 0
+    assert not (run.samples().flags & Status.NO_RESPONSE).any()
+    told = [e.message for e in run.events() if e.data.get("rule") == "over_temperature"]
+    assert told[-1].startswith("The room is down to 1")
+
+
 def test_a_blind_experiment_goes_to_its_safe_value_and_gives_up(tmp_path):
     with pytest.raises(hil.RunEnded, match="silent for 12 h"):
         experiment(tmp_path, room := Room(Mishap(6, 40, setting("reads", -127.0))), 40)
