@@ -16,7 +16,7 @@ from hil.control.law import ControlLaw
 from hil.data.weeks import Weeks
 from hil.design.experiments import simulate_experiments
 from hil.design.horizon import measures
-from hil.design.rooms import as_a_real_room
+from hil.design.rooms import as_a_real_room, lift_over
 from hil.design.scenarios import moved
 from hil.design.sensitivity import Sensitivity
 from hil.fit.methods import refit
@@ -30,7 +30,6 @@ Progress = Callable[[int], object]  # told how many more experiments are done
 _BATCH, _SLOW_BATCH = 50, 10
 # Of each parameter's reach. A fit starts up to this far from the prior, and so never at the truth.
 _START_ERROR = 0.3
-_USUAL_LIFT = 20.0  # kelvin between room and outdoors, where the file gives neither
 _FINEST = 600.0  # seconds; a finer record shows no more of a real room, and is slower to fit
 
 
@@ -107,10 +106,7 @@ def _at_real_levels(record: Record, config: Config, room: Model) -> Record:
     """Deviations, with the cold outdoors and the heat that makes up for it, for a heat balance."""
     if (name := outdoor_of(tuple(record.disturbances))) is None:
         return record
-    inside, outside = (config.operating_point.get(each) for each in ("room", name))
-    lift = _USUAL_LIFT
-    if isinstance(inside, int | float) and isinstance(outside, int | float):
-        lift = inside - outside
+    lift = lift_over(config, name)
     heat = lift * room.plant.paths[name].static_gain / room.plant.input.static_gain
     weather = {**record.disturbances, name: record.disturbances[name] - lift}
     return replace(record, input=record.input + heat, disturbances=weather)

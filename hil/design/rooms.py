@@ -107,11 +107,18 @@ def _heat(room: Model) -> float:
     return math.hypot(values["unmeasured_heat"], values["erratic_heat"]) / values["heat_loss"]
 
 
+def lift_over(config: Config, outdoor: str) -> float:
+    """How much warmer than that disturbance the room is, at the operating point."""
+    inside, outside = (config.operating_point.get(each) for each in ("room", outdoor))
+    if isinstance(inside, int | float) and isinstance(outside, int | float):
+        return inside - outside
+    return _USUAL_LIFT
+
+
 def _levels(config: Config) -> dict[str, float]:
     """Each disturbance's mean, with the outdoors counted from the room."""
     given = {k: v for k, v in config.operating_point.items() if isinstance(v, int | float)}
     levels = {name: float(given.get(name, 0)) for name in config.disturbances}
     if outdoor := config.prior.structure.outdoor:
-        is_given = {outdoor, "room"} <= given.keys()
-        levels[outdoor] = given[outdoor] - given["room"] if is_given else -_USUAL_LIFT
+        levels[outdoor] = -lift_over(config, outdoor)
     return levels
