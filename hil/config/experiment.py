@@ -117,6 +117,11 @@ class Config(RigTables, ModelTables):
         return {name: table.spectrum.spectrum for name, table in tables if table.spectrum}
 
     @property
+    def has_site(self) -> bool:
+        """Whether it has [site], which needs a later version of whatever stores it."""
+        return "site" in self.model_fields_set
+
+    @property
     def least_output(self) -> bool:
         """Whether the design minimises the room's movement. A real room that is held does."""
         if "minimize" in self.design.model_fields_set:

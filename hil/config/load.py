@@ -17,9 +17,10 @@ from hil.errors import InputError, suggest
 from hil.files import read_document, read_text
 from hil.files.documents import reading
 from hil.model import Model
+from hil.model.building import KIND as BUILDING
 from hil.units import scale_of
 
-FIT_VERSION = 2  # added `building` and "excess"
+FIT_VERSION = 3  # 2 added `building` and "excess", and 3 [site]
 _LARGEST = 1e60  # a design takes fourth powers, and a float ends at 1e308
 _MOST_PARTS = 64  # of a dotted key; tomllib's time and memory grow with their square
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
@@ -92,6 +93,7 @@ def _with_fit(tables: dict[str, Any], path: Path) -> dict[str, Any]:
         for name, table in fitted["disturbances"].items()
         if isinstance(own[name], dict)
     }
+    merged |= _site_with_fit(path, fitted, tables.get("site", {}))
     sample_time = parse_model({key: merged[key] for key in fitted}).sample_time
     if "structure" not in fitted["model"] and abs(sample_time / model.sample_time - 1) > 1e-6:
         raise InputError(
@@ -99,6 +101,20 @@ def _with_fit(tables: dict[str, Any], path: Path) -> dict[str, Any]:
             "or fit again with --sample-time or with an RC model, which holds at any."
         )
     return merged
+
+
+def _site_with_fit(path: Path, fitted: dict[str, Any], own: Any) -> dict[str, Any]:
+    """A fitted building brings its neighbours along, unless the file says otherwise."""
+    if not isinstance(own, dict) or fitted["model"].get("structure") != BUILDING:
+        return {}
+    theirs = fitted.get("site", {}).get("neighbours", False)
+    if own.get("neighbours") is (not theirs):
+        raise InputError(
+            f"the fit {path} is of a room {'with' if theirs else 'without'} heated neighbours, and "
+            f"this file has site.neighbours = {str(not theirs).lower()}. Correct the file, or fit "
+            f"again with --{'no-' * theirs}neighbours."
+        )
+    return {"site": {"neighbours": True} | own} if theirs else {}
 
 
 def _require_same_units(path: Path, fitted: dict[str, Any], own: Any) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from hil.config.phrases import at_key, spectrum_of, stated_step, stated_unit
+from hil.config.site import SiteTable
 from hil.config.table import Duration, Number, Positive, Table
 from hil.durations import parse_duration
 from hil.errors import suggest
@@ -118,6 +119,7 @@ class ModelTables(Table):
     disturbances: Annotated[
         dict[DisturbanceName, DisturbanceTable], Field(max_length=MAX_DISTURBANCES)
     ]
+    site: SiteTable = SiteTable()
 
     @model_validator(mode="before")
     @classmethod
@@ -160,7 +162,7 @@ class ModelTables(Table):
                     "model.input, model.noise and each disturbance's path"
                 )
             if table.structure == "building":
-                return Building(tuple(self.disturbances))
+                return Building(tuple(self.disturbances), self.site.neighbours)
             noisy = (s for s in STATES[table.structure] if f"{s}_noise" in table.parameters)
             return Network(table.structure, tuple(self.disturbances), tuple(noisy))
         if table.input is None:
@@ -180,6 +182,11 @@ class ModelTables(Table):
             raise ValueError("'model.noise_variance' is missing. Add the room sensor's, in K²")
         given, structure = self.model.parameters, self._structure()
         used = structure.names
+        if "neighbour_loss" in given and "neighbour_loss" not in used:
+            raise ValueError(
+                'model.parameters.neighbour_loss needs structure = "building", and neighbours = '
+                "true in [site]"
+            )
         for name in used:
             if name not in given and name not in structure.typical(given):
                 spare = [other for other in given if other not in used]

@@ -1,6 +1,6 @@
 """What a `building` file may leave out: its disturbances, their weather and the operating point."""
 
-from typing import Any
+from typing import Any, cast
 
 from hil.config import Config, parse_config
 from hil.config.rig import MEASURE
@@ -61,7 +61,8 @@ def _balancing_input(config: Config, levels: dict[str, Any]) -> float:
     """heat_loss (room − outdoor) less the other heat, within the heater's range."""
     from hil.data.weather.typical import MEANS
 
-    prior, structure = config.prior, Building(tuple(config.disturbances))
+    prior = config.prior
+    structure = cast(Building, prior.structure)
     heat = 0.0
     for name in structure.disturbances:
         level = levels.get(name, 0.0)

@@ -15,7 +15,7 @@ from hil.design.signals import Gain, ReferenceSpectrum
 from hil.errors import InputError
 from hil.files import read_document, write_document
 
-VERSION = 3  # 2 added feedback, and 3 further goals. A design is saved in the lowest that holds it
+VERSION = 4  # docs/formats.md says what each added
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +142,8 @@ class Design:
     @property
     def version(self) -> int:
         """The lowest version of the file that holds it."""
+        if self.config.has_site:
+            return 4
         goal = self.config.goal
         if goal.accuracy or goal.cost_root or self.config.design.periods:
             return 3

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from hil.durations import format_duration
 from hil.errors import InputError, suggest
@@ -33,6 +34,11 @@ class Fitter:
 
     record: Record
     offset: bool | None
+    neighbours: bool = False  # of a building that is fitted by name
+
+    @property
+    def _plain_building(self) -> Building:
+        return Building(tuple(self.record.disturbances), self.neighbours)
 
     def own(self, model: Model) -> list[Candidate]:
         """The user's structure, from its values and from others around them."""
@@ -73,7 +79,7 @@ class Fitter:
         return [*self._networks(list(STATES)), *building, *self._every_black_box()]
 
     def _building(self, prior: Model | None, *, needed: bool = True) -> list[Candidate]:
-        structure = Building(disturbances_of(prior) if prior else tuple(self.record.disturbances))
+        structure = cast(Building, prior.structure) if prior else self._plain_building
         samples = Stretches.of(self.record, structure.disturbances)
         require_movement(replace(samples, rest=None))
         if not has_room_for(samples, len(structure.names), balance.STATES):

@@ -80,6 +80,7 @@ def claims_of(
     record: Record,
     ahead: np.ndarray,
     free: np.ndarray,
+    neighbours: bool = False,
 ) -> Claims:
     """`ahead` and `free` are the model's errors on the record, a step ahead and running free.
 
@@ -94,7 +95,7 @@ def claims_of(
         coloured = len(model.plant.noise.den) > 1
         return Claims(np.sort(excess_draws(model, weather)), unexplained * coloured)
     if could_be_a_building(record):
-        found = fit_building(record, Building(tuple(model.plant.paths)))
+        found = fit_building(record, Building(tuple(model.plant.paths), neighbours))
         if (
             found
             and found.physical

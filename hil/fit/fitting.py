@@ -24,6 +24,7 @@ def fit_record(
     delays: Numbers = None,
     offset: bool | None = None,
     config: Config | None = None,
+    neighbours: bool = False,
 ) -> Fit:
     """The fit of a record. `hil.analysis.fitting.fit_model` describes the arguments."""
     if model is None:
@@ -33,7 +34,7 @@ def fit_record(
     record = _screened(source, model)
     if offset is False and record.input_before is not None:
         raise InputError("A step test estimates the room's level at rest. Leave --no-offset out.")
-    fitter = Fitter(record, offset)
+    fitter = Fitter(record, offset, neighbours)
     tried = fitter.own(model) if isinstance(model, Model) else fitter.named(model, orders, delays)
     if not (tried := [each for each in tried if each.model.covariance is not None]):
         raise InputError(

@@ -51,7 +51,7 @@ def _as_it_is(model: Model, record: Record, free: bool) -> tuple[Model, Record]:
 
 
 def _by_heat_balance(start: Model, record: Record, offset: bool) -> tuple[Model, int] | None:
-    structure = Building(start.structure.disturbances)
+    structure = cast(Building, start.structure)
     samples = Stretches.of(record, structure.disturbances, offset)
     if not has_room_for(samples, len(structure.names), STATES):
         return None

@@ -87,7 +87,8 @@ class Fit:
         if flaw(self.model, len(record) * record.sample_time):
             return NO_CLAIM
         free = record.output - self.simulate()
-        return claims_of(self.model, self.weather, self.filters, record, self.residuals(), free)
+        ahead, neighbours = self.residuals(), bool(self.config and self.config.site.neighbours)
+        return claims_of(self.model, self.weather, self.filters, record, ahead, free, neighbours)
 
     def claims_for(self, goal: Goal) -> Claims:
         """A goal's score on the rooms that the data allow, as `probability` and `bound` take it."""
@@ -140,7 +141,8 @@ class Fit:
             "excess": [each if each < np.inf else None for each in self.claims.excess.tolist()],
             "refuted": self.claims.refuted,
         }
-        write_document(Path(path), "fit", FIT_VERSION, content)
+        has_site = "site" in prior or (self.config and self.config.has_site)
+        write_document(Path(path), "fit", 3 if has_site else 2, content)
 
     @cached_property
     def _summary(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from hil.errors import InputError
 from hil.files.documents import document_text
 from hil.files.replace import replace_file
 from hil.journal.events import EVENTS
-from hil.journal.info import HEADER, VERSION
+from hil.journal.info import HEADER
 from hil.journal.locks import lock
 from hil.journal.reader import HEARTBEAT, SENT
 from hil.journal.samples import SAMPLES, SampleFile
@@ -100,8 +100,10 @@ def create(folder: Path, header: dict[str, Any]) -> None:
 def _version(header: dict[str, Any]) -> int:
     """An older hil would resume without the feedback, take the file's model for the truth, or
     take a held reading for a fresh one."""
+    if "site" in header["config"] or "site" in header.get("design", {}).get("config", {}):
+        return 5
     if "controller" in header:
-        return VERSION
+        return 4
     is_foreign = header.get("plant", {}).get("kind", "model") != "model"
     is_held = any("mqtt" in each for each in header["config"].get("sensors", {}).values())
     if header["config"].get("safety", {}).get("min_room") is not None:  # whose statuses it lacks

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from hil.model import Model
 
 HEADER = "run.json"
-VERSION = 4  # docs/formats.md says what each added
+VERSION = 5  # docs/formats.md says what each added
 NO_END = 10**12  # samples, which stand for a count that the header leaves open
 RECENT = 30 * 86400.0  # seconds of a controller's record that are fitted, drawn and checked
 _MOST_RECENT = 260_000  # samples: those 30 days at 10 s

@@ -9,12 +9,13 @@ measures, and e the sensor's noise. The feed-forward filter is F ≈ −W/R, so 
 
 | parameter                | meaning                                                          |
 |--------------------------|------------------------------------------------------------------|
-| heat_loss                | steady heat loss, in the input's unit per kelvin                 |
-| time_constant            | the slow mode's, in seconds: about heat capacity over heat_loss  |
+| heat_loss                | steady heat loss to outdoors, in the input's unit per kelvin     |
+| neighbour_loss           | the same to the heated rooms around it, if it has any            |
+| time_constant            | the slow mode's, in seconds: about heat capacity over both losses|
 | air_time_constant        | the fast mode's                                                  |
 | air_share                | the fast mode's share of the room's steady response              |
 | radiator_time_constant   | the radiator's mean delay                                        |
-| outdoor_ratio            | the room's steady change for a kelvin outdoors; physics says 1   |
+| outdoor_ratio            | the heat for a kelvin outdoors, over heat_loss; physics says 1   |
 | solar_aperture           | heat into the room for each unit of the disturbance `solar`      |
 | NAME_gain                | the same for any further disturbance                             |
 | NAME_early, _mid, _late  | the shares of that heat behind each lag; the rest is direct      |
@@ -46,6 +47,7 @@ _USUAL_TIME_CONSTANT = 16 * HOUR
 TYPICAL_SHARE = 0.19  # behind each lag, which leaves 43% direct: the windows' and leaks' usual part
 SENSOR_NOISE = 0.05  # kelvin rms: a cheap digital thermometer's
 _MOST_LEAD = 2.0  # F answers a sudden change with at most three times the heat that it brings
+_LOSSES = ("heat_loss", "neighbour_loss")
 _DYNAMICS = ("time_constant", "air_time_constant", "air_share", "radiator_time_constant")
 _NOISES = ("unmeasured_heat", "unmeasured_time_constant", "erratic_heat", "sensor_noise")
 
@@ -61,6 +63,7 @@ USUAL = {
     "unmeasured_time_constant": (12 * HOUR, 1.0),
     "erratic_heat": (1.0, 3.0),
 }
+USUAL_NEIGHBOURS = (1.3, 0.7)  # the same for neighbour_loss over heat_loss
 SHARE_DOUBT = 0.2  # of each lag's share, which may so be anything from nothing to most of the heat
 RATIO_DOUBT = 0.03  # of the outdoor ratio about 1
 UNTIED_DOUBT = 1.0  # the same where that physics does not hold, as in a flat among heated ones
@@ -93,6 +96,7 @@ class BuildingPlant(Plant):
 @dataclass(frozen=True)
 class Building:
     disturbances: tuple[str, ...]
+    neighbours: bool = False  # whether the room borders heated ones, which are about as warm
     kind = KIND
     physical = True
     allows_misfit = True
@@ -104,7 +108,7 @@ class Building:
     @property
     def names(self) -> list[str]:
         weather = (name for each in self.disturbances for name in self.heat_names(each))
-        return ["heat_loss", *_DYNAMICS, *weather, *_NOISES]
+        return [*_LOSSES[: 1 + self.neighbours], *_DYNAMICS, *weather, *_NOISES]
 
     def heat_names(self, disturbance: str) -> list[str]:
         """The parameters of one W: its size, and its share behind each lag."""
@@ -116,7 +120,7 @@ class Building:
         return ["time_constant"]  # what the data leave open of the others has its usual value
 
     def bounds(self, name: str) -> tuple[float, float]:
-        if name == "heat_loss" or name in _DYNAMICS or name in _NOISES:
+        if name in (*_LOSSES, *_DYNAMICS, *_NOISES):
             return 0.0, 1.0 if name == "air_share" else math.inf
         return -math.inf, math.inf
 
@@ -125,6 +129,7 @@ class Building:
         loss, slow = given.get("heat_loss", 1.0), given.get("time_constant", _USUAL_TIME_CONSTANT)
         shares = {f"{name}_{when}": TYPICAL_SHARE for name in self.disturbances for when in LAGS}
         return {
+            **({"neighbour_loss": USUAL_NEIGHBOURS[0] * loss} if self.neighbours else {}),
             "air_time_constant": min(HOUR, slow / 8),
             "air_share": 0.18,  # the inner surfaces conduct 4 to 6 times as well as the envelope
             "radiator_time_constant": min(HOUR / 6, slow / 40),
@@ -168,8 +173,11 @@ class Building:
     ) -> np.ndarray:
         odds = {**values, "air_share": values["air_share"] / (1 - values["air_share"])}
         for name in ("unmeasured_heat", "erratic_heat"):
-            odds[name] /= values["heat_loss"] * values["sensor_noise"]
+            odds[name] /= total_loss(values) * values["sensor_noise"]
         found = [math.log(odds[name]) / doubt for name, (_, doubt) in USUAL.items()]
+        if self.neighbours:
+            ratio = values["neighbour_loss"] / values["heat_loss"]
+            found.append(math.log(ratio) / USUAL_NEIGHBOURS[1])
         found.append(math.log(noise_model(values, HOUR / 6)[1]) / 2 / _SIZE_DOUBT)
         for name in self.disturbances:
             shares = [values[each] for each in self.heat_names(name)[1:]]
@@ -179,7 +187,7 @@ class Building:
             found.append(values["outdoor_ratio"] / (RATIO_DOUBT if levels else _VAGUE))
         if self.outdoor and levels:  # the heater's mean makes up for the weather's
             heat = sum(self.weights(values, name).sum() * level for name, level in levels.items())
-            found.append(heat / guess["heat_loss"] / STEADY_DOUBT)
+            found.append(heat / total_loss(guess) / STEADY_DOUBT)
         return np.array(found)
 
     def physical_elements(
@@ -194,7 +202,13 @@ class Building:
         return {
             "model": {"structure": KIND},
             "disturbances": {name: {} for name in self.disturbances},
+            **({"site": {"neighbours": True}} if self.neighbours else {}),
         }
+
+
+def total_loss(values: Mapping[str, float]) -> float:
+    """The input that keeps the room a kelvin warmer, while outdoors and next door stay the same."""
+    return values["heat_loss"] + values.get("neighbour_loss", 0.0)
 
 
 def lag_times(values: Mapping[str, float]) -> np.ndarray:
@@ -205,7 +219,7 @@ def lag_times(values: Mapping[str, float]) -> np.ndarray:
 def room_path(values: Mapping[str, float], sample_time: float) -> Filter:
     """Gᵣ: kelvin for a unit of heat in the air, which is held over each step."""
     settled = -np.expm1(-sample_time / _modes(values))  # 1 − pole
-    fast, slow = settled * [values["air_share"], 1 - values["air_share"]] / values["heat_loss"]
+    fast, slow = settled * [values["air_share"], 1 - values["air_share"]] / total_loss(values)
     poles = 1 - settled
     num = [0, fast + slow, -fast * poles[1] - slow * poles[0]]
     return Filter(num, [1, -poles[0] - poles[1], poles[0] * poles[1]])
@@ -229,7 +243,7 @@ def noise_model(values: Mapping[str, float], sample_time: float) -> tuple[Filter
     heat = values["erratic_heat"] ** 2 * HOUR / sample_time * lasting
     heat[0] += values["unmeasured_heat"] ** 2 * (1 + poles[2]) / (1 - poles[2])
     above = values["sensor_noise"] ** 2 * below
-    above[:3] += np.convolve(zero, heat) / values["heat_loss"] ** 2
+    above[:3] += np.convolve(zero, heat) / total_loss(values) ** 2
     root = np.sqrt(1 - 4 * np.roots(above).astype(complex))  # np.roots gives each 1/x
     variance = above[0] * abs(np.prod((1 - poles) * (root + 1) / 2)) ** 2
     return Filter(from_roots((root - 1) / (root + 1)), from_roots(poles)), float(variance)

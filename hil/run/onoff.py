@@ -69,6 +69,8 @@ def _believing(fit: Fit, config: Config) -> Config:
     tables, fitted = config.to_tables(), fit.model.to_tables()
     tables.pop("simulation", None)
     tables["model"] = fitted["model"] | {"ranges": {}}
+    if config.site.neighbours != (neighbours := "site" in fitted):
+        tables["site"] = tables.get("site", {}) | {"neighbours": neighbours}
     for name, table in tables["disturbances"].items():
         table.pop("path", None)
         table |= fitted["disturbances"][name]

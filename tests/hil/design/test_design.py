@@ -53,7 +53,7 @@ def test_a_saved_design_gives_the_same_input(design, tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda stored: stored.update(version=4), "Upgrade hil"),
+        (lambda stored: stored.update(version=99), "Upgrade hil"),
         (lambda stored: stored.update(format="hil-fit"), "not a design file"),
         (lambda stored: stored.pop("law"), "damaged"),
         (lambda stored: stored["law"]["gains"]["outdoor"].update(d=float("nan")), "damaged"),

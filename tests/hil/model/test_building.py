@@ -62,3 +62,15 @@ def test_a_filter_in_parts_is_its_polynomials(parts):
     assert StateSpace.from_filter(parts).apply(signal) == pytest.approx(whole.apply(signal))
     assert parts.response([0, 1, 3]) == pytest.approx(whole.response([0, 1, 3]))
     assert np.sort(parts.poles) == pytest.approx(np.sort(whole.poles))
+
+
+def test_neighbours_add_to_the_rooms_loss_and_not_to_the_weathers_heat():
+    structure = Building(("outdoor", "solar"), neighbours=True)
+    values = structure.typical(GIVEN) | GIVEN
+    assert values["neighbour_loss"] == pytest.approx(65)
+    plant = structure.plant(values | {"neighbour_loss": 75.0}, 600.0)
+    assert [each.static_gain for each in plant.channels] == pytest.approx([1 / 125, 0.4, 2 / 125])
+    assert [each.static_gain for each in plant.feedforward.values()] == pytest.approx([-50, -2])
+    assert plant.poles == pytest.approx(STRUCTURE.plant(VALUES, 600.0).poles)
+    alone = noise_model(VALUES | {"heat_loss": 125.0}, 600.0)[0]
+    assert plant.noise.num == pytest.approx(alone.num)
