@@ -4,8 +4,10 @@ The heater gets a constant level plus each filter's answer to the weather, withi
 score is `left`, the room's standard deviation after the first ten days.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -13,6 +15,7 @@ from scipy.signal import fftconvolve
 
 from hil.config import Config
 from hil.model import Filter
+from hil.model.building import total_loss
 from hil.model.lags import Lags, lag
 from hil.run.simulated.plants import open_plant
 from hil.run.simulated.plants.conditions import level_of, room_level
@@ -27,11 +30,21 @@ ANY_LAG = (0.0, *(600.0 * 3.0 ** np.arange(7)))
 
 
 class Winter:
-    """`rounds` is how often a hindsight filter is corrected, since a room is not quite linear."""
+    """`rounds` is how often a hindsight filter is corrected, since a room is not quite linear.
 
-    def __init__(self, config: Config, seed: int = 0, rounds: int = 3) -> None:
+    `plant` opens another room than the file's, for so many samples.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        seed: int = 0,
+        rounds: int = 3,
+        plant: Callable[[int], AbstractContextManager[Any]] | None = None,
+    ) -> None:
         simulation = config.simulation.model_copy(update={"start": "12-01"})
-        self._config, self._seed = config.model_copy(update={"simulation": simulation}), seed
+        self._config = config.model_copy(update={"simulation": simulation})
+        self._open = plant or partial(open_plant, self._config, seed=seed)
         self._rounds, self.sample_time = rounds, config.sample_time
         self._day = round(_DAY / config.sample_time)
         self.scored = slice(_SETTLING_DAYS * self._day, None)
@@ -39,7 +52,7 @@ class Winter:
     @cached_property
     def level(self) -> float:
         """The constant heat with which the room's mean is its set point."""
-        first, loss = level_of(self._config, "input"), self._config.prior.parameters["heat_loss"]
+        first, loss = level_of(self._config, "input"), total_loss(self._config.prior.parameters)
         levels = first, first + 4 * loss
         means = [self._play(each)["room"][self.scored].mean() for each in levels]
         return first + (room_level(self._config) - means[0]) * np.ptp(levels) / np.ptp(means)
@@ -82,7 +95,7 @@ class Winter:
     @cached_property
     def _pulse(self) -> np.ndarray:
         """The room's answer to a unit of heat for one sample, from its answer to a step."""
-        size, length = self._config.prior.parameters["heat_loss"], _STEP_DAYS * self._day
+        size, length = total_loss(self._config.prior.parameters), _STEP_DAYS * self._day
         stepped = self._play(self.level + size * (np.arange(_DAYS * self._day) >= self._day))
         step = (stepped["room"] - self.room({}))[self._day :][:length] / size
         poles = np.exp(-self.sample_time / _MODES)
@@ -95,5 +108,5 @@ class Winter:
     def _play(self, inputs: np.ndarray | float) -> dict[str, np.ndarray]:
         config, steps = self._config, _DAYS * self._day
         limits = (config.heater.min, config.heater.max) if config.heater else (None, None)
-        with open_plant(config, steps, self._seed) as plant:
+        with self._open(steps) as plant:
             return plant.play(np.clip(np.broadcast_to(inputs, steps), *limits))
