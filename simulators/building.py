@@ -30,7 +30,7 @@ class BuildingPlan:
     """
 
     sample_time: float  # seconds
-    heat_loss: float  # W/K
+    heat_loss: float  # W/K, to outdoors and to any heated neighbours
     time_constant: float  # seconds: the whole heat capacity over the heat loss
     gains: Mapping[str, float] = field(default_factory=dict)
     setpoint: float = 21.0  # of the thermostat that holds the room before the start
@@ -38,6 +38,7 @@ class BuildingPlan:
     outdoor: str | float = "outdoor"  # the disturbance that is the air outside, or a constant
     hour: float = 0.0  # of the day, at the start
     noise: float = 0.05  # K, the standard deviation of the room's sensor
+    shared: float = 0.0  # the share of the heat loss that goes to neighbours, at the set point
 
 
 class SimulatedBuilding:
@@ -89,7 +90,7 @@ class SimulatedBuilding:
         return {name: np.array([row[name] for row in rows]) for name in self.true}
 
     def _surroundings(self, weather: Mapping[str, Iterable[float]]) -> Iterator[tuple]:
-        """Each sample's readings, outdoor air, and the sun's and the other heat over H."""
+        """Each sample's readings, the air around the room, and the sun's and other heat over H."""
         building, air = self._building, self._building.outdoor
         for step, values in enumerate(zip(*weather.values(), strict=False)):
             readings = dict(zip(weather, values, strict=True))
@@ -99,6 +100,7 @@ class SimulatedBuilding:
             angle = 2 * math.pi * (building.hour / 24 + step * building.sample_time / DAY)
             sun = heat.pop("solar", 0.0) * (1 + _SUN_SWING * math.sin(angle))
             outdoor = readings[air] if isinstance(air, str) else air
+            outdoor += building.shared * (building.setpoint - outdoor)
             yield readings, outdoor, sun, sum(heat.values())
 
     def _settle(self, mean_drive: np.ndarray, day: int) -> None:

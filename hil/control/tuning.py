@@ -10,11 +10,12 @@ import numpy as np
 from hil.control.feedback import LEAST_SLACK, Feedback
 from hil.errors import InputError
 from hil.model import Filter, Model
+from hil.model.building import USUAL_NEIGHBOURS, total_loss
 
 _UNLIMITED = (-math.inf, math.inf)
 # How far off a model may be: the true heat loss over its own, and the same for every time constant.
 Doubt = tuple[Sequence[float], Sequence[float]]
-ROUGH_PRIOR: Doubt = (0.7, 1.3), (1 / 3, 1.0, 3.0)
+_ROUGH_PRIOR: Doubt = (0.7, 1.3), (1 / 3, 1.0, 3.0)
 FITTED: Doubt = (0.8, 1.25), (1 / 2, 1.0, 2.0)  # a week fixes the heat loss better than the lags
 _RADIATOR_LAG = 1800.0  # seconds that the prior may have left out
 _LAG_SHARE = 0.25  # of the slowest time constant, which caps that lag on a bench rig
@@ -34,12 +35,13 @@ def tune_feedback(
     input_limits: tuple[float, float] = _UNLIMITED,
     room_limits: tuple[float, float] = _UNLIMITED,
     others: Sequence[Model] = (),
-    doubt: Doubt = ROUGH_PRIOR,
+    doubt: Doubt | None = None,
 ) -> Feedback:
     """The PI with the most integral action that is stable and calm in each of the rooms.
 
     The limits are the heater's range and the comfort band, measured as the signals will be.
-    `others` are further rooms to be calm in, such as the edges of an uncertain prior.
+    `others` are further rooms to be calm in, such as the edges of an uncertain prior. `doubt`
+    is that of a rough guess, unless it is given.
     gain · reset is maximised, because a step in the heat lost leaves an error whose sum is
     the step over that product.
     """
@@ -54,7 +56,7 @@ def tune_feedback(
 
     grid = np.geomspace(1e-3 / (slowest + len(gain.num)), math.pi, 250)
     listed = [other.plant.input.response(grid) for other in others]
-    rooms = np.vstack([_rooms(gain, lag, grid, doubt), *listed])
+    rooms = np.vstack([_rooms(gain, lag, grid, doubt or _rough(model)), *listed])
     resets = np.geomspace(min(1 / (_INTEGRAL_LAGS * lag), 1), 1 / (30 * slowest), 30)
     best = Feedback(0.0, 0.0, smoothing)
     for size in math.copysign(most, gain.static_gain) * 0.85 ** np.arange(60):
@@ -71,6 +73,16 @@ def tune_feedback(
     if _CLEAR * jitter < LEAST_SLACK * np.ptp(room_limits) < math.inf:
         best = replace(best, push=_PUSH)
     return best.within(input_limits, room_limits)
+
+
+def _rough(model: Model) -> Doubt:
+    """A guess at the loss to heated neighbours is rougher than one at the loss to outdoors."""
+    (low, high), slower = _ROUGH_PRIOR
+    values, factor = model.parameters, math.exp(USUAL_NEIGHBOURS[1])
+    if model.structure.physical and "neighbour_loss" in model.free and model.covariance is None:
+        share = values["neighbour_loss"] / total_loss(values)
+        low, high = low + share * (1 / factor - low), high + share * (factor - high)
+    return (low, high), slower
 
 
 def _rooms(gain: Filter, lag: float, grid: np.ndarray, doubt: Doubt) -> np.ndarray:

@@ -11,12 +11,13 @@ from hil.design.sensitivity import Allowance, Sensitivity
 from hil.fit.claims import WIDER, floor_draws
 from hil.fit.uncertainty import plausible_buildings
 from hil.model import Model
-from hil.model.building import noise_model
+from hil.model.building import USUAL_NEIGHBOURS, noise_model, total_loss
 from hil.model.feedforward import heating_curve, weather_variance
 from hil.model.quadrature import frequency_grid
 
 # How rough a guess is, as the standard deviation of its logarithm.
 _ROUGH = {"solar_aperture": 0.4, "time_constant": 0.5, "heat_loss": 0.15}
+_ROUGH["neighbour_loss"] = USUAL_NEIGHBOURS[1]
 # The sun also warms the roof and the walls, which a guess from the windows leaves out. That adds up
 # to so many kelvin for each W/m²: an absorptance of 0.6 over 20 W/m²K, on two thirds of the loss.
 _OPAQUE = 0.02
@@ -24,6 +25,7 @@ _OPAQUE = 0.02
 # of the sun's heat, since the sensor lies flat and the windows do not.
 _WINDY, _SUNNY = 0.3, 0.2
 _UNSEEN = 1.0  # kelvin in its place if the sun is not measured, for the daylight on any room
+_NEXT_DOOR = 0.5  # kelvin rms that reach the room: half of the neighbours' setback of 2 K
 _USUAL_LIFT = 20.0  # kelvin between room and outdoors, where the file gives neither
 _LEFT = 0.45  # of the unmeasured heat's variance: simulated fits take the rest for weather
 _ROOMS = 8  # that stand for a rough guess
@@ -87,9 +89,9 @@ def as_a_real_room(config: Config, model: Model) -> Model:
         sunny = _UNSEEN * values["heat_loss"]
         if sun:
             sunny = _SUNNY * values["solar_aperture"] * sun.deviation
-        model = model.with_values(
-            {"unmeasured_heat": math.hypot(_WINDY * values["heat_loss"], sunny)}
-        )
+        next_door = _NEXT_DOOR * values.get("neighbour_loss", 0.0)
+        heat = math.hypot(_WINDY * values["heat_loss"], sunny, next_door)
+        model = model.with_values({"unmeasured_heat": heat})
     return replace(model, noise_variance=noise_model(model.parameters, model.sample_time)[1])
 
 
@@ -104,7 +106,7 @@ def _unexplained(room: Model) -> float:
 def _heat(room: Model) -> float:
     """The rms of the unmeasured heat, in kelvin of steady warming."""
     values = room.parameters
-    return math.hypot(values["unmeasured_heat"], values["erratic_heat"]) / values["heat_loss"]
+    return math.hypot(values["unmeasured_heat"], values["erratic_heat"]) / total_loss(values)
 
 
 def lift_over(config: Config, outdoor: str) -> float:

@@ -16,6 +16,7 @@ from hil.durations import format_duration
 from hil.errors import InputError
 from hil.journal import Event, Run
 from hil.model import Model
+from hil.model.building import total_loss
 from hil.model.network import gain_name
 from hil.run.settling import settling_steps
 
@@ -247,9 +248,9 @@ def review_operating_point(
     loss, lift = values["heat_loss"], levels["room"] - levels["outdoor"]
     gains = sum(values[gain_name(n)] * levels[n] for n in config.disturbances if n != "outdoor")
     needed, unit = loss * lift - gains, config.unit("input")
-    if abs(levels["input"] - needed) <= loss * max(_UNMEASURED * abs(lift), 1.0):
+    if abs(levels["input"] - needed) <= max(loss * _UNMEASURED * abs(lift), total_loss(values)):
         return []
-    room = levels["outdoor"] + (levels["input"] + gains) / loss
+    room = levels["room"] + (levels["input"] - needed) / total_loss(values)
     is_beyond = config.heater and not config.heater.min < needed < config.heater.max
     cure = ", which the heater cannot give" if is_beyond else ". Set operating_point.input to that"
     text = (

@@ -130,7 +130,9 @@ def physical_parameter(labels: Mapping[str, str], name: str, value: float, std: 
     if name.endswith("time_constant"):
         return Quantity.time(value, std)
     change = {signal: units.difference_unit(label) for signal, label in labels.items()}
-    per = {"heat_loss": "room"} | {gain_name(each): each for each in labels}
+    per = {"heat_loss": "room", "neighbour_loss": "room"} | {
+        gain_name(each): each for each in labels
+    }
     if name in per:
         return Quantity(value, std, _ratio(change["input"], change[per[name]]))
     plain = {"unmeasured_heat": "input", "erratic_heat": "input", "sensor_noise": "room"}

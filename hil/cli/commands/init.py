@@ -13,7 +13,7 @@ from hil.view.terminal.text import say
 
 _COMFORT, _LENGTH = "20,23", "7 d"
 _NEEDED = {
-    "heat_loss": "Heat loss in W/K (600 W to keep it 20 K warmer than outdoors is 30)",
+    "heat_loss": "Heat loss to outdoors in W/K (600 W to keep it 20 K warmer is 30)",
     "time_constant": 'Time constant (about "20 h" for a light room, "100 h" for a heavy one)',
     "heater": "The heater's full power in W",
 }
@@ -21,7 +21,9 @@ _NEEDED = {
 
 @click.command("init")
 @click.argument("file", type=click.Path(path_type=Path), default="experiment.toml")
-@click.option("--heat-loss", metavar="W/K", type=read.heat_loss, help="A rough guess will do.")
+@click.option(
+    "--heat-loss", metavar="W/K", type=read.heat_loss, help="To outdoors. A guess will do."
+)
 @click.option(
     "--time-constant", metavar="TIME", type=read.time_constant, help='A guess, such as "60 h".'
 )
@@ -32,6 +34,9 @@ _NEEDED = {
     metavar="M2",
     type=read.solar_aperture,
     help="If you will measure the sun: about half the sunlit windows' area.",
+)
+@click.option(
+    "--neighbours/--no-neighbours", default=None, help="Whether it borders heated rooms.  [no]"
 )
 @click.option("--length", metavar="TIME", type=read.length, help=f"Of the run.  [{_LENGTH}]")
 @click.option("--weather", type=click.Path(path_type=Path), help="A record.  [a typical winter]")
@@ -95,6 +100,8 @@ def _completed(given: dict[str, Any]) -> dict[str, Any]:
     if missing and "weather" not in given:
         question = "A file of recorded weather, or Enter for a typical winter"
         facts["weather"] = click.prompt(question, "", show_default=False, value_proc=_weather_file)
+    if missing and "neighbours" not in given:
+        facts["neighbours"] = click.confirm("Does it border heated rooms?")
     return {"comfort": read.comfort(_COMFORT), "length": _LENGTH} | facts | given
 
 

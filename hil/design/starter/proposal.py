@@ -22,6 +22,7 @@ from hil.design.starter.room import Room, file_text
 from hil.design.task import DesignTask
 from hil.design.thermostat import Thermostat
 from hil.errors import InfeasibleError
+from hil.model.building import total_loss
 from hil.model.goals import FILTER, RISE
 
 _ANY_GOAL = "1 K rms"  # stands in the file until the real one is known
@@ -75,7 +76,9 @@ def propose(room: Room, folder: Path, progress: Progress | None = None) -> Propo
 def _require_heating(room: Room, config: Config) -> None:
     outdoor = float(config.operating_point["outdoor"])
     sun = room.solar_aperture * float(config.operating_point.get("solar", 0))
-    if (unheated := outdoor + sun / room.heat_loss) >= room.comfort[0]:
+    inside = float(config.operating_point["room"])
+    needed = room.heat_loss * (inside - outdoor) - sun
+    if (unheated := inside - needed / total_loss(config.prior.parameters)) >= room.comfort[0]:
         raise InfeasibleError(
             f"In this weather the room is at {unheated:.1f} °C on average with the heater off, so "
             "a heater cannot hold it in the band. Choose colder --months or a higher --comfort"

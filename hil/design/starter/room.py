@@ -6,20 +6,29 @@ from pathlib import Path
 from hil.config import Config
 from hil.config.write import to_toml
 from hil.data.weather.typical import MEANS, RMS
+from hil.model.building import USUAL_NEIGHBOURS
 
 _RISE = """\
 # How far the room has moved 8 h after a step of heat, which preheating and tuning need.
 # The set point moves for this goal. Delete it if you want only the filter."""
 
+_ALONE = "# If the room borders heated ones, add:\n# [site]\n# neighbours = true"
+_NEIGHBOURS = f"""\
+[site]
+# The room borders heated ones. It is guessed to lose {USUAL_NEIGHBOURS[0]:g} times heat_loss
+# to them for each kelvin that it is warmer, unless you give neighbour_loss above.
+neighbours = true"""
+
 
 @dataclass(frozen=True)
 class Room:
-    heat_loss: float  # W/K
+    heat_loss: float  # W/K, to outdoors
     time_constant: str
     heater: float  # W
     comfort: tuple[float, float]  # °C
     length: str
     solar_aperture: float = 0.0  # m²; 0 leaves the sun out
+    neighbours: bool = False  # whether it borders heated rooms
     weather: Path | None = None  # as the file is to name it
     months: list[int] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
@@ -42,9 +51,11 @@ input = "W"
 structure = "building"
 
 [model.parameters]  # rough guesses will do; a dry run drives a room with these values
-heat_loss = {room.heat_loss:.12g}  # W/K
-{_lines(time_constant=room.time_constant)}  # the room's heat capacity over heat_loss
+heat_loss = {room.heat_loss:.12g}  # W/K, to outdoors
+{_lines(time_constant=room.time_constant)}  # the room's heat capacity over all that it loses
 {sun}
+{_NEIGHBOURS if room.neighbours else _ALONE}
+
 # The weather that you will measure, and that the filter will cancel.
 [disturbances.outdoor]
 {solar}

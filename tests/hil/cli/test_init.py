@@ -35,7 +35,7 @@ def year(path, coldest_day, mean=10.0):
 @pytest.mark.long
 def test_the_answers_become_a_file_that_designs_and_keeps_the_band(tmp_path, monkeypatch):
     monkeypatch.setattr("hil.cli.commands.init._can_ask", lambda: True)
-    answers = ["thirty", "30 W/K", "60", "60 h", "1.5 kW", "19 to 22", "", "absent.epw", ""]
+    answers = ["thirty", "30 W/K", "60", "60 h", "1.5 kW", "19 to 22", "", "absent.epw", "", ""]
     result = init(
         path := tmp_path / "mine.toml", "--length", "3 d", input="\n".join(answers) + "\n"
     )
@@ -54,6 +54,21 @@ def test_the_answers_become_a_file_that_designs_and_keeps_the_band(tmp_path, mon
     room = hil.run_experiment(config, tmp_path / "run", dry_run=True).samples().room
     assert len(room) == 3 * 144
     assert 19 < room.min() < room.max() < 22
+
+
+@pytest.mark.parametrize(("words", "answer"), [(["--neighbours"], ""), ([], "y")])
+def test_a_room_may_border_heated_ones(tmp_path, monkeypatch, words, answer):
+    monkeypatch.setattr("hil.cli.commands.init._can_ask", lambda: True)
+    monkeypatch.setattr(
+        proposal, "design_experiment", lambda c, progress: Design(c, "", ControlLaw({}), 0.0, 0.0)
+    )
+    words = [*ROOM[:4], "--length", "2 d", *words]
+    result = init(path := tmp_path / "mine.toml", *words, input=f"1500\n\n\n\n{answer}\n")
+    assert ("border heated rooms?" in result.output) == bool(answer)
+    config = hil.load_config(path)
+    assert config.prior.plant.input.static_gain == pytest.approx(1 / (30 + 39))
+    assert config.operating_point["input"] == 30 * (21.5 - 1)
+    assert review_operating_point(config) == []
 
 
 @pytest.mark.parametrize(

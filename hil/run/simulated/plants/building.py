@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.config import Config
 from hil.model import Spectrum
+from hil.model.building import total_loss
 from hil.run.simulated.plants.conditions import (
     coefficients,
     level_of,
@@ -35,7 +36,7 @@ def building_plant(config: Config, steps: int, seed: int, hour: float) -> Simula
         hour = weather.first_hour(record["solar"].tolist(), config.sample_time)
     building = BuildingPlan(
         config.sample_time,
-        values["heat_loss"],
+        total_loss(values),
         values["time_constant"],
         gains,
         setpoint=room_level(config),
@@ -43,6 +44,7 @@ def building_plant(config: Config, steps: int, seed: int, hour: float) -> Simula
         outdoor=outdoor or room_level(config) - heat / values["heat_loss"],
         hour=hour,
         noise=sensor_noise(config),
+        shared=values.get("neighbour_loss", 0.0) / total_loss(values),
     )
     signals = {name: itertools.cycle(each.tolist()) for name, each in record.items()}
     return SimulatedBuilding(building, signals or _drawn_weather(config, seed, hour), seed)
