@@ -16,6 +16,7 @@ from hil.control.thermostat import ThermostatSettings
 from hil.data.experiment_file import ConfigSource, as_config
 from hil.durations import format_duration
 from hil.errors import InputError
+from hil.fit.earlier import Earlier
 from hil.fit.result import Fit, load_fit
 from hil.model import Filter, Model
 from hil.model.feedforward import feedforward
@@ -32,6 +33,7 @@ class ControlPlan:
     origin: str  # what it was fitted on, in a sentence or two
     warnings: list[str]
     is_poor: bool  # the fit, which the first warning then says
+    earlier: Earlier | None  # the fit, for that of the controller's own record to go on from
 
 
 def plan_controller(
@@ -58,7 +60,8 @@ def plan_controller(
         config.control.feedback,
     )
     warnings = [*flaws, *(f"The fit: {each}" for each in fit.warnings), *_doubts(settings, config)]
-    return ControlPlan(config, settings, _origin(fit, config), warnings, bool(flaws))
+    origin = _origin(fit, config)
+    return ControlPlan(config, settings, origin, warnings, bool(flaws), fit.as_earlier())
 
 
 def config_for(fit: Fit, given: ConfigSource | None) -> Config:

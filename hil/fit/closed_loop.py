@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from hil.errors import InputError
+from hil.fit.earlier import UNLIKE
 from hil.fit.fitting import fit_record
 from hil.fit.result import Fit
 from hil.model import Model
 
 
-def unbiased(fit: Fit, structure: str | Model) -> Fit:
+def unbiased(fit: Fit, structure: str | Model, earlier: Model | None = None) -> Fit:
     """The fit of a run with feedback, made again with a noise model if the record calls for one.
 
     It does if N log(λ₀/λ₁) > (k₁ − k₀) log N, for N readings, the two variances λ of the
@@ -31,7 +32,8 @@ def unbiased(fit: Fit, structure: str | Model) -> Fit:
     if (freer := with_free_noise(structure)) is None:
         return fit
     try:
-        other = fit_record(fit.record, freer, offset=fit.offset, config=fit.config)
+        record = replace(fit.record, warnings=tuple(w for w in fit.record.warnings if w != UNLIKE))
+        other = fit_record(record, freer, offset=fit.offset, config=fit.config, earlier=earlier)
     except InputError:  # too few samples for the further parameters
         return fit
     count, more = int(np.isfinite(fit.record.output).sum()), len(freer.free) - len(structure.free)

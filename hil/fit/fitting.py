@@ -8,11 +8,13 @@ from hil.config import Config
 from hil.errors import InputError
 from hil.fit.candidates import Fitter, Numbers
 from hil.fit.checks import require_names, require_signals
+from hil.fit.earlier import combined
 from hil.fit.outliers import without_strays
 from hil.fit.rest import from_rest
 from hil.fit.result import Fit
 from hil.fit.selection import choose
 from hil.model import Model
+from hil.model.building import KIND as BUILDING
 from hil.record import Record
 
 
@@ -25,10 +27,11 @@ def fit_record(
     offset: bool | None = None,
     config: Config | None = None,
     neighbours: bool = False,
+    earlier: Model | None = None,
 ) -> Fit:
     """The fit of a record. `hil.analysis.fitting.fit_model` describes the arguments."""
     if model is None:
-        model = config.prior if config else "auto"
+        model = config.prior if config else BUILDING if neighbours else "auto"
     if isinstance(model, Model) and (orders is not None or delays is not None):
         raise InputError("--orders and --delays need --model arx or armax or oe or bj.")
     record = _screened(source, model)
@@ -45,7 +48,9 @@ def fit_record(
     if not best.model.plant.input.num.any():
         raise InputError("The input moves too late to reach the room. Use a longer record.")
     comparison = [each.row for each in tried] if len(tried) > 1 else []
-    return Fit(best.name, best.model, best.offset, config, {}, record, comparison)
+    found, doubts = combined(best.model, earlier) if earlier else (best.model, ())
+    record = replace(record, warnings=(*record.warnings, *doubts))
+    return Fit(best.name, found, best.offset, config, {}, record, comparison)
 
 
 def _screened(record: Record, model: str | Model) -> Record:

@@ -1,7 +1,7 @@
 """A fit, and its file."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from hil.errors import InputError
 from hil.files import read_document, write_document
 from hil.fit import scores
 from hil.fit.claims import NO_CLAIM, WIDER, Claims, claims_of
+from hil.fit.earlier import Earlier, Period
 from hil.fit.quantities import flaw
 from hil.fit.summary import rise_of, summarise
 from hil.fit.uncertainty import excess_draws, plausible_plants, score_draws
@@ -37,6 +38,8 @@ class Fit:
     record: Record | None = None  # as it was fitted: stray readings are NaN
     comparison: list[dict[str, Any]] = field(default_factory=list)
     stored: dict[str, Any] | None = field(default=None, repr=False)  # the file that it came from
+    neighbours: bool = False  # whether the room was said to border heated ones
+    seen: tuple[Period, ...] = ()  # its data, and those of any fit that it went on from
 
     @cached_property
     def weather(self) -> dict[str, Spectrum]:
@@ -87,7 +90,7 @@ class Fit:
         if flaw(self.model, len(record) * record.sample_time):
             return NO_CLAIM
         free = record.output - self.simulate()
-        ahead, neighbours = self.residuals(), bool(self.config and self.config.site.neighbours)
+        ahead, neighbours = self.residuals(), self.neighbours
         return claims_of(self.model, self.weather, self.filters, record, ahead, free, neighbours)
 
     def claims_for(self, goal: Goal) -> Claims:
@@ -121,6 +124,12 @@ class Fit:
         """Rooms drawn from the covariance, for uncertainty bands. Unstable ones are left out."""
         return plausible_plants(self.model, count)
 
+    def as_earlier(self) -> Earlier | None:
+        """For a later fit to go on from. None if it is not identified."""
+        if not (summary := self.summary())["identified"] or self.model.covariance is None:
+            return None
+        return Earlier(self.name, self.model, summary.get("units", {}), self.seen)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `hil design` takes as its prior, and `hil validate` tests."""
         prior = self.model.to_tables()
@@ -140,6 +149,7 @@ class Fit:
             "summary": self.summary(),
             "excess": [each if each < np.inf else None for each in self.claims.excess.tolist()],
             "refuted": self.claims.refuted,
+            "seen": [*map(asdict, self.seen)],
         }
         has_site = "site" in prior or (self.config and self.config.has_site)
         write_document(Path(path), "fit", 3 if has_site else 2, content)
@@ -178,6 +188,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             {name: float(value) for name, value in stored["operating_point"].items()},
             comparison=summary["comparison"],
             stored=stored,
+            seen=tuple(map(Period.from_dict, stored.get("seen", ()))),
         )
         if not set(fit.filters) == set(fit.weather) == set(fit.model.plant.paths):
             raise ValueError("its filters are not those of its disturbances")

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from hil.model import building, network
 from hil.model.plant import Plant
 
 Values = Mapping[str, float]
@@ -73,3 +74,10 @@ class Structure(Protocol):
 
     def to_tables(self) -> dict[str, Any]:
         """The structure as an experiment file writes it."""
+
+
+def structure_named(name: str | None) -> Structure | None:
+    """The physical structure of that name, without weather, to ask what kind it is."""
+    if name in network.STATES:
+        return network.Network(name, ())
+    return building.Building(()) if name == building.KIND else None

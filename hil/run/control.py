@@ -81,6 +81,8 @@ def run_controller(
         confirm(plan)
     header = folder.describe(config, None, seed, dry_run, samples)
     header["controller"] = to_dict(plan.settings) | {"origin": plan.origin}
+    if plan.earlier:
+        header["controller"]["fit"] = plan.earlier.to_dict()
     return start_run(config, out, header, plant, [*map(Caution, plan.warnings)], watch=watch)
 
 

@@ -45,6 +45,18 @@ if TYPE_CHECKING:
     type=click.Path(path_type=Path),
     help="Take the model, goal and weather from this file.",
 )
+@click.option(
+    "--neighbours/--no-neighbours",
+    default=None,
+    help="Whether the room borders heated ones. By default as the experiment file says.",
+)
+@click.option(
+    "--prior",
+    metavar="FIT",
+    type=click.Path(path_type=Path),
+    help="Go on from this earlier fit. A controller's run goes on from its own by default.",
+)
+@click.option("--no-prior", is_flag=True, help="Fit a controller's run alone.")
 @click.option("-o", "saved", metavar="FILE", type=click.Path(path_type=Path), help="Save the fit.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--input", metavar="COL", help="A data file's heater column.")
@@ -78,27 +90,41 @@ def command(
     delays: list[int] | None,
     offset: bool | None,
     config: Path | None,
+    neighbours: bool | None,
+    prior: Path | None,
+    no_prior: bool,
     saved: Path | None,
     as_json: bool,
     url: str | None,
     bucket: str | None,
     **columns: Any,
 ) -> None:
-    """Fit a model to a run or to data files, and give its feed-forward filter."""
+    """Fit a model to runs or to data files, and give its feed-forward filter."""
     from hil.analysis.fitting import fit_model
     from hil.data.experiment_file import load_config
     from hil.files import document_kind, require_outputs
     from hil.view.terminal.fit import describe
 
+    if prior and no_prior:
+        raise InputError("Give --prior or --no-prior, and not both.")
     require_outputs((saved, document_kind("fit")))
     experiment = load_config(config) if config else None
     columns = {name: value for name, value in columns.items() if value is not None}
-    source: Record | RunInfo
-    if url or bucket or Path(sources[0]).is_dir():
-        source = _read_run(sources, url, bucket, columns)
+    source: Record | list[RunInfo]
+    if url or bucket or any(Path(each).is_dir() for each in sources):
+        source = _read_runs(sources, url, bucket, columns)
     else:
         source = _read_files(sources, columns, experiment)
-    fit = fit_model(source, model, orders=orders, delays=delays, offset=offset, config=experiment)
+    fit = fit_model(
+        source,
+        model,
+        orders=orders,
+        delays=delays,
+        offset=offset,
+        config=experiment,
+        neighbours=neighbours,
+        prior=False if no_prior else prior,
+    )
     click.echo(json.dumps(fit.summary(), indent=1, allow_nan=False) if as_json else describe(fit))
     if saved:
         fit.save(saved)
@@ -107,22 +133,22 @@ def command(
         click.echo("\nAdd `-o fit.json` to save it, for `hil design --prior` and `hil validate`.")
 
 
-def _read_run(
+def _read_runs(
     sources: tuple[str, ...], url: str | None, bucket: str | None, columns: dict[str, Any]
-) -> "RunInfo":
+) -> "list[RunInfo]":
     from hil.journal import open_run
     from hil.journal.influx.read import read_run
 
-    if len(sources) > 1 or columns:
+    if columns or (not url and any(Path(each).is_file() for each in sources)):
         raise InputError(
-            "A run is fitted alone and whole, without the options for data files. To fit a part "
-            "of it, write it to a file with `hil export`."
+            "A run is fitted whole, without data files and their options. To fit a part of it, "
+            "write it to a file with `hil export`. To add it to a file's fit, use --prior."
         )
     if url is None and bucket is None:
-        return open_run(sources[0])
+        return [*map(open_run, sources)]
     if not url or not bucket:
         raise InputError("A run in InfluxDB needs both: hil fit RUN_ID --url URL --bucket NAME.")
-    return read_run(url, bucket, sources[0])
+    return [read_run(url, bucket, each) for each in sources]
 
 
 def _read_files(

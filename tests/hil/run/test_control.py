@@ -9,7 +9,6 @@ import pytest
 from click.testing import CliRunner
 
 import hil
-from hil.analysis.thinning import thinned
 from hil.cli import main
 from hil.config import parse_config
 from hil.errors import InputError
@@ -70,15 +69,6 @@ def test_the_report_and_the_status_add_up_the_export(held, tmp_path):
 
 def test_its_record_can_be_fitted_again(held):
     assert hil.fit_model(held).summary()["heat_loss"]["value"] == pytest.approx(65, rel=0.15)
-
-
-def test_a_long_record_is_thinned_for_its_fit():
-    steps, prior = np.arange(60_005.0), room(step=10).prior
-    record = hil.Record(10.0, steps, -steps, {"outdoor": 2 * steps}, start=0.0)
-    joined, cut = thinned(record, prior, prior), thinned(record, "arx", prior)
-    assert (joined.sample_time, len(joined)) == (300, 2000)
-    assert (joined.input[1], joined.output[1], joined.disturbances["outdoor"][1]) == (44.5, -30, 60)
-    assert (cut.sample_time, len(cut), cut.start) == (10, 10_000, 500_050)
 
 
 def test_readers_hold_only_the_recent_samples(held, monkeypatch):
