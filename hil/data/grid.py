@@ -19,7 +19,8 @@ def grid_step(room: Series, wanted: float | None) -> float:
     """The step that is asked for, or else the room's own."""
     cadence = room.cadence
     if wanted is None:
-        if room.events:
+        is_polled = cadence.regular and abs(room.polling / cadence.measured - 1) < 0.05
+        if room.events and not is_polled:
             longest = math.inf if cadence.regular else _LONGEST_EVENT_STEP
             return round_step(min(room.polling, longest))
         return cadence.step

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hil.data.changes import shared_outages
 from hil.data.doubts import sort_notes
 from hil.data.files import Files, Paths
 from hil.data.grid import even_grid, grid_step, on_grid
@@ -51,13 +52,20 @@ def read_record(
     signals = states_or_means(raw, files.span(times[0], times[-1] + 1, epoch)[1], notes)
     signals = prepared(signals, files.options.units or {}, notes)
     room = signals["room"][0]
-    signals["input"] = [held(series, room, input_stamp, notes) for series in signals["input"]]
+    signals["input"] = held(signals, input_stamp, notes)
     step = grid_step(room, step)
     grid = even_grid(files, room, [s for terms in signals.values() for s in terms], step, notes)
     values = {
         name: np.sum([on_grid(series, name, grid, step, notes) for series in terms], axis=0)
         for name, terms in signals.items()
     }
+    for series in signals["input"]:
+        if (lost := shared_outages(series, values["room"], grid)).any():
+            values["input"][lost] = np.nan
+            notes.append(
+                f"{series.label} is silent along with the room at {lost.sum()} samples. That is "
+                "taken as an outage of their logger."
+            )
     units = {name: next((s.unit for s in terms if s.unit), "") for name, terms in signals.items()}
     if input_before is None:
         input_before = level_before(signals["input"], grid[0], step)

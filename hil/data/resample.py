@@ -4,7 +4,7 @@ import numpy as np
 
 from hil.data.series import Series
 
-_STALE = 6 * 3600.0  # a sensor that reports changes and is silent for longer has likely failed
+STALE = 6 * 3600.0  # a sensor that reports changes and is silent for longer has likely failed
 
 
 def sampled(series: Series, grid: np.ndarray, reach: float | np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ def _last_reported(series: Series, grid: np.ndarray) -> np.ndarray:
     ramp = np.minimum(intervals, series.polling)
     share = np.clip(1 - (times[before] + intervals - grid) / ramp, 0, 1)
     change = np.nan_to_num(np.append(np.diff(values), 0.0))[before]
-    stale = (grid - times[before] > max(_STALE, series.cadence.reach)) & (held != 0)
+    stale = (grid - times[before] > max(STALE, series.cadence.reach)) & (held != 0)
     return np.where(stale, np.nan, held + share * change)
 
 

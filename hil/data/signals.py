@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.data.changes import on_change
 from hil.data.meters import as_power, counts_up
 from hil.data.series import Series, without_fault_codes
 from hil.data.temperatures import in_celsius
@@ -28,6 +29,7 @@ def prepared(signals: Terms, units: Mapping[str, str], notes: list[str]) -> Term
         series = without_fault_codes(series, notes, commanded=name == "input")
         if len(series.readings[0]) < 2 and not series.events:
             raise InputError(f"{series.label} has only one reading. Export a longer span.")
+        series = on_change(series, commanded=name == "input")
         return as_power(replace(series, unit=units.get(name, series.unit)), name, notes)
 
     terms = {name: [alone(series, name) for series in each] for name, each in signals.items()}

@@ -245,7 +245,7 @@ def test_damage_gives_a_record_or_a_message(tmp_path):
 
 def test_measured_records():
     path = measured("armadillo_data_H2.csv")
-    record = read(path, "P_hea", "T_int", "T_ext", time="Time")
+    record = read(path, "P_hea", "T_int", "T_ext", time="Time", input_stamp="start")
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     assert record.sample_time == 1800
     np.testing.assert_array_equal([record.input, record.output], table[:, [2, 4]].T)

@@ -165,19 +165,18 @@ def test_a_meter_that_is_logged_when_it_changes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "late", "stamp", "warned"),
+    ("name", "late", "stamp"),
     [
-        ("Rate [W](TimeStep)", True, None, False),
-        ("Rate [W](TimeStep)", False, None, False),
-        ("P", True, "end", False),
-        ("P", True, None, True),
+        ("Rate [W](TimeStep)", True, None),
+        ("Rate [W](TimeStep)", False, None),
+        ("P", True, "end"),
+        ("P", True, None),
     ],
 )
-def test_means_that_are_stamped_at_the_end_of_their_step(tmp_path, name, late, stamp, warned):
-    power = np.roll(P, late)
-    record = logged(tmp_path, f"{name},Ti,To", power, TI, TO, input_stamp=stamp)
-    assert_allclose(record.input[:719], (power if warned else P)[:719])
-    assert ["--input-stamp end" in warning for warning in record.warnings] == [True] * warned
+def test_means_that_are_stamped_at_the_end_of_their_step(tmp_path, name, late, stamp):
+    record = logged(tmp_path, f"{name},Ti,To", np.roll(P, late), TI, TO, input_stamp=stamp)
+    assert_allclose(record.input[:719], P[:719])
+    assert not record.warnings
 
 
 def test_an_ecobee_report(tmp_path):

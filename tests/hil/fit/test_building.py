@@ -115,7 +115,9 @@ def test_a_cooler_is_told_so(record):
 def test_the_armadillo_agrees_with_its_published_fit():
     weather = {"outdoor": "T_ext", "solar": "I_sol"}
     path = measured("armadillo_data_H2.csv")
-    record = hil.read_record(path, time="Time", input="P_hea", output="T_int", disturbances=weather)
+    record = hil.read_record(  # with the rows as they stand in the file
+        path, input="P_hea", output="T_int", disturbances=weather, input_stamp="start"
+    )
     found = hil.fit_model(record, "building").summary()
     assert 1000 * found["static_gain"]["input"] == pytest.approx(19.6, rel=0.15)
     assert found["time_constants"][0] == pytest.approx(79.7 * 3600, rel=0.25)

@@ -196,6 +196,7 @@ def test_the_armadillo_agrees_with_its_published_fit(model, sun):
         input="P_hea",
         output="T_int",
         disturbances={"outdoor": "T_ext"} | sun,
+        input_stamp="start",  # which keeps the last row, with its outlier
     )
     summary = fit_model(record, model).summary()
     assert summary["static_gain"]["input"] == pytest.approx(0.0196, rel=0.15)
