@@ -13,6 +13,7 @@ from hil.fit.outliers import without_strays
 from hil.fit.rest import from_rest
 from hil.fit.result import Fit
 from hil.fit.selection import choose
+from hil.fit.summers import without_summers
 from hil.model import Model
 from hil.model.building import KIND as BUILDING
 from hil.record import Record
@@ -67,4 +68,5 @@ def _screened(record: Record, model: str | Model) -> Record:
     )
     require_names(record)
     require_signals(record)
-    return without_strays(from_rest(replace(record, notes=(*record.notes, *notes))))
+    record = from_rest(replace(record, notes=(*record.notes, *notes)))
+    return without_strays(without_summers(record))

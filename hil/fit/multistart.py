@@ -75,11 +75,7 @@ def _sketch(samples: Stretches) -> Stretches:
 
     Lines cross the room's short gaps, and a new stretch follows each long one.
     """
-    if len(samples) > _SKETCH:
-        heater = samples.inputs[0]
-        moves = np.cumsum(np.abs(np.diff(heater, prepend=heater[0])) * samples.observed)
-        first = int(np.argmax(moves[_SKETCH:] - moves[:-_SKETCH])) if samples.rest is None else 0
-        samples = samples.only(np.arange(first, first + _SKETCH))
+    samples = samples.most_telling(_SKETCH)
     if samples.count == len(samples):
         return samples
     short = samples.only(np.flatnonzero(~binary_opening(~samples.observed, np.ones(_LONG_GAP))))

@@ -10,6 +10,7 @@ from hil.record import Record
 
 _LONGEST_HOLE = 12  # samples; after a longer one, a new initial state loses little more
 _SMOOTH = 0.05  # the share of a disturbance's variance that a line across a hole may miss
+_BLOCKS = 2000  # means, by which the heater's moves in a part of the record are counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,26 @@ class Stretches:
             starts=np.flatnonzero(np.diff(self.index[kept], prepend=-2) > 1),
             rest=self.rest if len(kept) and kept[0] == 0 else None,
         )
+
+    def most_telling(self, length: int) -> "Stretches":
+        """The `length` samples in a row in which the heater moves most, while the room is read.
+
+        The moves are those of its means, since a relay's chatter hardly reaches the room. A record
+        from rest gives its start.
+        """
+        if len(self) <= length:
+            return self
+        first, block = 0, max(length // _BLOCKS, 1)
+        if self.rest is None:
+            heater, read = (
+                each[: len(self) // block * block].reshape(-1, block).mean(axis=1)
+                for each in (self.inputs[0], self.observed)
+            )
+            moves = np.append(0, np.cumsum(np.abs(np.diff(heater, prepend=heater[0])) * read))
+            blocks = length // block
+            first = block * int(np.argmax(moves[blocks:] - moves[:-blocks]))
+        first = min(first, len(self) - length)
+        return self.only(np.arange(first, first + length))
 
     def __len__(self) -> int:
         return len(self.output)
