@@ -53,6 +53,9 @@ def estimates(run: RunInfo) -> dict[str, Any]:
         "parameters": {
             name: _with_interval(**summary["parameters"][name]) for name in fit.model.free
         },
+        "balance": summary.get("balance"),
+        "dynamics_known": summary.get("dynamics_known", True),
+        "winter": winter_of(fit),
         "success_probability": float(summary["success_probability"]),
         "goals": {goal.name: _standing(fit, goal, run) for goal in run.config.goals},
         "warnings": summary["warnings"],
@@ -66,12 +69,23 @@ def no_estimates(problem: str | None) -> dict[str, Any]:
         "problem": problem,
         "samples": 0,
         "parameters": {},
+        "balance": None,
+        "dynamics_known": False,
+        "winter": None,
         "success_probability": None,
         "goals": {},
         "warnings": [],
         "validation": None,
         "holding": None,
     }
+
+
+def winter_of(fit: "Fit") -> dict[str, float] | None:
+    """The fit's `room_rms`, and `filter_at_bound`: the filter's if its excess is at its bound."""
+    if not (swings := fit.summary().get("room_rms")):
+        return None
+    more = fit.excess_bound - fit.claims.bound(0.5)
+    return swings | {"filter_at_bound": min(math.sqrt(swings["filter"] ** 2 + more), 1e30)}
 
 
 def _standing(fit: "Fit", goal: "Goal", run: RunInfo) -> dict[str, float | None]:

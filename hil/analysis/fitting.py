@@ -83,7 +83,7 @@ def fit_model(
     def fitted(record: Record, known: Model | None) -> Fit:
         fit = fit_record(
             record,
-            model,
+            _started_at(known, model) if known else model,
             orders=orders,
             delays=delays,
             offset=offset,
@@ -155,6 +155,13 @@ def _like_the_earlier(model: Model, config: Config | None) -> tuple[Model, bool 
         return model, None
     stated = config.site.model_dump(exclude_unset=True) if model.structure.allows_misfit else {}
     return model if _difference(config.prior, model) else config.prior, stated.get("neighbours")
+
+
+def _started_at(known: Model, model: str | Model | None) -> Model:
+    """So that what the new record does not show stays as it was."""
+    if not isinstance(model, Model):
+        return known
+    return model.with_values({n: known.parameters[n] for n in model.free if n in known.free})
 
 
 def _with_neighbours(

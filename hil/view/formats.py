@@ -12,14 +12,7 @@ from hil.journal.words import reading as reading
 from hil.journal.words import tally
 from hil.model import Model
 from hil.model.goals import COST, FILTER, RISE
-from hil.model.network import gain_name
-from hil.notation import Quantity, chance
-
-CONTROLS = {  # the keys of a fit's "room_rms"
-    "no_control": "with no control",
-    "heating_curve": "with a heating curve",
-    "filter": "with this filter",
-}
+from hil.notation import chance
 
 
 def score(percent: float | None) -> str:
@@ -110,48 +103,14 @@ def difference_unit(config: Config, signal: str = "room") -> str:
 
 
 def ratio_unit(config: Config, above: str, below: str) -> str:
-    return _ratio(difference_unit(config, above), difference_unit(config, below))
+    return ratio_of(difference_unit(config, above), difference_unit(config, below))
 
 
-def _ratio(top: str, bottom: str) -> str:
+def ratio_of(top: str, bottom: str) -> str:
     return f"{top}/{bottom}" if (top + bottom).isalpha() else f"{top} per {bottom}"
-
-
-def parameter(config: Config, model: Model, name: str, value: float, std: float) -> Quantity:
-    """Only the parameters of a physical structure have units."""
-    if not model.structure.physical:
-        return Quantity(value, std)
-    labels = {each: config.unit(each) for each in ("input", "room", *config.disturbances)}
-    return physical_parameter(labels, name, value, std)
-
-
-def physical_parameter(labels: Mapping[str, str], name: str, value: float, std: float) -> Quantity:
-    """`labels` has the unit of "input", of "room" and of each disturbance."""
-    if name.endswith("time_constant"):
-        return Quantity.time(value, std)
-    change = {signal: units.difference_unit(label) for signal, label in labels.items()}
-    per = {"heat_loss": "room", "neighbour_loss": "room"} | {
-        gain_name(each): each for each in labels
-    }
-    if name in per:
-        return Quantity(value, std, _ratio(change["input"], change[per[name]]))
-    plain = {"unmeasured_heat": "input", "erratic_heat": "input", "sensor_noise": "room"}
-    return Quantity(value, std, change[plain[name]] if name in plain else "")
-
-
-def estimated(config: Config, estimates: dict[str, Any]) -> dict[str, Quantity]:
-    """The parameters of `hil.analysis.estimates.estimates`, for display."""
-    return {
-        name: parameter(config, config.prior, name, each["value"], _or_infinite(each["std"]))
-        for name, each in estimates["parameters"].items()
-    }
 
 
 def comparable(reference: Model, model: Model) -> Mapping[str, float]:
     """The reference's parameters. In another structure, a name need not mean the same thing."""
     is_alike = reference.structure.to_tables() == model.structure.to_tables()
     return reference.parameters if is_alike else {}
-
-
-def _or_infinite(std: float | None) -> float:
-    return math.inf if std is None else std

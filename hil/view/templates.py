@@ -7,7 +7,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from hil.durations import format_duration
 from hil.journal.words import condition
 from hil.notation import chance
-from hil.view import formats, holding
+from hil.view import findings, formats, holding
 
 
 def environment(part: Literal["page", "report"]) -> Environment:
@@ -21,5 +21,5 @@ def environment(part: Literal["page", "report"]) -> Environment:
         lstrip_blocks=True,
     )
     made.globals |= {"formats": formats, "duration": format_duration, "chance": chance}
-    made.globals |= {"condition": condition, "holding": holding}
+    made.globals |= {"condition": condition, "holding": holding, "findings": findings}
     return made

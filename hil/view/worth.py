@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from hil.analysis.estimates import winter_of
 from hil.analysis.onoff.result import Validation
 from hil.fit.result import Fit
 from hil.journal import Run
@@ -11,8 +12,8 @@ from hil.model import Filter
 from hil.model.feedforward import excess_variance
 from hil.model.goals import FILTER, Goal
 from hil.notation import chance
+from hil.view import findings
 from hil.view.formats import (
-    CONTROLS,
     chance_label,
     difference_unit,
     goal_name,
@@ -22,7 +23,6 @@ from hil.view.formats import (
 )
 
 Tone = Literal["good", "warning", "alarm"]
-_CLEARLY_LESS = 0.9  # of the rms that a heating curve leaves
 _VALIDATION: dict[str, tuple[Tone, str]] = {
     "helps": ("good", "The filter works"),
     "harms": ("alarm", "The filter does harm"),
@@ -59,19 +59,16 @@ def experiment_worth(run: Run, fit: Fit | str) -> Verdict:
         flaw, *others = fit.warnings
         warnings = [*run.design.warnings, *others]
         return Verdict("alarm", "The data do not identify the model", [flaw], {}, warnings)
-    sentences, figures, is_needless, curve = [], {}, False, math.inf
-    if swings := fit.claims.swings(fit.model.plant, fit.weather, fit.filters):
-        sizes = {key: _rms(run, swings[key] ** 2, digits=2) for key in CONTROLS}
-        figures = {f"Room, rms, {label}": sizes[key] for key, label in CONTROLS.items()}
-        sentences.append(
-            f"With this filter alone, expect the room to move by about {sizes['filter']} rms over "
-            f"a winter, beside {sizes['heating_curve']} with a plain heating curve and "
-            f"{sizes['no_control']} with no control."
-        )
-        is_needless = swings["filter"] > _CLEARLY_LESS * swings["heating_curve"]
-        curve = swings["heating_curve"] ** 2
+    sentences, figures, kelvin = [], {}, difference_unit(run.config)
+    if winter := winter_of(fit):
+        figures = {
+            f"Room, rms, {label}": findings.rms(winter[key], kelvin)
+            for key, label in findings.CONTROLS.items()
+        }
+        sentences.append(findings.forecast(winter, kelvin))
+    is_needless = bool(winter and findings.curve_will_do(winter))
     # These are the run's goals. A fit that was passed in may have had others, or none.
-    standings = [_standing(run, fit, goal, curve) for goal in run.config.goals]
+    standings = [_standing(run, fit, goal) for goal in run.config.goals]
     for each in standings:
         sentences.append(" ".join(each.sentences))
         figures[chance_label(run.config, each.name)] = chance(each.probability)
@@ -92,8 +89,7 @@ def validation_worth(run: Run, result: Validation) -> Verdict:
     return Verdict(*_VALIDATION[result.verdict], [result.conclusion], figures, list(result.notes))
 
 
-def _standing(run: Run, fit: Fit, goal: Goal, curve: float) -> _Standing:
-    """`curve` is the variance that a heating curve is expected to leave."""
+def _standing(run: Run, fit: Fit, goal: Goal) -> _Standing:
     config, claims, name = run.config, fit.claims_for(goal), goal.name
     probability, confidence = claims.probability(goal.limit), config.goal.confidence
     sentences = [
@@ -105,11 +101,10 @@ def _standing(run: Run, fit: Fit, goal: Goal, curve: float) -> _Standing:
         return _Standing(name, probability, None, sentences)
     if math.isfinite(bound := claims.bound(confidence)):
         sentences.append(f"At that confidence it is within {goal_score(config, name, bound)}.")
-        if name == FILTER and bound >= curve:
-            sentences.append(
-                "That is more than a heating curve leaves in all, so these data cannot promise "
-                "that the filter beats one."
-            )
+        if name == FILTER and (swings := fit.summary().get("room_rms")):
+            whole = math.sqrt(swings["filter"] ** 2 + bound - claims.bound(0.5))
+            size = findings.rms(whole, difference_unit(config))
+            sentences.append(f"A filter that far from the best would let the room move by {size}.")
     if not (truth := run.true_model):
         return _Standing(name, probability, None, sentences)
     if name == FILTER:  # the fit's own filters, which may lack a disturbance
@@ -147,5 +142,5 @@ def _headline(
     return "good", "The goal is met"
 
 
-def _rms(run: Run, variance: float, digits: int = 3) -> str:
-    return f"{float(f'{math.sqrt(variance):.{digits}g}'):g} {difference_unit(run.config)}"
+def _rms(run: Run, variance: float) -> str:
+    return f"{float(f'{math.sqrt(variance):.3g}'):g} {difference_unit(run.config)}"

@@ -88,12 +88,14 @@ def _config(energyplus: bool) -> "Config":
 
 
 def _beside_the_guess(config: "Config", fit: "Fit") -> str:
-    from hil.view.formats import parameter
+    from hil.view import findings
 
-    lines = []
+    lines, shown = [], findings.parameters(fit.summary(), findings.labels_of(config), physical=True)
     for name, guess in config.model.parameters.items():
-        found = parameter(config, fit.model, name, **fit.summary()["parameters"][name])
+        found = shown[name]
         lines.append(f"  {name:<15} {found!s:<24} the guess was {found.given(guess)}")
+        if name == "heat_loss" and findings.BALANCE in shown:
+            lines.append(f"  {findings.BALANCE:<15} {shown[findings.BALANCE]}")
     return "\n".join(lines)
 
 

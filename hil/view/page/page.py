@@ -6,7 +6,8 @@ from typing import Any
 
 from hil.durations import format_duration
 from hil.journal import Run
-from hil.view import formats
+from hil.model.goals import FILTER
+from hil.view import findings, formats
 from hil.view.page import charts
 from hil.view.page.refitter import Refitter
 from hil.view.signals import MARK_LABELS
@@ -38,6 +39,7 @@ class Page:
             status = self.status()
             drawn = charts.charts(run, traces, WINDOWS.get(window))
         step, count = run.sample_time, status["samples"]
+        winter, is_real = status["estimates"]["winter"], run.config.prior.structure.allows_misfit
         return self._templates.get_template("page.html").render(
             status=status,
             config=run.config,
@@ -46,8 +48,9 @@ class Page:
             mark_labels=MARK_LABELS,
             window=window if window in WINDOWS else "",
             windows=[n for n, s in WINDOWS.items() if _FEWEST <= s / step < count or n == window],
-            parameters=formats.estimated(run.config, status["estimates"]),
+            parameters=findings.estimated(run.config, status["estimates"]),
             prior=formats.comparable(self._prior, run.config.prior),
+            needless=FILTER if winter and is_real and findings.curve_will_do(winter) else None,
             whole=f"last {format_duration(len(traces) * step)}" if traces.first else "whole run",
             now=time.time(),
         )

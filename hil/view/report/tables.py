@@ -1,5 +1,6 @@
 """The report's numbers: each estimate beside the prior and the truth, and the filter in full."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +15,8 @@ from hil.journal import Run
 from hil.model import Filter, Model
 from hil.model.goals import RISE_TIME, rise
 from hil.notation import Quantity
-from hil.view.formats import comparable, parameter, ratio_unit
+from hil.view import findings
+from hil.view.formats import comparable, ratio_unit
 
 
 @dataclass(frozen=True)
@@ -44,36 +46,39 @@ def references(run: Run) -> dict[str, Model]:
 
 def parameters(run: Run, fit: Fit) -> list[ParameterRow]:
     alike = {label: comparable(model, fit.model) for label, model in references(run).items()}
+    labels, model = findings.labels_of(run.config), fit.model
+    shown = findings.parameters(fit.summary(), labels, model.structure.physical, model.fixed)
     return [
         ParameterRow(
             name,
-            parameter(run.config, fit.model, name, each["value"], each["std"]),
+            estimate,
             {label: values.get(name) for label, values in alike.items()},
-            name in fit.model.fixed,
+            name in model.fixed,
         )
-        for name, each in fit.summary()["parameters"].items()
+        for name, estimate in shown.items()
     ]
 
 
 def derived(run: Run, fit: Fit) -> list[ParameterRow]:
     """The static gains, the rise and the time constants."""
     summary, models, rows = fit.summary(), references(run), []
-    for name, gain in summary["static_gain"].items():
-        unit = ratio_unit(run.config, "room", name)
+    for name in summary["static_gain"]:
         beside: dict[str, float | None] = {
             label: model.plant.paths.get(name, model.plant.input).static_gain
             for label, model in models.items()
         }
-        estimate = Quantity(gain, summary["static_gain_std"][name], unit)
-        rows.append(ParameterRow(f"static gain of {_label(name)}", estimate, beside))
-    if found := summary["rise"]:
+        estimate = findings.static_gain(summary, name, ratio_unit(run.config, "room", name))
+        own = ", the room's own" * (name == "input" and findings.has_neighbours(summary))
+        rows.append(ParameterRow(f"static gain of {_label(name)}{own}", estimate, beside))
+    if summary["rise"] or not findings.knows_dynamics(summary):
         beside = {label: rise(model) for label, model in models.items()}
+        found = summary["rise"] or {"value": 0.0, "std": math.inf}
         estimate = Quantity(**found, unit=ratio_unit(run.config, "room", "input"))
         rows.append(ParameterRow(f"rise in {format_duration(RISE_TIME)}", estimate, beside))
     times = {label: _time_constants(model) for label, model in models.items()}
-    own = list(map(Quantity.time, summary["time_constants"], summary["time_constants_std"]))
-    for number, estimate in enumerate(own):
-        beside = {n: each[number] if len(each) == len(own) else None for n, each in times.items()}
+    modes = findings.time_constants(summary)
+    for number, estimate in enumerate(modes):
+        beside = {n: each[number] if len(each) == len(modes) else None for n, each in times.items()}
         rows.append(ParameterRow(f"time constant of mode {number + 1}", estimate, beside))
     return rows
 

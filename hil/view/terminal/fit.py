@@ -4,12 +4,14 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from hil.analysis.estimates import winter_of
 from hil.durations import format_duration
 from hil.fit.result import Fit
 from hil.model.goals import RISE_TIME
-from hil.notation import Quantity, chance
+from hil.notation import UNKNOWN, Quantity, chance
 from hil.units import CELSIUS, WATT, convert, difference_unit
-from hil.view.formats import CONTROLS, goal_rows, physical_parameter
+from hil.view import findings
+from hil.view.formats import goal_rows
 from hil.view.terminal.text import table
 
 Rows = list[Sequence[str]]
@@ -28,7 +30,8 @@ def describe(fit: Fit) -> str:
         table("The room", _room(summary)),
         table("Quality", _quality(summary)),
         table("Feed-forward filter, u = F v, in powers of q⁻¹", _filters(summary)),
-        table("What to expect in a winter, without feedback", _worth(summary)),
+        table("What to expect in a winter, without feedback", _worth(fit, summary)),
+        findings.beside_the_curve(winter) if (winter := winter_of(fit)) else "",
         table("Whether it meets the goal", _goals(fit)),
         "\n".join(_wrapped("Warning: ", warning) for warning in summary["warnings"]),
     ]
@@ -53,11 +56,11 @@ def _comparison(summary: dict[str, Any]) -> Rows:
 def _parameters(fit: Fit, summary: dict[str, Any]) -> Rows:
     rows: Rows = []
     labels = {name: _unit(summary, name).strip("()") for name in ("room", *summary["static_gain"])}
-    for name, each in summary["parameters"].items():
+    shown = findings.parameters(summary, labels, fit.model.structure.physical, fit.model.fixed)
+    for name in summary["parameters"]:
         if summary["physical"] and name.endswith("_noise"):
             continue  # a ratio; the network's table has it in kelvin
-        is_physical = fit.model.structure.physical
-        text = str(physical_parameter(labels, name, **each) if is_physical else Quantity(**each))
+        text = str(shown[name])
         rows.append((name, f"{text}  (fixed)" if name in fit.model.fixed else text))
     if summary["offset"] is not None and summary["identified"]:
         rows.append(("offset", f"{summary['offset']:.4g}"))
@@ -71,36 +74,44 @@ def _elements(summary: dict[str, Any]) -> Rows:
         size, unit = {"C": (3600, f"{power}·h/{kelvin}"), "R": (1, f"{kelvin}/{power}")}.get(
             name[0], (1, kelvin if name.startswith("sensor") else f"{kelvin}/√h")
         )
-        rows.append((name, str(Quantity(**each, unit=unit, size=size))))
+        vague = 1.0 if name.endswith("_std") else abs(each["value"]) / 2  # a noise may be 0
+        rows.append((name, str(Quantity(**each, unit=unit, size=size, vague=vague))))
     return rows
 
 
 def _room(summary: dict[str, Any]) -> Rows:
+    is_flat, loss = findings.has_neighbours(summary), summary["heat_loss"]
+    rows: Rows = [("heat loss" + " to outdoors" * is_flat, _loss(summary, loss))]
+    if balance := summary.get("balance"):
+        rows.append((findings.BALANCE, _loss(summary, balance)))
     if not summary["identified"]:
-        return [(name, _UNKNOWN) for name in ("heat loss", "static gains", "time constants")]
-    rows: Rows = [("heat loss", _heat_loss(summary))]
-    for name, gain in summary["static_gain"].items():
+        return [*rows, ("static gains", _UNKNOWN), ("time constants", _UNKNOWN)]
+    for name in summary["static_gain"]:
         unit = f"{_unit(summary, 'room')} per {_unit(summary, name)}"
-        quantity = Quantity(gain, summary["static_gain_std"][name], unit)
-        rows.append((f"static gain, {name}", str(quantity)))
-    if rise := summary["rise"]:
+        own = " (the room's own)" * (is_flat and name == "input")
+        rows.append((f"static gain, {name}{own}", str(findings.static_gain(summary, name, unit))))
+    if (rise := summary["rise"]) or not findings.knows_dynamics(summary):
         unit = f"{_unit(summary, 'room')} per {_unit(summary, 'input')}"
-        rows.append((f"rise in {format_duration(RISE_TIME)}", str(Quantity(**rise, unit=unit))))
-    times = map(Quantity.time, summary["time_constants"], summary["time_constants_std"])
-    rows.append(("time constants", ", ".join(map(str, times)) or "none"))
+        text = str(Quantity(**rise, unit=unit)) if rise else UNKNOWN
+        rows.append((f"rise in {format_duration(RISE_TIME)}", text))
+    times = findings.time_constants(summary)
+    text = ", ".join(map(str, times)) if any(each.is_known for each in times) else UNKNOWN
+    rows.append(("time constants", text if times else "none"))
     if dead_time := summary.get("dead_time"):
         rows.append(("dead time", format_duration(dead_time)))
     return rows
 
 
-def _heat_loss(summary: dict[str, Any]) -> str:
+def _loss(summary: dict[str, Any], loss: dict[str, float] | None) -> str:
     """In the data's own unit, and also in watts if that is another unit of power."""
-    loss, kelvin = summary["heat_loss"], _unit(summary, "room")
-    text = str(Quantity(**loss, unit=f"{_unit(summary, 'input')}/{kelvin}"))
+    if loss is None:
+        return _UNKNOWN
+    value, std, kelvin = loss["value"], loss["std"], _unit(summary, "room")
+    own = Quantity.positive(value, std, f"{_unit(summary, 'input')}/{kelvin}")
     watts = convert(1.0, summary["units"].get("input") or "", WATT)
-    if watts is None or watts == 1:
-        return text
-    return f"{text} ({Quantity(**loss, unit=f'{WATT}/{kelvin}', size=1 / watts)})"
+    if watts is None or watts == 1 or not own.is_known:
+        return str(own)
+    return f"{own} ({Quantity.positive(value, std, f'{WATT}/{kelvin}', 1 / watts)})"
 
 
 def _quality(summary: dict[str, Any]) -> Rows:
@@ -133,18 +144,22 @@ def _filters(summary: dict[str, Any]) -> Rows:
     return rows
 
 
-def _worth(summary: dict[str, Any]) -> Rows:
-    kelvin, rows = _unit(summary, "room"), list[Sequence[str]]()
-    if swings := summary["room_rms"]:
-        rows += [
-            (label, f"the room moves {swings[key]:.2g} {kelvin} rms")
-            for key, label in CONTROLS.items()
-        ]
+def _worth(fit: Fit, summary: dict[str, Any]) -> Rows:
+    if not (winter := winter_of(fit)):
+        return []
+    kelvin = _unit(summary, "room")
+    rows: Rows = [
+        (label, f"the room moves {findings.rms(winter[key], kelvin)} rms")
+        for key, label in findings.CONTROLS.items()
+    ]
     if (bound := summary["excess_bound"]) is not None:
-        limit = f"at most {bound**0.5:.2g} {kelvin} rms (a variance of {bound:.2g})"
-        rows.append(
-            ("above the best filter", f"{limit}, with {chance(summary['confidence'])} confidence")
-        )
+        likely, most = (findings.rms(v**0.5, kelvin) for v in (fit.claims.bound(0.5), bound))
+        sure, whole = chance(summary["confidence"]), findings.rms(winter["filter_at_bound"], kelvin)
+        rows += [
+            ("above the best filter", f"about {likely} rms of that"),
+            ("", f"at most {most} rms (a variance of {bound:.2g}), with {sure} confidence"),
+            ("", f"the room would then move {whole} rms"),
+        ]
     return rows
 
 

@@ -9,7 +9,7 @@ from hil.durations import format_duration
 from hil.journal.traces import signals_of
 from hil.journal.words import condition
 from hil.notation import chance
-from hil.view import formats
+from hil.view import findings, formats
 from hil.view.holding import remarks, tiles
 from hil.view.terminal.text import say
 
@@ -77,9 +77,11 @@ def _estimate_rows(config: Config, estimates: dict[str, Any]) -> Iterator[str]:
     if estimates["validation"]:
         yield _row("validation", estimates["validation"]["conclusion"])
         return
-    for number, (name, each) in enumerate(formats.estimated(config, estimates).items()):
-        value = f"{name} = {each.text} {each.unit}".rstrip()
-        yield _row("" if number else "estimates", f"{value} (95%: {each.interval})")
+    for number, (name, each) in enumerate(findings.estimated(config, estimates).items()):
+        text = f"{name} = {each.text} {each.unit}".rstrip() + f" (95%: {each.interval})"
+        yield _row("" if number else "estimates", text if each.is_known else f"{name} is {each}")
+    if winter := estimates["winter"]:
+        yield _row("winter", findings.forecast(winter, formats.difference_unit(config)))
     for name, goal in estimates["goals"].items():
         reached, asked = map(chance, (goal["probability"], config.goal.confidence))
         wanted = formats.goal_phrase(config, name, goal["limit"])

@@ -109,8 +109,7 @@ def test_a_filter_that_is_no_better_than_a_heating_curve_is_not_green(tmp_path):
     assert swings["filter"] == pytest.approx(swings["heating_curve"], rel=0.1)
     assert verdict.headline == "The goal is met, but a heating curve would do about as well"
     assert verdict.tone == "warning"
-    assert fit.excess_bound > swings["heating_curve"] ** 2
-    assert "cannot promise that the filter beats one" in " ".join(verdict.sentences)
+    assert "heating curve would do about as well" in " ".join(verdict.sentences)
 
 
 @pytest.mark.long

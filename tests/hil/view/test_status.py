@@ -186,8 +186,11 @@ def test_a_folder_that_is_no_run_is_refused(tmp_path):
         (Quantity(384528, 4900), "384500", "374900 to 394100"),
         (Quantity.time(72000, 1800), "20.00", "19.02 to 20.98"),
         (Quantity(1.0000000001, 1e-12), "1", "1 to 1"),
-        (Quantity(3.0, 1e12), "3", "−1.96e+12 to 1.96e+12"),
-        (Quantity(3.0, 5e3), "3", "−9800 to 9800"),
+        (Quantity(3.0, 1e12), "unknown", ""),
+        (Quantity(3.0, 5e3), "unknown", ""),
+        (Quantity(1e8, 1e8), "unknown", ""),
+        (Quantity.time(72000, 40000), "unknown", ""),
+        (Quantity(0.002, 0.05), "0.002", "−0.096 to 0.100"),
         (Quantity(2.5e-9, 1e-11), "2.5e-09", "2.4804e-09 to 2.5196e-09"),
     ],
 )
