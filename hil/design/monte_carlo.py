@@ -16,7 +16,7 @@ from hil.control.law import ControlLaw
 from hil.data.weeks import Weeks
 from hil.design.experiments import simulate_experiments
 from hil.design.horizon import measures
-from hil.design.rooms import as_a_real_room, lift_over
+from hil.design.rooms import as_a_real_room, guess_at, lift_over
 from hil.design.scenarios import moved
 from hil.design.sensitivity import Sensitivity
 from hil.fit.methods import refit
@@ -95,7 +95,9 @@ class Bench:
                 record = Record(step, runs.applied[row], measured, weather)
                 if prior.structure.allows_misfit:
                     record = _coarse(_at_real_levels(record, config, room))
-                start = moved(prior, _START_ERROR * reach * starts.uniform(-1, 1, len(reach)))
+                    start = guess_at(prior, starts)
+                else:
+                    start = moved(prior, _START_ERROR * reach * starts.uniform(-1, 1, len(reach)))
                 if fitted := refit(start, record):
                     fitted = replace(fitted, sample_time=step)
                     errors[:, row] = [score(fitted) for score in scorers]

@@ -77,6 +77,20 @@ def likely_rooms(config: Config) -> list[Model]:
     return [as_a_real_room(config, prior.with_values(each)) for each in rooms]
 
 
+def guess_at(room: Model, random: np.random.Generator) -> Model:
+    """What its owner might have written of this room, and where a fit of it would then start.
+
+    Each size and time is off by about a factor of two, and the odds of a share as much.
+    """
+    values = {}
+    for name in room.free:
+        value, (low, high) = room.parameters[name], room.structure.bounds(name)
+        if low == 0:
+            factor = 2.0 ** random.standard_normal()
+            values[name] = value * factor / (1 + value / high * (factor - 1))
+    return room.with_values(values)
+
+
 def as_a_real_room(config: Config, model: Model) -> Model:
     """With the unmeasured heat of such a room in this weather, unless the file states it.
 

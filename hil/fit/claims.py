@@ -6,7 +6,7 @@ average out as noise would, and no length of record removes them all. The excess
     WIDER · (what the covariance gives) + a floor.
 
 The floor is a share of what the model cannot explain, and the effect of the sun's path changing
-with the season. The constants were set on ten EnergyPlus rooms that are not the benchmark's.
+with the season. `benchmarks/claim_constants.py` sets the constants.
 """
 
 import math
@@ -30,6 +30,9 @@ _FLOOR = 0.3  # the floor's median, over the variance that a free run leaves une
 _SEASON = 0.06  # of the sun's rms effect at a steady state: how far the aperture drifts in a winter
 _SEASON_SHOWS = 10.0  # that drift is at most so many times what is unexplained, so none without any
 _FLOOR_SPREAD = 0.7  # the standard deviation of the floor's logarithm
+_LASTING = 0.7  # of the unexplained variance, that even the best filter leaves in a winter
+_UNSEEN = 0.005  # of the weather's variance, that it leaves too: wind, sky and the heater's limits
+_SHARED = 0.5  # of the filter's excess, that a heating curve has too
 _AS_WELL = 1.2  # times the one-step variance: a building spends nothing on the quickest changes
 
 
@@ -54,20 +57,38 @@ class Claims:
     ) -> dict[str, float] | None:
         """The room's rms about its mean, with a constant heater and with each controller.
 
-        `plant` is the fitted one. A heating curve is set from the same data, so it shares the
-        errors of the filter that nobody can foresee.
+        `plant` is the fitted one. The heating curve is the best one, as an installer finds it by
+        trial through a winter, so the fit's errors count against the filter alone.
         """
         if math.isinf(median := self.bound(0.5)):
             return None
         plant = self.room or plant
+        whole, curve, own = (
+            weather_variance(plant, weather, each)
+            for each in (None, heating_curve(plant, weather), filters)
+        )
         errors = max(median - excess_variance(plant, weather)(filters), 0.0)
-        variances = {
-            "no_control": weather_variance(plant, weather),
-            "heating_curve": weather_variance(plant, weather, heating_curve(plant, weather))
-            + errors,
-            "filter": weather_variance(plant, weather, filters) + errors,
-        }
-        return {name: math.sqrt(each + self.unexplained) for name, each in variances.items()}
+        if self.room or self.refuted:
+            return real_swings(whole, curve, own, errors, self.unexplained)
+        return _swings(whole, curve, own + errors, self.unexplained)
+
+
+def real_swings(
+    whole: float, curve: float, own: float, errors: float, unexplained: float
+) -> dict[str, float]:
+    """The same where the structure is not the room's.
+
+    It takes what no control, the curve and the filter leave on the model, and what the fit's errors
+    probably add. A winter has more that nothing can cancel than a week shows. And a part of those
+    errors is a response that the model lacks, which a heating curve misses too.
+    """
+    lasting = _LASTING * unexplained + min(_UNSEEN * whole, _SEASON_SHOWS * unexplained)
+    return _swings(whole, curve + _SHARED * errors, own + errors, lasting)
+
+
+def _swings(whole: float, curve: float, own: float, common: float) -> dict[str, float]:
+    variances = {"no_control": whole, "heating_curve": min(curve, whole), "filter": own}
+    return {name: math.sqrt(each + common) for name, each in variances.items()}
 
 
 NO_CLAIM = Claims(np.full(1, math.inf))

@@ -83,3 +83,9 @@ def test_a_fit_of_a_building():
     assert (fit.stored["version"], fit.name) == (2, "building")
     assert fit.model.parameters["heat_loss"] == pytest.approx(43, rel=0.1)  # the simulated room's
     assert fit.excess_bound > 0
+
+
+def test_a_design_among_neighbours():
+    design = hil.load_design(RELEASED / "design-4.json")
+    assert design.version == 4
+    assert design.config.prior.plant.input.static_gain == pytest.approx(1 / (50 + 75))

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import hil
+from hil.fit.claims import Claims
 from hil.fit.uncertainty import success_probability
 from tests.buildings import building
 from tests.needs import CONFIGS
@@ -75,3 +76,20 @@ def test_a_fit_without_a_goal_has_a_bound_and_one_that_is_not_identified_has_non
         np.inf,
         None,
     )
+
+
+@pytest.mark.parametrize(("late", "curve_wins"), [(0.0, True), (0.3, False)])
+def test_the_forecast_lets_a_heating_curve_win_where_the_weather_acts_at_once(
+    tmp_path, late, curve_wins
+):
+    """A static gain then cancels the weather, and a fit can only add errors."""
+    config = building(tmp_path)
+    shares = {
+        f"{name}_{when}": late for name in config.weather for when in ("early", "mid", "late")
+    }
+    room = config.prior.with_values(shares | {"radiator_time_constant": 1.0}).plant
+    claims = Claims(np.full(9, 0.05), unexplained=0.002, room=room)
+    swings = claims.swings(room, config.weather, room.feedforward)
+    assert (swings["heating_curve"] < 0.9 * swings["filter"]) == curve_wins
+    assert (swings["filter"] < 0.9 * swings["heating_curve"]) != curve_wins
+    assert 0.05**0.5 < swings["filter"] < swings["no_control"]

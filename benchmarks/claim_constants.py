@@ -1,0 +1,138 @@
+"""Sets the constants of `hil.fit.claims`, on the rooms of `benchmarks.room_family`.
+
+Each room is held for three weeks and for a month, and each of the four filters then heats it for a
+winter. The constants of the excess are those under which the true excesses are likeliest. Those of
+the forecast minimise the squared errors in the logarithms of the filter's rms, the curve's, and
+their ratio. It needs `pip install ".[energyplus]"`, and about 15 minutes of one core.
+"""
+
+import argparse
+from dataclasses import dataclass
+from unittest.mock import patch
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.optimize import least_squares, minimize
+
+import hil
+from benchmarks import room_family as family
+from benchmarks.targets import report
+from hil.fit import claims
+from hil.fit.uncertainty import building_excess
+from hil.model import Model
+from hil.model.feedforward import heating_curve, weather_variance
+from hil.run.simulated.winter import ANY_LAG
+from hil.view.findings import curve_will_do
+
+# The first day, the days, and the set point's moves in K. The month tells the floor from the rest.
+RECORDS = ((4, 7, 0.4), (25, 7, 0.0), (46, 7, 0.4), (56, 28, 0.4))
+EXCESS = {"WIDER": (1, 10), "_FLOOR": (0.01, 3), "_SEASON": (0.005, 0.3), "_FLOOR_SPREAD": (0.2, 2)}
+FORECAST = ("_LASTING", "_UNSEEN", "_SHARED")
+
+
+@dataclass
+class Trial:
+    """What a fit had to go on, and what its winter then left, in K rms."""
+
+    model: Model
+    weather: dict
+    filters: dict
+    unexplained: float
+    left: float
+    curve: float
+    best: float
+
+    def __post_init__(self):
+        plant, weather = self.model.plant, self.weather
+        self.drawn = building_excess(self.model, weather, self.filters)
+        self.variances = [
+            weather_variance(plant, weather, each)
+            for each in (None, heating_curve(plant, weather), self.filters)
+        ]
+        self.excess = max(self.left**2 - self.best**2, 1e-4)
+
+    def draws(self):
+        """`building_claims`, but with the covariance's part worked out once."""
+        floor = claims.floor_draws(self.model, self.weather, self.unexplained)
+        return claims.WIDER * self.drawn + floor
+
+    def told(self, median):
+        errors = max(median - self.variances[-1], 0.0)
+        return claims.real_swings(*self.variances, errors, self.unexplained)
+
+
+def trials_of(number):
+    room, trials = family.room(number), []
+    winter, config = family.winter(room), family.config(room)
+    curve, best = winter.left(winter.with_hindsight()), winter.left(winter.with_hindsight(ANY_LAG))
+    for record in RECORDS:
+        fit = hil.fit_model(family.held(room, *record), config=config)
+        if fit.summary()["identified"]:
+            found = fit.model, fit.weather, fit.filters, fit.claims.unexplained
+            trials.append(Trial(*found, winter.left(winter.room(fit.filters)), curve, best))
+    return trials
+
+
+def surprise(trials):
+    """−log likelihood of the true excesses, with each fit's draws taken as log-normal."""
+    logs = np.log([each.draws() for each in trials])
+    misses = np.log([each.excess for each in trials]) - logs.mean(axis=1)
+    return np.sum((misses / logs.std(axis=1)) ** 2 / 2 + np.log(logs.std(axis=1)))
+
+
+def forecast_errors(trials, medians):
+    """In logarithms: the filter's, the curve's, and that of the one over the other."""
+    told = [each.told(median) for each, median in zip(trials, medians, strict=True)]
+    own = np.log([ours["filter"] / each.left for ours, each in zip(told, trials, strict=True)])
+    curve = np.log([t["heating_curve"] / each.curve for t, each in zip(told, trials, strict=True)])
+    return np.array([own, curve, own - curve])
+
+
+def best_constants(trials):
+    def under(names, values, function, *arguments):
+        with patch.multiple(claims, **dict(zip(names, values, strict=True))):
+            return function(trials, *arguments)
+
+    start, bounds = np.log([getattr(claims, name) for name in EXCESS]), np.log([*EXCESS.values()])
+    found = np.exp(minimize(lambda x: under(EXCESS, np.exp(x), surprise), start, bounds=bounds).x)
+    medians = under(EXCESS, found, lambda some: [np.median(each.draws()) for each in some])
+    shares = least_squares(
+        lambda x: under(FORECAST, x, forecast_errors, medians).ravel(),
+        [getattr(claims, name) for name in FORECAST],
+        bounds=(0, np.inf),
+    ).x
+    return dict(zip([*EXCESS, *FORECAST], [*found, *shares], strict=True))
+
+
+def judged(trials):
+    """How the constants in use fare. A ratio of under 0.9 is a filter that is clearly better."""
+    bounds, medians = np.quantile([each.draws() for each in trials], [0.95, 0.5], axis=1)
+    excess, errors = [each.excess for each in trials], forecast_errors(trials, medians)
+    said = np.array([curve_will_do(w.told(m)) for w, m in zip(trials, medians, strict=True)])
+    ratios = np.array([each.left / each.curve for each in trials])
+    print(f"{len(trials)} fits. The forecast's rms error, as a factor:")
+    for label, row in zip(("filter", "curve", "their ratio"), errors, strict=True):
+        print(f"  {label:12} {np.exp(np.sqrt(np.mean(row**2))):.2f}")
+    print("The curve is said to do as well, where the filter truly leaves of the curve's rms:")
+    for low, high in ((0, 0.8), (0.8, 0.9), (0.9, 1), (1, np.inf)):
+        among = (low <= ratios) & (ratios < high)
+        print(f"  {low:3g} to {high:3g}   in {np.sum(said & among)} of {np.sum(among)} fits")
+    return [
+        ("fits for which excess_bound holds, %", 100 * np.mean(excess <= bounds), ">=", 90),
+        ("its median rms over the truth's", np.median(bounds / excess) ** 0.5, "<=", 3),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rooms", type=int, default=12)
+    rooms = Parallel(-1)(map(delayed(trials_of), range(parser.parse_args().rooms)))
+    trials = [trial for room in rooms for trial in room]
+    print(f"{'':14}   best in use")
+    for name, value in best_constants(trials).items():
+        print(f"{name:14} {value:6.3g} {getattr(claims, name):6.3g}")
+    report(judged(trials))
+
+
+if __name__ == "__main__":
+    main()
