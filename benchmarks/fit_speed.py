@@ -1,16 +1,23 @@
-"""The speed of a fit: beside SIPPY, of rc2, and up to a million samples.
+"""The speed of a fit: beside SIPPY, of rc2, up to a million samples, and beside release 0495cf8.
 
 SIPPY is no dependency of hil. Run this in an environment of its own with
-`pip install . sippy_unipi`.
+`pip install . sippy_unipi`. With `--released`, it times only the command without `--model`, here
+and in the checkout that `git worktree add ../released 0495cf8` makes.
 """
 
+import argparse
 import contextlib
 import io
+import os
+import resource
+import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,11 +27,14 @@ from threadpoolctl import threadpool_limits
 from hil.analysis.fitting import fit_model
 from hil.model.network import Network
 from hil.record import Record
+from tests.logs import houses, write
 from tests.responses import room_of
 
 SPEED_UPS = {1_000: 30, 10_000: 100}
 RC2_SECONDS = 3.0
 GROWTH = 15  # for ten times the samples
+AUTO_SHARE = 0.5  # of the release's time
+HERE = Path(__file__).resolve().parents[1]
 TRUTH = np.array([1.0, -0.8])  # b and f
 
 
@@ -114,7 +124,48 @@ def growth(what: str, make: Callable[[int], Record], lost: float, **options: Any
     )
 
 
+def command_seconds(checkout: Path, log: Path) -> float:
+    """The processor time of the whole command, with its imports."""
+    words = [sys.executable, "-m", "hil", "fit", str(log), "--input", "2", "--output", "3"]
+    changed = {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(
+        [*words, "--disturbance", "outdoor=4"],
+        cwd=checkout,
+        env=os.environ | changed,
+        capture_output=True,
+        check=True,
+    )
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def beside_release(released: Path, log: Path) -> bool:
+    before, now = (command_seconds(checkout, log) for checkout in (released, HERE))
+    figure = f"{now:.1f} s over {before:.1f} s: {now / before:.2f} times (target {AUTO_SHARE})"
+    return report(f"auto, {log.stem}", figure, now <= AUTO_SHARE * before)
+
+
+def months(folder: Path) -> list[Path]:
+    """Hourly logs of 30 days, under each kind of control."""
+    paths = []
+    for each in houses(5, days=30, seed=3):
+        columns = dict(zip(("P", "Ti", "Te"), each.log("heat after"), strict=True))
+        paths.append(write(folder / f"{each.control.replace('/', '-')}.csv", 3600, **columns))
+    return paths
+
+
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--released", type=Path, help="a checkout of 0495cf8")
+    parser.add_argument(
+        "logs", nargs="*", type=Path, help="further logs to time: time, heater, room, outdoors"
+    )
+    options = parser.parse_args()
+    if options.released:
+        with tempfile.TemporaryDirectory() as name:
+            logs = [*months(Path(name)), *(each.resolve() for each in options.logs)]
+            met = [beside_release(options.released.resolve(), log) for log in logs]
+        return int(not all(met))
     with threadpool_limits(1):
         met = [beside_sippy(*each) for each in SPEED_UPS.items()]
         met.append(rc2())

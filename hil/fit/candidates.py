@@ -12,9 +12,10 @@ from hil.fit.building.estimation import could_be_a_building, fit_building
 from hil.fit.checks import has_room_for, require_movement
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
-from hil.fit.networks import fit_networks
+from hil.fit.networks import fit_networks, networks_like
+from hil.fit.scores import FOLLOWS
 from hil.fit.search import disturbances_of
-from hil.fit.selection import Candidate
+from hil.fit.selection import Candidate, choose, runs_as_well
 from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.model.building import KIND as BUILDING
@@ -76,7 +77,30 @@ class Fitter:
         if name == BUILDING:
             return self._building(None)
         building = self._building(None, needed=False) if could_be_a_building(self.record) else []
+        if building and (few := self._shortlist(building[0])):
+            return few
         return [*self._networks(list(STATES)), *building, *self._every_black_box()]
+
+    def _shortlist(self, building: Candidate) -> list[Candidate]:
+        """The building and its likely rivals, or nothing if these do not settle the choice.
+
+        Only a network or a dead time displaces a sound building, so the dear black boxes can wait
+        until one with a dead time wins, or a network that runs free poorly.
+        """
+        names, step = tuple(self.record.disturbances), self.record.sample_time
+        if not building.sound:
+            return []
+        explorer = self._explorer(names, Network("rc1", names))
+        few = [
+            Candidate.of(kind, explorer.finish(optima), self.record)
+            for kind, optima in networks_like(explorer, building.model)
+        ]
+        few += [building, *self._black_boxes("arx", None, None)]
+        for delay in likely_delays(self._explorer(names, None), names, step):
+            few += self._black_boxes("armax", None, [delay, *[1] * len(names)], delay - 1)
+        best = choose(few)
+        follows = best.row["simulation_fit"] > FOLLOWS or runs_as_well(best, building)
+        return few if best.model.structure.physical and follows else []
 
     def _building(self, prior: Model | None, *, needed: bool = True) -> list[Candidate]:
         structure = cast(Building, prior.structure) if prior else self._plain_building

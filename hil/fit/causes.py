@@ -9,7 +9,7 @@ from hil.fit.covariance import with_covariance
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
 from hil.fit.quantities import static_gains
-from hil.fit.scores import simulation_fit
+from hil.fit.scores import FOLLOWS, residuals, simulation_fit
 from hil.fit.search import disturbances_of, search
 from hil.fit.selection import Candidate
 from hil.fit.stretches import Stretches
@@ -20,7 +20,10 @@ _TIED = 0.98  # of the input's variance. With more explained by the weather, lit
 _COUNTING = 0.95  # of the input's moves are upwards in a meter, and about half in a heater
 _FEWEST_MOVES = 20  # a staircase test rises too, but in few steps
 _SWITCHED = 3  # the most values that an on/off or three-step heater takes
-_FOLLOWS = 80  # percent of simulation fit, from which a cure has plainly worked
+_POOR = 50  # percent, under which a free run misses by half the room's own swing
+_BETTER = 1.2  # times a free run's error, which no fit minimises, and so varies this much
+_DECISIVE = 25  # of χ², in the one-step errors
+_OUTDOOR_GAIN = (0.3, 3.0)  # a room's is 1, and a thermostat's 0
 
 
 def cause(model: Model, record: Record, offset: bool) -> str | None:
@@ -29,15 +32,18 @@ def cause(model: Model, record: Record, offset: bool) -> str | None:
     return (
         _wrong_column(explorer.samples)
         or _tied(explorer.samples, disturbances_of(model))
-        or _unlike_the_model(model, record, explorer)
+        or _unlike_the_model(model, record, offset, explorer)
         or (None if offset else _other_level(model, record))
     )
 
 
-def missed_dead_time(model: Model, record: Record) -> str | None:
+def missed_dead_time(model: Model, record: Record, offset: bool) -> str | None:
     """The advice for a model that answers the heater earlier than the room does."""
     explorer = Explorer(Stretches.of(record, disturbances_of(model)))
-    return _late(model, _neutral(model, record, explorer))
+    names = disturbances_of(model)
+    if not (delays := likely_delays(explorer, names, model.sample_time)):
+        return None
+    return _late(model, _neutral(record, explorer, names, delays), offset)
 
 
 def _wrong_column(samples: Stretches) -> str | None:
@@ -71,23 +77,24 @@ def _tied(samples: Stretches, names: tuple[str, ...]) -> str | None:
     )
 
 
-def _unlike_the_model(model: Model, record: Record, explorer: Explorer) -> str | None:
-    neutral = _neutral(model, record, explorer)
-    cools = neutral and neutral.sound and static_gains(neutral.model)["input"].value < 0
-    if cools and model.structure.physical:
+def _unlike_the_model(model: Model, record: Record, offset: bool, explorer: Explorer) -> str | None:
+    names = disturbances_of(model)
+    neutral = _neutral(record, explorer, names, likely_delays(explorer, names, model.sample_time))
+    if neutral and model.structure.physical and _cools(neutral, model.structure.outdoor):
         return (
             "The input cools the room: the room falls when the input rises, and this model "
             "takes the input as heat. For a cooler, change the column's sign or use --model "
             "auto. Otherwise check the columns."
         )
-    return _late(model, neutral)
+    return _late(model, neutral, offset)
 
 
-def _neutral(model: Model, record: Record, explorer: Explorer) -> Candidate | None:
-    """The best ARMAX model of order 1 or 2, which assumes no sign, level or delay."""
-    names, step = disturbances_of(model), record.sample_time
-    tried = []
-    for delay in (1, *likely_delays(explorer, names, step)):
+def _neutral(
+    record: Record, explorer: Explorer, names: tuple[str, ...], delays: list[int]
+) -> Candidate | None:
+    """The best ARMAX model of order 1 or 2, which assumes no sign or level."""
+    step, tried = record.sample_time, []
+    for delay in (1, *delays):
         boxes = black_boxes("armax", None, [delay, *[1] * len(names)], names, step)[:2]
         boxes = [box for box in boxes if has_room_for(explorer.sketch, *box.size)]
         for name, optima in fit_black_boxes(explorer, boxes):
@@ -95,8 +102,31 @@ def _neutral(model: Model, record: Record, explorer: Explorer) -> Candidate | No
     return min(tried, key=lambda each: each.score, default=None)
 
 
-def _late(model: Model, neutral: Candidate | None) -> str | None:
+def _cools(neutral: Candidate, outdoor: str | None) -> bool:
+    """A thermostat also lowers the heat as the room rises, but at once, and in any weather."""
+    gains, record = static_gains(neutral.model), neutral.record
+    if not neutral.sound or gains["input"].value > 0:
+        return False
+    if outdoor and not _OUTDOOR_GAIN[0] < gains[outdoor].value < _OUTDOOR_GAIN[1]:
+        return False
+    known = np.isfinite(record.input + record.output)
+    at_once = 100 * (1 - np.corrcoef(record.input[known], record.output[known])[0, 1] ** 2) ** 0.5
+    return bool(_BETTER * (100 - neutral.row["simulation_fit"]) < at_once)
+
+
+def _late(model: Model, neutral: Candidate | None, offset: bool) -> str | None:
+    """A dead time is named if the model that has it predicts better, and runs free no worse."""
     if not neutral or neutral.dead_time < max(model.plant.input.delay, 1):
+        return None
+    record = neutral.record
+    ours, theirs = (
+        np.nanmean(residuals(each, record, free) ** 2)
+        for each, free in ((model, offset), (neutral.model, True))
+    )
+    if np.isfinite(record.output).sum() * np.log(ours / theirs) < _DECISIVE:
+        return None
+    error = 100 - (simulation_fit(model, record, offset) or 0)
+    if 100 - neutral.row["simulation_fit"] > min(_BETTER * error, 100 - _POOR):
         return None
     return (
         f"The room answers the input {format_duration(neutral.dead_time * model.sample_time)} "
@@ -110,7 +140,7 @@ def _other_level(model: Model, record: Record) -> str | None:
     found = search(model, Stretches.of(record, disturbances_of(model), offset=True))
     if found is None or (freed := with_covariance(found)).covariance is None:
         return None
-    if static_gains(freed)["input"].vague or (simulation_fit(freed, record, True) or 0) < _FOLLOWS:
+    if static_gains(freed)["input"].vague or (simulation_fit(freed, record, True) or 0) < FOLLOWS:
         return None
     return (
         f"The room stands about {abs(found.offset):.2g} {'above' if found.offset > 0 else 'below'} "

@@ -26,14 +26,14 @@ class Explorer:
     def __init__(self, samples: Stretches) -> None:
         self.samples, self.sketch = samples, _sketch(samples)
 
-    def optima(self, starts: Iterable[Model]) -> list[Prediction]:
-        """The best distinct optima on the sketch, the best first."""
+    def optima(self, starts: Iterable[Model], tolerance: float = 1e-3) -> list[Prediction]:
+        """The best distinct optima on the sketch, the best first, each to this much of χ²."""
         found = _ranked(search(start, self.sketch, steps=0) for start in starts)
         unknowns = len(found[0].point)
         found = found[: max(unknowns**2, 1)]  # in few dimensions the starts are a fine enough scan
         if len(found) > _FINALISTS:
             found = _ranked(descend(each, _SHORT, 0.1) for each in found)[: _FINALISTS + 1]
-        return _ranked(descend(each) for each in found)[:_FINALISTS]
+        return _ranked(descend(each, tolerance=tolerance) for each in found)[:_FINALISTS]
 
     def finish(self, optima: list[Prediction]) -> Prediction:
         """The best of these on the record itself."""

@@ -15,6 +15,7 @@ from hil.model import Model
 from hil.model.network import STATES, Network, gain_name
 
 Values = dict[str, float]
+_ROUGH = 0.1  # of χ², which is nothing beside the differences between structures
 
 
 def fit_networks(
@@ -23,10 +24,7 @@ def fit_networks(
     """The optima of rc1, rc2 and rc3 in turn, with process noise on every state."""
 
     def optima(network: Network, guesses: list[Values]) -> list[Prediction]:
-        return explorer.optima(
-            Model(network, {name: guess[name] for name in network.names}, 1.0, sample_time)
-            for guess in guesses
-        )
+        return explorer.optima(_model(network, guess, sample_time) for guess in guesses)
 
     def values(found: Prediction) -> Values:
         return dict(found.model.parameters)
@@ -55,6 +53,24 @@ def fit_networks(
             best = values(found[0])
             found = optima(network, [*map(values, found), *_other_noises(best, states, step)])
         yield kind, found
+
+
+def networks_like(explorer: Explorer, building: Model) -> Iterator[tuple[str, list[Prediction]]]:
+    """The same from a few starts, where a `building` has already found the room's time scales."""
+    known, step = building.parameters, 3600 / building.sample_time
+    inner = min(max(known["air_share"], 0.02), 0.9)
+    room = min(known["air_time_constant"] / (inner * known["time_constant"]), 0.9)
+    guess = {**known, "room_share": room, "inner_share": inner, "radiator_share": 0.05}
+    for kind, states in STATES.items():
+        network = Network(kind, building.structure.disturbances, states)
+        quiet = {f"{state}_noise": 0.3 * step for state in states}
+        guesses = [guess | quiet | {name: 10 * step} for name in quiet]
+        starts = (_model(network, each, building.sample_time) for each in guesses)
+        yield kind, explorer.optima(starts, _ROUGH)
+
+
+def _model(network: Network, guess: Values, sample_time: float) -> Model:
+    return Model(network, {name: guess[name] for name in network.names}, 1.0, sample_time)
 
 
 def _first_guesses(explorer: Explorer, network: Network, sample_time: float) -> list[Values]:

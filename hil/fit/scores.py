@@ -12,6 +12,7 @@ from hil.fit.stretches import Stretches
 from hil.model import Model
 from hil.record import Record
 
+FOLLOWS = 80  # percent of simulation fit, from which a model plainly follows the room
 _HELD_OUT = 1 / 3  # the usual split: two thirds still fit nearly as well as the whole
 _LEAST_FREEDOM = 20  # readings beyond the unknowns, below which the refit's score is chance
 

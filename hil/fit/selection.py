@@ -98,14 +98,14 @@ def choose(candidates: list[Candidate]) -> Candidate:
 def _refutes(box: Candidate, network: Candidate) -> bool:
     """Whether a black box that predicts decisively better also outweighs the network's physics."""
     if not (outdoor := network.model.structure.outdoor):
-        return _runs_as_well(box, network)  # no heat balance speaks for the network
+        return runs_as_well(box, network)  # no heat balance speaks for the network
     if network.model.structure.allows_misfit:  # it has all of a room but dead time
-        return bool(box.dead_time) and _runs_as_well(box, network)
+        return bool(box.dead_time) and runs_as_well(box, network)
     free, boxed = network.row["simulation_fit"], box.row["simulation_fit"]
     if free < min(_POOR, boxed - _FAR_BETTER):
         return True
     if not network.row["independent"]:  # it misses a part of the response, which the box may have
-        if box.dead_time and _runs_as_well(box, network):
+        if box.dead_time and runs_as_well(box, network):
             return True
         if box.row["independent"] and 100 - boxed < (100 - free) / 2:
             return True
@@ -116,5 +116,5 @@ def _refutes(box: Candidate, network: Candidate) -> bool:
     return abs(gain.value - 1) > _REFUTED * gain.std  # the room does not follow the outdoors
 
 
-def _runs_as_well(box: Candidate, network: Candidate) -> bool:
+def runs_as_well(box: Candidate, network: Candidate) -> bool:
     return bool(100 - box.row["simulation_fit"] <= _AS_WELL * (100 - network.row["simulation_fit"]))

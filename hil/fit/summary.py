@@ -80,7 +80,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     if flaw or _strays_when_free(fit, summary):
         found = causes.cause(model, record, fit.offset)
     elif not (summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison):
-        found = causes.missed_dead_time(model, record)
+        found = causes.missed_dead_time(model, record, fit.offset)
     if found:  # the other warnings would be its symptoms, with cures that do not help
         return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
     doubts = [flaw] if flaw else [*_doubts(fit, gains), *_restless(fit)]

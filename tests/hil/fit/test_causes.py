@@ -6,11 +6,14 @@ from scipy.signal import lfilter
 
 from hil.analysis.fitting import fit_model
 from hil.data.record import read_record
+from hil.fit.causes import cause, missed_dead_time
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
 from hil.fit.stretches import Stretches
 from hil.record import Record
-from tests.fit_records import building, slow_room
+from tests.data_files import FILES, read
+from tests.fit_records import building, lose, slow_room
+from tests.logs import houses
 from tests.needs import measured
 
 
@@ -80,3 +83,46 @@ def test_auto_keeps_the_network_on_an_occupied_building():
 def test_the_advice_names_the_cause(record, words):
     (warning,) = fit_model(record, "rc1").warnings
     assert words in warning
+
+
+def made_up(name, **options):
+    return read(FILES / name, "Heater", "Room", "Outside", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "stamp"), [("thermostat-gains.csv", None), ("timer-hourly-means.csv", "start")]
+)
+def test_a_daily_schedule_is_no_dead_time(name, stamp):
+    assert not delays(made_up(name, input_stamp=stamp))
+
+
+def test_a_thermostat_is_no_cooler():
+    record = made_up("thermostat-gains.csv")
+    assert cause(fit_model(record, "building").model, record, True) is None
+
+
+def test_a_measured_room_gets_no_invented_delay():
+    record = read(measured("ou44_measurements.csv"), "vpos", "T", "Tout")
+    assert cause(fit_model(record, "building").model, record, True) is None
+
+
+def test_a_sound_fit_with_six_hours_of_lost_readings_is_not_called_late():
+    heater, room, outdoor = houses(5, days=7, seed=5)[2].log("heat after", 600)
+    record = lose(Record(600.0, heater, room, {"outdoor": outdoor}), "output", slice(400, 436))
+    assert missed_dead_time(fit_model(record, "building").model, record, True) is None
+
+
+@pytest.mark.long
+def test_true_causes_are_named_under_a_thermostat():
+    heater, room, outdoor = houses(4)[3].log("heat after")
+    late = Record(3600.0, heater[3:], room[:-3], {"outdoor": outdoor[:-3]})
+    cooled = Record(3600.0, heater, 45 - room, {"outdoor": 45 - outdoor})
+    assert "3 h late" in fit_model(late, "building").warnings[0]
+    assert "input cools" in fit_model(cooled, "rc1").warnings[0]
+
+
+def test_auto_spares_the_dear_black_boxes_where_a_building_is_sound():
+    fit = fit_model(building(1, 700, radiator=False))
+    assert fit.name == "rc2"
+    assert fit.model.parameters["heat_loss"] == pytest.approx(50, rel=0.03)
+    assert not any(row["model"].startswith(("oe", "bj")) for row in fit.comparison)
