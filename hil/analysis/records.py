@@ -64,7 +64,8 @@ def in_order(given: Sequence[Part]) -> list[Part]:
         raise InputError(f"There are no samples in {empty.name}. Leave it out.")
     if len({each.is_simulated for each in parts if each.run}) > 1:
         raise InputError("A dry run and a live one are not of the same room. Fit one kind.")
-    parts.sort(key=lambda each: each.record.start or 0.0)
+    # A dry run's clock says nothing of its age, but its id begins with when it was made.
+    parts.sort(key=lambda p: (0.0, p.run.id) if p.run and p.is_simulated else (p.period.start, ""))
     for one, other in pairwise(parts):
         before, after = one.period, other.period
         if (
