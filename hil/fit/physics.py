@@ -7,11 +7,13 @@ room that was moved by its heater is not explained by the weather and the time o
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
+from scipy.stats import iqr
 
 from hil.fit.quantities import Estimate
 from hil.fit.stretches import filled
@@ -24,12 +26,13 @@ DAY = 24 * HOUR
 _LEAST_LIFT = 3.0  # kelvin over the outdoors; a person and the sun give as much
 _SLOW = 6 * HOUR  # means over this time hide a thermostat's cycles and a logger's timing
 _LAGS = np.array([0, 3, 12, 48]) * HOUR
+MOVED = 0.08  # kelvin rms, below which a room was held
 _FOLLOWS = 0.5  # of what a thermostat on a timetable leaves unexplained
 
 
 class Physics:
     def __init__(self, record: Record) -> None:
-        self._record, self._step = record, record.sample_time
+        self._record, self.step = record, record.sample_time
         signals = [record.input, record.output, *record.disturbances.values()]
         self._known = np.isfinite(signals).all(axis=0)
 
@@ -43,7 +46,7 @@ class Physics:
         """
         record, known = self._record, self._known
         outdoor = outdoor_of(tuple(record.disturbances))
-        if not outdoor or record.input_before is not None or known.sum() * self._step < DAY:
+        if not outdoor or record.input_before is not None or known.sum() * self.step < DAY:
             return None
         heater, lift = record.input[known], (record.output - record.disturbances[outdoor])[known]
         if lift.mean() < _LEAST_LIFT or not heater.mean() > abs(min(heater.min(), 0)):
@@ -58,7 +61,7 @@ class Physics:
         cold = filled(weather.pop(outdoor))
         late = np.gradient(filled(heat))
         rows = [late, -late, np.gradient(room)]
-        for pole in pole_of(_LAGS, self._step):
+        for pole in pole_of(_LAGS, self.step):
             rows += [x - x[0] - lag(pole).apply(x - x[0]) for x in (room, cold)]
             for name, signal in weather.items():
                 lagged = lag(pole).apply(filled(signal) - np.nanmean(signal))
@@ -69,15 +72,21 @@ class Physics:
 
     def follows(self, errors: np.ndarray) -> bool:
         """Whether a free run with these errors shows the heater moving the room, over hours."""
-        span = min(_SLOW, self._step * self._known.sum() / 20)
-        own = self._means(np.where(np.isfinite(errors), errors, 0), span)
-        return _rms(own) < _FOLLOWS * self.thermostat_error(span)
+        part = Physics(replace(self._record, output=self._record.output + 0 * errors))
+        span = min(_SLOW, self.step * part._known.sum() / 20)
+        left = _rms(part._means(errors, span))
+        return self.is_stirred and left < _FOLLOWS * part.thermostat_error(span)
+
+    @cached_property
+    def is_stirred(self) -> bool:
+        """False for a heated room that hardly moves, but with the weather or by a timetable."""
+        return self.balance is None or self.thermostat_error(_SLOW) > MOVED
 
     def thermostat_error(self, span: float = 0.0) -> float:
         """What is left of the room if a thermostat on a timetable holds it against the weather."""
-        record, times = self._record, self._step * np.arange(len(self._record))
+        record, times = self._record, self.step * np.arange(len(self._record))
         rows = list(self._weather)
-        if self._known.sum() * self._step >= 3 * DAY:
+        if self._known.sum() * self.step >= 3 * DAY:
             rows += [f(2 * math.pi * n * times / DAY) for n in (1, 2, 3) for f in (np.cos, np.sin)]
         room, heater = (self._beyond(x, rows, span) for x in (record.output, record.input))
         droop = min(room @ heater / (heater @ heater + 1e-300), 0)
@@ -85,20 +94,25 @@ class Physics:
 
     @cached_property
     def moves(self) -> np.ndarray:
-        """The room's hourly means beyond what the weather explains, with NaN in a gap."""
-        moves = np.full(len(self._record), np.nan)
-        moves[self._known] = self._beyond(self._record.output, self._weather, HOUR)
-        return moves
+        """At each sample, how far the room's hourly means move within that day, in kelvin rms.
+
+        It is taken from their quartiles, so that a sunny noon or an airing does not count.
+        """
+        room, size = np.full(len(self._record), np.nan), math.ceil(DAY / self.step)
+        room[self._known] = self._means(self._record.output, HOUR)
+        days = [day[np.isfinite(day)] for day in np.array_split(room, max(len(room) // size, 1))]
+        moves = [iqr(day, scale="normal") if len(day) > 1 else 0.0 for day in days]
+        return np.interp(np.linspace(-0.5, len(days) - 0.5, len(room)), range(len(days)), moves)
 
     @cached_property
     def _weather(self) -> list[np.ndarray]:
-        poles = pole_of(_LAGS, self._step)
+        poles = pole_of(_LAGS, self.step)
         weather = map(filled, self._record.disturbances.values())
         return [lag(pole).apply(v - v.mean()) for v in weather for pole in poles]
 
     def _means(self, signal: np.ndarray, span: float) -> np.ndarray:
         """The mean of the known samples around each known one."""
-        size, known = max(round(span / self._step), 1), self._known
+        size, known = max(round(span / self.step), 1), self._known
         sums, counts = uniform_filter1d([np.where(known, signal, 0), known], size, mode="constant")
         return sums[known] / counts[known]
 

@@ -1,5 +1,6 @@
 """What engineers read off a fitted model, each with its standard error, and whether to trust it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,19 @@ def parameters(model: Model) -> dict[str, Estimate]:
         name: Estimate(float(value), float(errors.get(name, 0)))
         for name, value in model.parameters.items()
     }
+
+
+def static_gain(model: Model) -> float:
+    return model.plant.input.static_gain
+
+
+def heat_loss(model: Model) -> float:
+    """To outdoors, in the input's unit per kelvin."""
+    return 1 / static_gain(model) - model.parameters.get("neighbour_loss", 0.0)
+
+
+def estimate(model: Model, quantity: Callable[[Model], float]) -> Estimate:
+    return Estimate(quantity(model), float(standard_errors(model, lambda m: [quantity(m)])[0]))
 
 
 def static_gains(model: Model) -> dict[str, Estimate]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,27 @@ DRAWS = 1024  # of plausible rooms, which resolve a probability to 0.1%
 def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.ndarray:
     """Those of a vector that depends on the parameters, by the delta method."""
     return np.linalg.norm(_spread(model, quantity), axis=0)
+
+
+def with_least_error(
+    model: Model,
+    quantity: Callable[[Model], float],
+    share: float,
+    along: Mapping[str, float] | None = None,
+) -> Model:
+    """The model with the quantity no surer than this share of it.
+
+    The further error moves the parameters `along` one line: by default, as the data tie them to it.
+    """
+    assert model.covariance is not None
+    slope = model.slopes(lambda each: [quantity(each)], model.steps)[:, 0]
+    way = model.covariance @ slope
+    lacking = (share * quantity(model)) ** 2 - slope @ way
+    way = way if along is None else np.array([along.get(name, 0.0) for name in model.free])
+    if not (lacking > 0 and slope @ way):
+        return model
+    way /= slope @ way
+    return replace(model, covariance=model.covariance + lacking * np.outer(way, way))
 
 
 def plausible_plants(model: Model, count: int) -> list[Plant]:

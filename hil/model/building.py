@@ -47,8 +47,8 @@ _USUAL_TIME_CONSTANT = 16 * HOUR
 TYPICAL_SHARE = 0.19  # behind each lag, which leaves 43% direct: the windows' and leaks' usual part
 SENSOR_NOISE = 0.05  # kelvin rms: a cheap digital thermometer's
 _MOST_LEAD = 2.0  # F answers a sudden change with at most three times the heat that it brings
-_LOSSES = ("heat_loss", "neighbour_loss")
-_DYNAMICS = ("time_constant", "air_time_constant", "air_share", "radiator_time_constant")
+LOSSES = ("heat_loss", "neighbour_loss")
+DYNAMICS = ("time_constant", "air_time_constant", "air_share", "radiator_time_constant")
 _NOISES = ("unmeasured_heat", "unmeasured_time_constant", "erratic_heat", "sensor_noise")
 
 # What is believed of any room before the data. The fit leans on it, and so the design counts it.
@@ -108,7 +108,7 @@ class Building:
     @property
     def names(self) -> list[str]:
         weather = (name for each in self.disturbances for name in self.heat_names(each))
-        return [*_LOSSES[: 1 + self.neighbours], *_DYNAMICS, *weather, *_NOISES]
+        return [*LOSSES[: 1 + self.neighbours], *DYNAMICS, *weather, *_NOISES]
 
     def heat_names(self, disturbance: str) -> list[str]:
         """The parameters of one W: its size, and its share behind each lag."""
@@ -120,7 +120,7 @@ class Building:
         return ["time_constant"]  # what the data leave open of the others has its usual value
 
     def bounds(self, name: str) -> tuple[float, float]:
-        if name in (*_LOSSES, *_DYNAMICS, *_NOISES):
+        if name in (*LOSSES, *DYNAMICS, *_NOISES):
             return 0.0, 1.0 if name == "air_share" else math.inf
         return -math.inf, math.inf
 
@@ -143,7 +143,7 @@ class Building:
 
     def time_constants(self, values: Mapping[str, float], sample_time: float = 0.0) -> np.ndarray:
         """G's, in seconds, slowest first."""
-        return np.sort([values[name] for name in _DYNAMICS if name != "air_share"])[::-1]
+        return np.sort([values[name] for name in DYNAMICS if name != "air_share"])[::-1]
 
     def plant(self, values: Mapping[str, float], sample_time: float) -> BuildingPlant:
         room, radiator = room_path(values, sample_time), radiator_lag(values, sample_time)

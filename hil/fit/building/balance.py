@@ -1,12 +1,12 @@
 """The heat balance as a linear regression, for given time constants and noise.
 
-Every heat is divided by the heat loss, so that it is in kelvin and Ĝ = Gᵣ/Gᵣ(1) has a gain of 1:
+Every heat is divided by the room's whole loss, so that it is in kelvin and Ĝ = Gᵣ/Gᵣ(1) has a gain of 1:
 
     y − ȳ = Ĝ (ρ R u + Σᵢ Σⱼ wᵢⱼ Lⱼ vᵢ + c) + noise
 
-R is the radiator, Lⱼ are W's lags, ρ is 1/heat_loss, c is steady unmeasured heat, and the outdoor
-temperature is counted from the room's mean ȳ. The unknowns are [ρ, w₁₀ … w₁₃, w₂₀ …, c]. What is
-known of all rooms joins the readings as further rows.
+R is the radiator, Lⱼ are W's lags, ρ is the static gain, c is steady unmeasured heat, and the
+outdoor temperature is counted from the room's mean ȳ. The unknowns are [ρ, w₁₀ … w₁₃, w₂₀ …, c].
+What is known of all rooms joins the readings as further rows.
 """
 
 import math
@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hil.fit.initial_state import InitialState
 from hil.fit.stretches import Stretches, filled
@@ -38,6 +39,7 @@ DAY = 86400.0
 # The standard deviations of what is believed before the data:
 FREE = 1e3  # of what only the data decide, over its usual size
 _HELD = 1e-7  # of a parameter that the file fixes, over its usual size
+_SUN_SHAPE = 1.5  # kelvin rms of each way in which the sun on a window differs from the sensor's
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,10 @@ class Belief:
 
     sizes: np.ndarray
     steady: float  # the standard deviation of c about 0, in kelvin
-    ratio: float  # the standard deviation of the outdoor ratio about 1
+    ratio: float  # the standard deviation of the outdoor gain, as a share of `exposure`
     held: Mapping[str, float]
+    exposure: float = 1.0  # the share of the room's loss that goes outdoors
+    gain: float | None = None  # ρ, once it is settled. The filter then takes the sun as it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,36 @@ class Balance:
         spreads = self.samples.inputs.std(axis=1)
         return np.where(spreads > 1e-9 * np.abs(self.samples.inputs).max(axis=1), spreads, 1.0)
 
+    @cached_property
+    def outdoor_weights(self) -> np.ndarray:
+        """Those that sum the unknowns to the outdoor gain."""
+        is_outdoor = [name == self.structure.outdoor for name in self.structure.disturbances]
+        return np.concatenate([[0], np.repeat(is_outdoor, TERMS), [0]])
+
+    @cached_property
+    def _sun_shapes(self) -> list[np.ndarray]:
+        """A window's share of the sun changes with the hour, and with how clear the sky is.
+
+        Left to the noise, that heat would be taken for the heater's, which answers it.
+        """
+        if "solar" not in (names := self.structure.disturbances) or self.step > DAY / 8:
+            return []
+        sun = self.samples.inputs[1 + names.index("solar")]
+        if not np.ptp(sun):
+            return []
+        sun, clock = sun / np.linalg.norm(sun), np.exp(2j * np.pi * self.samples.index * self.step / DAY)
+        hour = clock * np.exp(-1j * np.angle(sun @ clock))  # from noon
+        shapes = (sun * each for each in (hour.imag, hour.real, sun, hour.imag * sun))
+        shapes = (each - sun * (each @ sun) for each in shapes)
+        return [_SUN_SHAPE * (each - each.mean()) / (each.std() + 1e-12) for each in shapes]
+
+    def free_errors(self, values: Mapping[str, float], belief: Belief, unknowns: np.ndarray) -> np.ndarray:
+        """Those of a free run with these unknowns, from its best start and level."""
+        poles = room_path({**values, "heat_loss": 1.0}, self.step).den
+        found = self.solve(values, Filter(poles, poles), 1.0, replace(belief, gain=unknowns[0]))
+        errors, level = found.errors + (found.unknowns - unknowns) @ found.regressors, found.regressors[-1]
+        return errors - level * (errors @ level) / (level @ level + 1e-300)
+
     def solve(
         self, values: Mapping[str, float], noise: Filter, deviation: float, belief: Belief
     ) -> Solution:
@@ -92,7 +126,8 @@ class Balance:
             for pole in poles
         ]
         heater = radiator.apply(samples.inputs[0])
-        heats = gain.apply(np.array([heater, *lagged, np.ones(len(samples))]))
+        shapes = self._sun_shapes if belief.gain is None else []
+        heats = gain.apply(np.array([heater, *lagged, np.ones(len(samples)), *shapes]))
         whitener = Whitener(noise.num, noise.den, samples)
         every_pole = np.convolve(noise.den, radiator.den)
         state = InitialState([noise.num], [every_pole], [[0]], whitener, samples)
@@ -100,34 +135,37 @@ class Balance:
         white = state.remove(whitener.apply(np.vstack([heats, room])))[0]
         white *= math.exp(whitener.log_determinant / (2 * samples.count))
         rows, targets = self._beliefs(belief)
-        system = np.vstack([white[:-1].T / deviation, rows])
-        wanted = np.concatenate([white[-1] / deviation, targets])
+        system = np.vstack([white[:-1].T / deviation, block_diag(rows, np.eye(len(shapes)))])
+        wanted = np.concatenate([white[-1] / deviation, targets, np.zeros(len(shapes))])
         scale = np.linalg.norm(system, axis=0)
         triangle = np.asarray(np.linalg.qr(np.column_stack([system / scale, wanted]), mode="r"))
         root = np.linalg.inv(triangle[:-1, :-1]) / scale[:, None]
         unknowns = root @ triangle[:-1, -1]
         misfit = wanted - system @ unknowns
-        errors = deviation * misfit[: len(samples)]
-        return Solution(unknowns, errors, misfit, white[:-1], rows, root @ root.T)
+        errors, own = deviation * misfit[: len(samples)], slice(rows.shape[1])
+        return Solution(unknowns[own], errors, misfit, white[own], rows, root[own] @ root[own].T)
 
     def _beliefs(self, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
         """Rows and targets such that rows · unknowns − targets has unit variance."""
         structure, held = self.structure, belief.held
         first, *_, last = unit = np.eye(2 + TERMS * len(structure.disturbances))
         usual = 1 / self.spreads[0]  # the ρ at which the heater's swings would be a kelvin
-        found = [
-            (first, 1 / held["heat_loss"], _HELD * usual)
-            if "heat_loss" in held
-            else (first, 0.0, FREE * usual),
-            (last, 0.0, belief.steady),
-        ]
+        found = [(first, 0.0, FREE * usual), (last, 0.0, belief.steady)]
+        if belief.gain is not None:
+            found.append((first, belief.gain, _HELD * usual))
+        elif "heat_loss" in held and not structure.neighbours:
+            found.append((first, 1 / held["heat_loss"], _HELD * usual))
+        elif "heat_loss" in held:
+            found.append((self.outdoor_weights - held["heat_loss"] * first, 0.0, _HELD))
+        if belief.gain is None and "neighbour_loss" in held:
+            found.append((self.outdoor_weights + held["neighbour_loss"] * first, 1.0, _HELD))
         for number, name in enumerate(structure.disturbances):
             own, size = unit[1 + TERMS * number :][:TERMS], belief.sizes[number]
             whole, (total, *shares) = own.sum(axis=0), structure.heat_names(name)
             if name == structure.outdoor:
-                found.append(
-                    (whole, held.get(total, 1.0), _HELD if total in held else belief.ratio)
-                )
+                is_held = total in held and (belief.gain or not structure.neighbours)
+                doubt = _HELD if is_held else belief.ratio
+                found.append((whole / belief.exposure, held.get(total, 1.0), doubt))
             elif total in held:
                 found.append((whole - held[total] * first, 0.0, _HELD * size))
             else:

@@ -1,30 +1,39 @@
-"""From a record to a `building`, in two steps.
+"""From a record to a `building`, with physics first.
 
-The prediction-error method first finds G and the noise, which a feedback loop does not bias. Its
-errors are mostly those of the next few minutes, though, and no real room's W is exactly four terms.
-So W is then fitted again, with the weight on the hours and days that the room feels.
+The prediction-error method finds G and the noise. Feedback does not bias it if the loop is closed
+on the logged reading, at the logged step. Any other thermostat knows more than the log does, and a
+room that it holds then seems far heavier than any is. So that room is believed only if it is a
+possible one, and its heat loss is the heat balance's unless the room plainly follows its heater.
+`benchmarks/fit_constants.py` sets the constants.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.ndimage import median_filter
 
-from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief, Solution
-from hil.fit.building.search import HEATS, BuildingSearch, Values
+from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief
+from hil.fit.building.search import HEATS, BuildingSearch
+from hil.fit.building.second_step import LOOSE, SecondStep
+from hil.fit.physics import MOVED, Physics
+from hil.fit.quantities import heat_loss, static_gain
 from hil.fit.stretches import Stretches
-from hil.model import Filter, Model
+from hil.fit.uncertainty import with_least_error
+from hil.model import Model
 from hil.model.building import (
+    DYNAMICS,
     HOUR,
+    LOSSES,
     RATIO_DOUBT,
-    STEADY_DOUBT,
     UNTIED_DOUBT,
+    USUAL_NEIGHBOURS,
     Building,
-    heat_density,
-    noise_model,
+    radiator_lag,
+    room_path,
 )
+from hil.model.goals import RISE_TIME, has_rise, rise
 from hil.model.network import outdoor_of
 from hil.record import Record
 
@@ -32,16 +41,17 @@ _STARTS = (8 * HOUR, 40 * HOUR)  # the time constants of a light room and of a h
 _SKETCH = 20_000  # samples on which G is searched, unless a week has more
 # What giving up the steady heat's limit, or the outdoor ratio too, must gain in χ². A real room's
 # misfit alone gains up to 0.03 and 0.06 a reading, and 25 is beyond chance in a short record.
-_UNBALANCED, _UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
-# The first step holds the outdoor ratio to physics, to find the heat loss. The second gives it this
-# standard deviation, and so lets the cold stand for what comes with it: a clear sky, or wind.
-_LOOSE = 0.15
-# Kelvin of steady unmeasured heat. The search holds it tighter than `STEADY_DOUBT`, as a room's
-# misfit makes its dynamics seem too sure.
-_BALANCED = 0.3
+UNBALANCED, UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
+# A room's misfit makes its dynamics seem too sure, so the search holds two beliefs about three times
+# as tightly as they are known: the steady heat in kelvin, and the share of the loss that goes outdoors.
+_BALANCED, _EXPOSED = 0.3, 0.13
 _TIED = 0.5  # a ratio that ends further from 1 than this is not that of a room
-_FOCUS = 8 * HOUR  # the second step trusts changes that last longer than this a little less
 _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as free as at this size
+HEAVIEST = 0.1  # the least share of its way that a room goes in 8 h; its air alone goes as far
+_AGREES = 0.3  # in the logarithm: how far the search's static gain may be from the balance's
+# The least standard errors, as shares, since no real room has just two modes.
+RISE_ERROR, GAIN_ERROR, NEIGHBOURS_ERROR = 0.09, 0.04, 0.35
+_UNKNOWN = 0.7  # the same for the rise of a room that was held
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,33 +75,63 @@ def fit_building(
     in `starts`. `balanced` says whether the heater alone makes up for the weather on average, so
     that the record's mean tells the heat loss. By default it does, unless the data refute that.
     """
-    samples = Stretches.of(record, structure.disturbances)
+    physics, samples = Physics(record), Stretches.of(record, structure.disturbances)
     held = {name: prior.parameters[name] for name in prior.fixed} if prior else {}
     held = {name: value for name, value in held.items() if name not in (*HEATS, "sensor_noise")}
-    whole = Balance(structure, record, samples)
-    outdoor = np.array([name == structure.outdoor for name in structure.disturbances], dtype=bool)
-    usual = np.where(outdoor, 1.0, 1 / whole.spreads[1:])
-    is_balanced = outdoor.any() and balanced is not False
-    belief = Belief(usual, _BALANCED if is_balanced else FREE, RATIO_DOUBT, held)
-    search = BuildingSearch(Balance(structure, record, _sketch(samples, record)), belief)
+    whole, sketch = Balance(structure, record, samples), _sketch(samples, physics)
+    search = BuildingSearch(Balance(structure, record, sketch), _tied(whole, held, balanced))
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
-    count = search.balance.samples.count
-    if is_balanced and not balanced:
-        search.loosen(replace(belief, steady=FREE), max(_UNBALANCED * count, _CHANCE))
-    if outdoor.any() and not balanced:
-        search.loosen(
-            replace(belief, steady=FREE, ratio=UNTIED_DOUBT), max(_UNPHYSICAL * count, _CHANCE)
-        )
-    totals = search.solve(search.point).unknowns[1:-1].reshape(-1, TERMS).sum(axis=1)
-    sizes = np.where(outdoor, 1.0, np.maximum(np.abs(totals), _LEAST_EFFECT * usual))
-    search.belief = replace(search.belief, sizes=sizes)
-    doubt = search.covariance()
-    search.balance = whole
-    model = _refitted(search, doubt)
-    if not model.parameters["heat_loss"] > 0:
+
+    def follows() -> bool:
+        errors = sketch.on_grid(np.where(sketch.observed, search.free_errors(), np.nan), len(record))
+        return search.solve(search.point).unknowns[0] > 0 and physics.follows(errors)
+
+    def is_sound() -> bool:
+        return follows() or (physics.balance is None and _is_possible(search))
+
+    _size_weather(search)
+    search.descend(search.point)
+    if structure.outdoor and not balanced and physics.is_stirred:
+        free = replace(search.belief, steady=FREE)
+        if balanced is None:
+            search.loosen(free, max(UNBALANCED * sketch.count, _CHANCE), is_sound)
+        untied = replace(free, ratio=UNTIED_DOUBT)
+        search.loosen(untied, max(UNPHYSICAL * sketch.count, _CHANCE), is_sound)
+    is_plain, bic = follows(), search.bic()
+    (room, doubt), step = search.room(), SecondStep(search, whole, held)
+    balance = physics.balance if search.belief.steady < FREE else None
+    is_found = is_plain or not structure.outdoor or _is_possible(search)
+    is_free = not held.keys() & LOSSES
+    least = balance.std / balance.value if balance else GAIN_ERROR
+    if is_found and balance and is_free:
+        shift = np.log(step.balanced_gain(room, by_mean=True)) - room[-2]
+        if abs(shift) < _AGREES:
+            room += doubt[-2] / doubt[-2, -2] * shift
+        else:
+            is_found = is_plain
+    if not is_found:
+        step, room, doubt = _as_a_usual_room(step, prior, by_mean=bool(balance))
+        least = least if balance else LOOSE
+    if not np.isfinite(room).all():
         return None
-    physical = abs(model.parameters.get("outdoor_ratio", 0) - 1) < _TIED
-    return BuildingFit(model, search.bic(), physical)
+    is_held = not is_found or (
+        bool(physics.balance) and not is_plain and np.median(physics.moves[sketch.index]) < MOVED
+    )
+    if is_held:
+        places = [step.search.names.index(name) for name in DYNAMICS if name not in held]
+        doubt[places], doubt[:, places], doubt[places, places] = 0, 0, 1
+    model = with_least_errors(step.model(room, doubt), least, _UNKNOWN if is_held else RISE_ERROR)
+    return BuildingFit(model, bic, abs(model.parameters.get("outdoor_ratio", 0) - 1) < _TIED)
+
+
+def with_least_errors(model: Model, on_loss: float, on_rise: float = RISE_ERROR) -> Model:
+    """Each is a share. With neighbours the room's own gain is far less sure than its heat loss."""
+    model = with_least_error(model, heat_loss, on_loss)
+    if "neighbour_loss" in model.free:
+        model = with_least_error(model, static_gain, NEIGHBOURS_ERROR)
+    slow, share = model.parameters["time_constant"], model.parameters["air_share"]
+    heavier = {"time_constant": slow, "air_share": -share * (1 - share)}
+    return with_least_error(model, rise, on_rise, heavier) if has_rise(model) else model
 
 
 def could_be_a_building(record: Record) -> bool:
@@ -100,75 +140,72 @@ def could_be_a_building(record: Record) -> bool:
     return is_long and record.input_before is None and bool(outdoor_of(tuple(record.disturbances)))
 
 
-def _refitted(search: BuildingSearch, doubt: np.ndarray) -> Model:
-    """The second step, and the covariance of both. `doubt` is that of the first step's point."""
-    balance, held = search.balance, search.belief.held
-    honest = replace(search.belief, steady=max(search.belief.steady, STEADY_DOUBT))
-    first = search.solve(search.point, honest)
-
-    ratio = max(search.belief.ratio, _LOOSE)
-
-    def second_step(point: np.ndarray, error: float) -> tuple[Values, Filter, float, Solution]:
-        """At a point, and with the first step's ρ off by `error` of its standard errors."""
-        values = search.values(point)
-        sensor = search.deviation / math.sqrt(noise_model(values, balance.step)[1])
-        values |= {name: sensor * values[name] for name in (*HEATS, "sensor_noise")}
-        weighting, variance = noise_model(_flattened(values, balance.step), balance.step)
-        gain = search.solve(point).unknowns[0] + error * math.sqrt(first.inverse[0, 0])
-        belief = replace(honest, ratio=ratio, held={**held, "heat_loss": 1 / gain})
-        return values, weighting, variance, balance.solve(values, weighting, variance**0.5, belief)
-
-    def parameters(values: Values, unknowns: np.ndarray) -> np.ndarray:
-        return np.array(list(_parameters(balance.structure, values, unknowns).values()))
-
-    values, weighting, variance, found = second_step(search.point, 0)
-    noise = noise_model(values, balance.step)[0]
-    # The sandwich: the weighting is not the noise's own, so that is passed through it, backwards.
-    pull = noise.apply(weighting.inverse().apply(found.regressors[:, ::-1]))
-    middle = pull @ pull.T * (search.deviation / variance) ** 2 + found.beliefs.T @ found.beliefs
-    here, small = parameters(values, found.unknowns), 1e-3
-    slopes = []
-    for step in small * np.eye(len(search.point) + 1):
-        moved, *_, there = second_step(search.point + step[:-1], step[-1])
-        slopes.append((parameters(moved, there.unknowns) - here) / small)
-    for step in np.diag(small * np.sqrt(np.diag(found.inverse))):
-        slopes.append((parameters(values, found.unknowns + step) - here) / step.sum())
-    spread, sandwich = np.array(slopes), found.inverse @ middle @ found.inverse
-    covariance = spread.T @ block_diag(doubt, 1, sandwich) @ spread
-    free = [name not in held for name in balance.structure.names]
-    return Model(
-        balance.structure,
-        dict(zip(balance.structure.names, here.tolist(), strict=True)) | dict(held),
-        search.deviation**2,
-        balance.step,
-        tuple(held),
-        covariance=((covariance + covariance.T) / 2)[free][:, free],
-    )
+def _tied(balance: Balance, held: dict[str, float], balanced: bool | None) -> Belief:
+    structure = balance.structure
+    exposure = 1 / (1 + USUAL_NEIGHBOURS[0]) if structure.neighbours else 1.0
+    outdoor = np.array([name == structure.outdoor for name in structure.disturbances], dtype=bool)
+    sizes = np.where(outdoor, exposure, 1 / balance.spreads[1:])
+    steady = _BALANCED if outdoor.any() and balanced is not False else FREE
+    return Belief(sizes, steady, _EXPOSED if structure.neighbours else RATIO_DOUBT, held, exposure)
 
 
-def _flattened(values: Values, step: float) -> Values:
-    """The same unmeasured heat at a period of a day, but half of it white and half of it slow."""
-    daily = min(2 * math.pi * step / DAY, math.pi)
-    half = float(heat_density(values, step, daily)) / 2
-    slow = {"unmeasured_heat": 1.0, "unmeasured_time_constant": _FOCUS, "erratic_heat": 0.0}
-    slow["unmeasured_heat"] = math.sqrt(half / float(heat_density(slow, step, daily)))
-    return values | slow | {"erratic_heat": math.sqrt(half * step / HOUR)}
+def _size_weather(search: BuildingSearch) -> None:
+    structure, spreads = search.balance.structure, search.balance.spreads[1:]
+    outdoor = [name == structure.outdoor for name in structure.disturbances]
+    totals = search.solve(search.point).unknowns[1:-1].reshape(-1, TERMS).sum(axis=1)
+    sizes = np.maximum(np.abs(totals), _LEAST_EFFECT / spreads)
+    search.belief = replace(search.belief, sizes=np.where(outdoor, search.belief.exposure, sizes))
 
 
-def _parameters(structure: Building, values: Mapping[str, float], unknowns: np.ndarray) -> Values:
-    """From the regression's kelvins to the structure's parameters, in their order."""
-    loss = 1 / unknowns[0]
-    found = {**values, "heat_loss": loss} | {name: abs(loss) * values[name] for name in HEATS}
-    for name, weights in zip(
-        structure.disturbances, unknowns[1:-1].reshape(-1, TERMS), strict=True
-    ):
-        total = weights.sum() or 1e-30
-        size = total if name == structure.outdoor else total * loss
-        found |= zip(structure.heat_names(name), (size, *weights[1:] / total), strict=True)
-    return {name: found[name] for name in structure.names}
+def _is_possible(search: BuildingSearch) -> bool:
+    values, step = search.values(search.point), search.balance.step
+    heat = radiator_lag(values, step).apply(np.ones(math.ceil(RISE_TIME / step) + 1))
+    gone = room_path(values, step).apply(heat)[-1]
+    return bool(gone > HEAVIEST and search.solve(search.point).unknowns[0] > 0)
 
 
-def _sketch(samples: Stretches, record: Record) -> Stretches:
-    """The first part of a long record, which is enough to find G."""
-    length = max(_SKETCH, round(7 * DAY / record.sample_time))
-    return samples if len(samples) <= length else samples.only(np.arange(length))
+def _as_a_usual_room(
+    failed: SecondStep, prior: Model | None, by_mean: bool
+) -> tuple[SecondStep, np.ndarray, np.ndarray]:
+    """The prior's dynamics or the usual ones, the balance's gain, and the noise that they leave."""
+    whole, held = failed.balance, failed.held
+    belief = _tied(whole, dict(held), by_mean)
+    every = BuildingSearch(failed.search.balance, belief)
+    point = every.point_at({name: prior.parameters[name] for name in DYNAMICS} if prior else {})
+    dynamics = {name: value for name, value in every.values(point).items() if name in DYNAMICS}
+    outdoor = 1 + whole.structure.disturbances.index(str(whole.structure.outdoor))
+    gain, exposure = whole.spreads[outdoor] / whole.spreads[0], belief.exposure
+    if "heat_loss" in held and "neighbour_loss" in held:
+        exposure = held["heat_loss"] / (held["heat_loss"] + held["neighbour_loss"])
+    if "heat_loss" in held:
+        gain = exposure / held["heat_loss"]
+    elif "neighbour_loss" in held:
+        gain = (1 - exposure) / held["neighbour_loss"]
+    room, step = np.array([*point, math.log(gain), exposure]), SecondStep(every, whole, held)
+    for _ in range(2):
+        if not held.keys() & LOSSES:
+            room[-2] = np.log(step.balanced_gain(room, by_mean))
+        if not np.isfinite(room[-2]):
+            break
+        own = replace(every.belief, held=dynamics | dict(held), gain=math.exp(room[-2]))
+        noise = BuildingSearch(every.balance, own)
+        noise.descend(noise.point)
+        _size_weather(noise)
+        room[[every.names.index(name) for name in noise.names]] = noise.point
+        every.deviation, every.belief = noise.deviation, replace(belief, sizes=noise.belief.sizes)
+    doubt = np.diag([*np.full(len(point), 0.1), 0.01, 0.0]) ** 2
+    doubt[-2:, -2:] += 0.01**2 * np.outer(*[[1, exposure * whole.structure.neighbours]] * 2)
+    return step, room, doubt
+
+
+def _sketch(samples: Stretches, physics: Physics) -> Stretches:
+    """The days on which G is searched: those in which the room moved, or moved most."""
+    day = math.ceil(DAY / physics.step)
+    if len(samples) <= 10 * day:
+        return samples
+    moves = median_filter(physics.moves[::day], 3, mode="nearest").repeat(day)[samples.index]
+    most = max(_SKETCH, 7 * day)
+    least = np.sort(moves)[-most] if len(moves) > most else 0.0
+    if np.count_nonzero(moves >= MOVED) >= 3 * day:
+        least = max(least, MOVED)
+    return samples.only(np.flatnonzero(moves >= least)[-most - day :])

@@ -4,18 +4,18 @@ It minimises |ε|²/σ² + |beliefs|², with the regression's unknowns solved fo
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from hil.fit.building.balance import STATES, Balance, Belief, Solution
-from hil.model.building import USUAL, noise_model
+from hil.model.building import USUAL, noise_model, total_loss
 
 Values = dict[str, float]
 HEATS = ("unmeasured_heat", "erratic_heat")
 _REACH = 5.0  # standard deviations from the usual value, at which the search stops
-_STEPS, _TRIAL_STEPS = 30, 6  # of a full descent, and of one that only shows which way to go
+_STEPS, _TRIAL_STEPS = 30, 4  # of a full descent, and of one that only shows which way to go
 
 
 class BuildingSearch:
@@ -29,13 +29,12 @@ class BuildingSearch:
         self._least = 1e-6 * self.deviation  # keeps a record without noise solvable
 
     def scout(self, starts: Iterable[Mapping[str, float]]) -> None:
-        """A short descent from each of these sets of values, and a full one from the best."""
-        points, costs = [self._point_at(start) for start in starts], []
-        for number, point in enumerate(points if len(points) > 1 else []):
-            self.descend(point, _TRIAL_STEPS)
-            points[number] = self.point
-            costs.append(self._fitness())
-        self.descend(points[int(np.argmin(costs or [0]))])
+        """A short descent from each of these sets of values. The best one's end is kept."""
+        ends = []
+        for start in starts:
+            self.descend(self.point_at(start), _TRIAL_STEPS)
+            ends.append((self._fitness(), self.point, self.deviation))
+        _, self.point, self.deviation = min(ends, key=lambda end: end[0])
 
     def values(self, point: np.ndarray) -> Values:
         """Those of a room with a heat loss of 1, and a sensor with a noise of 1."""
@@ -67,19 +66,32 @@ class BuildingSearch:
         self.point = self._found.x
         self._renew(self.point)
 
-    def loosen(self, belief: Belief, margin: float) -> None:
-        """Go over to a looser belief if that lowers the χ² by more than `margin`."""
+    def loosen(self, belief: Belief, margin: float, is_sound: Callable[[], bool]) -> None:
+        """Go over to a looser belief if that lowers the χ² by more than `margin`, and is sound."""
         before, kept = self._fitness(), vars(self).copy()
         self.belief = belief
         self.descend(self.point, _TRIAL_STEPS)
         if self._fitness() < before - margin:
             self.descend(self.point)
-        else:
-            vars(self).update(kept)
+            if is_sound():
+                return
+        vars(self).update(kept)
 
-    def covariance(self) -> np.ndarray:
-        """That of the point."""
-        return np.linalg.inv(self._found.jac.T @ self._found.jac)
+    def free_errors(self) -> np.ndarray:
+        unknowns = self.solve(self.point).unknowns
+        return self.balance.free_errors(self.values(self.point), self.belief, unknowns)
+
+    def room(self) -> tuple[np.ndarray, np.ndarray]:
+        """The point, then log ρ and the outdoor gain; and their covariance."""
+        found, small = self.solve(self.point), 1e-4
+        first = np.eye(len(found.unknowns))[0] / found.unknowns[0]
+        picks, unit = np.array([first, self.balance.outdoor_weights]), np.eye(len(self.point))
+        moved = [self.solve(self.point + small * step).unknowns - found.unknowns for step in unit]
+        slopes = np.vstack([unit, picks @ np.transpose(moved) / small])
+        covariance = slopes @ np.linalg.inv(self._found.jac.T @ self._found.jac) @ slopes.T
+        covariance[-2:, -2:] += picks @ found.inverse @ picks.T
+        room = [*self.point, np.log(found.unknowns[0]), picks[1] @ found.unknowns]
+        return np.array(room), covariance
 
     def bic(self) -> float:
         """N log(cost / N) + k log N, as for any other structure."""
@@ -89,14 +101,14 @@ class BuildingSearch:
         squares = max(found.errors @ found.errors / samples.count, self._least**2)
         return samples.count * math.log(squares) + (unknowns + states) * math.log(samples.count)
 
-    def _point_at(self, values: Mapping[str, float]) -> np.ndarray:
+    def point_at(self, values: Mapping[str, float]) -> np.ndarray:
         """The point with these values, and the usual ones for the rest."""
         places = []
         for name in self.names:
             usual, spread = USUAL[name]
             value = values.get(name, usual)
             if name in HEATS and name in values:
-                value /= values["heat_loss"] * values["sensor_noise"]
+                value /= total_loss(values) * values["sensor_noise"]
             odds = (1 - usual) / (1 - value) if name == "air_share" else 1.0
             places.append(math.log(odds * value / usual) / spread)
         return np.clip(places, 1 - _REACH, _REACH - 1)
