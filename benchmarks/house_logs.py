@@ -11,7 +11,10 @@ from scipy.signal import lfilter
 
 HOUR, DAY, SETTLING = 60, 1440, 6  # minutes, and then days
 LONGEST = 21  # days
-CONTROLS, STAMPS = ("P", "PI", "on/off"), ("instants", "means, start", "means, end", "heater's means")
+CONTROLS, STAMPS = (
+    ("P", "PI", "on/off"),
+    ("instants", "means, start", "means, end", "heater's means"),
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,9 @@ def _batch(random, n):
     clock = np.arange((SETTLING + LONGEST) * DAY)
     hour, day = clock[:, None] % DAY / HOUR, clock // DAY
     loss, slow = between(50, 350), between(12, 120) * HOUR
-    house = _House(loss, slow, between(0.02, 0.15), between(3, 12), between(0.3, 0.7), between(5, 90))
+    house = _House(
+        loss, slow, between(0.02, 0.15), between(3, 12), between(0.3, 0.7), between(5, 90)
+    )
     outdoor = random.uniform(-6, 8, n) + between(1.5, 4) * drifting(50)
     outdoor -= between(0.7, 3.5) * np.cos((hour - 3) * np.pi / 12)
     clear = np.clip(0.55 + 0.4 * drifting(20), 0.08, 1)
@@ -101,7 +106,10 @@ class _House:
 
     def step(self, heater, gains, outdoor, wind):
         self.heat = self.heat + (heater - self.heat) / self.radiator
-        to_mass, to_wall = self.inner * (self.air - self.mass), self.wall_in * (self.air - self.wall)
+        to_mass, to_wall = (
+            self.inner * (self.air - self.mass),
+            self.wall_in * (self.air - self.wall),
+        )
         lost = self.direct * (1 + 2 * wind) * (self.air - outdoor)
         flows = [
             self.heat + 0.6 * gains - to_mass - to_wall - lost,

@@ -13,6 +13,7 @@ from hil.fit.checks import has_room_for, require_movement
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
 from hil.fit.networks import fit_networks, networks_like
+from hil.fit.physics import Physics
 from hil.fit.scores import FOLLOWS
 from hil.fit.search import disturbances_of
 from hil.fit.selection import Candidate, choose, runs_as_well
@@ -77,6 +78,8 @@ class Fitter:
         if name == BUILDING:
             return self._building(None)
         building = self._building(None, needed=False) if could_be_a_building(self.record) else []
+        if building and not Physics(self.record).is_stirred:  # no other model could be borne out
+            return building
         if building and (few := self._shortlist(building[0])):
             return few
         return [*self._networks(list(STATES)), *building, *self._every_black_box()]

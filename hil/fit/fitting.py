@@ -6,13 +6,16 @@ import numpy as np
 
 from hil.config import Config
 from hil.errors import InputError
+from hil.fit.building.estimation import with_least_errors
 from hil.fit.candidates import Fitter, Numbers
 from hil.fit.checks import require_names, require_signals
 from hil.fit.earlier import combined
 from hil.fit.outliers import without_strays
+from hil.fit.quantities import estimate, heat_loss
 from hil.fit.rest import from_rest
 from hil.fit.result import Fit
 from hil.fit.selection import choose
+from hil.fit.soundness import tempered
 from hil.fit.summers import without_summers
 from hil.model import Model
 from hil.model.building import KIND as BUILDING
@@ -49,8 +52,16 @@ def fit_record(
     if not best.model.plant.input.num.any():
         raise InputError("The input moves too late to reach the room. Use a longer record.")
     comparison = [each.row for each in tried] if len(tried) > 1 else []
-    found, doubts = combined(best.model, earlier) if earlier else (best.model, ())
-    record = replace(record, warnings=(*record.warnings, *doubts))
+    found = best.model
+    if earlier:
+        found, doubts = combined(best.model, earlier)
+        record = replace(record, warnings=(*record.warnings, *doubts))
+        if found.structure.allows_misfit:  # the same people and the same misfit are in both
+            found = with_least_errors(
+                found, min(estimate(m, heat_loss).share for m in (best.model, earlier))
+            )
+    elif isinstance(model, str) and not found.structure.allows_misfit:
+        found = tempered(found, record, best.offset)
     return Fit(best.name, found, best.offset, config, {}, record, comparison)
 
 

@@ -7,6 +7,7 @@ room that was moved by its heater is not explained by the weather and the time o
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,74 +24,101 @@ from hil.model.network import outdoor_of
 from hil.record import Record
 
 DAY = 24 * HOUR
+MOVED = 0.08  # kelvin rms, below which a room was held
+HEAVIEST = (
+    0.1  # the least share of its way that a room goes in 8 h; its air alone goes about as far
+)
+UNKNOWN = 0.7  # the least standard error of a held room's rise, as a share of it
+FOLLOWS = 0.5  # of what a thermostat on a timetable leaves unexplained
 _LEAST_LIFT = 3.0  # kelvin over the outdoors; a person and the sun give as much
 _SLOW = 6 * HOUR  # means over this time hide a thermostat's cycles and a logger's timing
-_LAGS = np.array([0, 3, 12, 48]) * HOUR
-MOVED = 0.08  # kelvin rms, below which a room was held
-_FOLLOWS = 0.5  # of what a thermostat on a timetable leaves unexplained
+_LAGS = np.array([0, 3, 12, 48]) * HOUR  # between them, those of any wall
 
 
 class Physics:
     def __init__(self, record: Record) -> None:
         self._record, self.step = record, record.sample_time
-        signals = [record.input, record.output, *record.disturbances.values()]
-        self._known = np.isfinite(signals).all(axis=0)
+        self._outdoor = outdoor_of(tuple(record.disturbances))
+        self._known = np.isfinite(record.input + record.output + sum(record.disturbances.values()))
+
+    @cached_property
+    def lift(self) -> float | None:
+        """The room's mean over the outdoors, if the record has a balance.
+
+        Under a day has none, and nor has a cooler, a mild spell or a record in deviations.
+        """
+        record, known = self._record, self._known
+        if not self._outdoor or record.input_before is not None or known.sum() * self.step < DAY:
+            return None
+        lift = float((record.output - record.disturbances[self._outdoor])[known].mean())
+        is_heat = record.input[known].mean() > -min(record.input[known].min(), 0)
+        return lift if lift >= _LEAST_LIFT and is_heat else None
+
+    @cached_property
+    def plain_loss(self) -> float | None:
+        """The mean input over the mean difference between room and outdoors."""
+        return self.lift and float(self._record.input[self._known].mean()) / self.lift
 
     @cached_property
     def balance(self) -> Estimate | None:
-        """The mean input over the mean difference between room and outdoors.
+        """That loss, with the error that steady unmeasured heat gives it.
 
-        Under a day has none, and nor has a cooler, a mild spell or a record in deviations. Its
-        error is the steady heat that nobody measures, which is taken to be as large as the
-        unmeasured heat that is seen to come and go.
+        Nothing shows such heat, so it is taken to be as large as that which comes and goes.
         """
-        record, known = self._record, self._known
-        outdoor = outdoor_of(tuple(record.disturbances))
-        if not outdoor or record.input_before is not None or known.sum() * self.step < DAY:
+        if not (self.lift and self.plain_loss and self._outdoor):
             return None
-        heater, lift = record.input[known], (record.output - record.disturbances[outdoor])[known]
-        if lift.mean() < _LEAST_LIFT or not heater.mean() > abs(min(heater.min(), 0)):
-            return None
-        value = heater.mean() / lift.mean()
-        doubt = max(STEADY_DOUBT, self._unmeasured(record.input / value, outdoor))
-        return Estimate(float(value), float(value * doubt / lift.mean()))
+        heat, room = self._record.input / self.plain_loss, filled(self._record.output)
+        cold = filled(self._record.disturbances[self._outdoor])
 
-    def _unmeasured(self, heat: np.ndarray, outdoor: str) -> float:
-        """The rms of the heat, in kelvin, that no mass, wall, window or late radiator explains."""
-        room, weather = filled(self._record.output), dict(self._record.disturbances)
-        cold = filled(weather.pop(outdoor))
-        late = np.gradient(filled(heat))
-        rows = [late, -late, np.gradient(room)]
-        for pole in pole_of(_LAGS, self.step):
-            rows += [x - x[0] - lag(pole).apply(x - x[0]) for x in (room, cold)]
-            for name, signal in weather.items():
-                lagged = lag(pole).apply(filled(signal) - np.nanmean(signal))
-                rows += [-lagged] if name == "solar" else [lagged, -lagged]
-        own, *others = (self._means(each, _SLOW) for each in (heat - room + cold, *rows))
-        columns = np.transpose([(x - x.mean()) / (x.std() + 1e-300) for x in others])
-        return float(nnls(columns, own - own.mean(), maxiter=1000)[1] / math.sqrt(len(own)))
+        def explanations() -> Iterator[np.ndarray]:
+            """A late radiator, mass, walls and windows. Each may have only a positive weight."""
+            yield from (np.gradient(filled(heat)), -np.gradient(filled(heat)), np.gradient(room))
+            for each in map(lag, pole_of(_LAGS[1:], self.step)):
+                yield from (x - x[0] - each.apply(x - x[0]) for x in (room, cold))
+            for name in self._record.disturbances.keys() - {self._outdoor}:
+                for row in self._lagged(name):
+                    yield from [-row] if name == "solar" else [-row, row]
+
+        own, columns = self._table(heat - room + cold, explanations(), _SLOW)
+        unmeasured = nnls(columns, own, maxiter=1000)[1] / math.sqrt(len(own))
+        return Estimate(
+            self.plain_loss, self.plain_loss * max(STEADY_DOUBT, unmeasured) / self.lift
+        )
 
     def follows(self, errors: np.ndarray) -> bool:
         """Whether a free run with these errors shows the heater moving the room, over hours."""
         part = Physics(replace(self._record, output=self._record.output + 0 * errors))
         span = min(_SLOW, self.step * part._known.sum() / 20)
-        left = _rms(part._means(errors, span))
-        return self.is_stirred and left < _FOLLOWS * part.thermostat_error(span)
+        left = _rms(part._table(errors, [], span)[0])
+        return self.is_stirred and left < FOLLOWS * part.thermostat_error(span)
 
     @cached_property
     def is_stirred(self) -> bool:
         """False for a heated room that hardly moves, but with the weather or by a timetable."""
-        return self.balance is None or self.thermostat_error(_SLOW) > MOVED
+        return not self.lift or self.thermostat_error(_SLOW) > MOVED
 
     def thermostat_error(self, span: float = 0.0) -> float:
         """What is left of the room if a thermostat on a timetable holds it against the weather."""
-        record, times = self._record, self.step * np.arange(len(self._record))
-        rows = list(self._weather)
-        if self._known.sum() * self.step >= 3 * DAY:
-            rows += [f(2 * math.pi * n * times / DAY) for n in (1, 2, 3) for f in (np.cos, np.sin)]
-        room, heater = (self._beyond(x, rows, span) for x in (record.output, record.input))
+        record = self._record
+
+        def explanations() -> Iterator[np.ndarray]:
+            yield record.input
+            for name in record.disturbances:
+                yield from self._lagged(name)
+            if self._known.sum() * self.step >= 3 * DAY:
+                clock = 2 * math.pi * self.step * np.arange(len(record)) / DAY
+                yield from (wave(n * clock) for n in (1, 2, 3) for wave in (np.cos, np.sin))
+
+        room, columns = self._table(record.output, explanations(), span)
+        both, others = np.column_stack([room, columns[:, 0]]), columns[:, 1:]
+        room, heater = (both - others @ np.linalg.lstsq(others, both, rcond=1e-9)[0]).T
         droop = min(room @ heater / (heater @ heater + 1e-300), 0)
         return _rms(room - droop * heater)
+
+    def is_held(self, samples: np.ndarray | None = None) -> bool:
+        """Whether a heated room stood still on most days, or on most of these samples' days."""
+        chosen = self._known if samples is None else samples
+        return bool(self.lift and np.median(self.moves[chosen]) < MOVED)
 
     @cached_property
     def moves(self) -> np.ndarray:
@@ -100,15 +128,14 @@ class Physics:
         """
         room, size = np.full(len(self._record), np.nan), math.ceil(DAY / self.step)
         room[self._known] = self._means(self._record.output, HOUR)
-        days = [day[np.isfinite(day)] for day in np.array_split(room, max(len(room) // size, 1))]
-        moves = [iqr(day, scale="normal") if len(day) > 1 else 0.0 for day in days]
-        return np.interp(np.linspace(-0.5, len(days) - 0.5, len(room)), range(len(days)), moves)
+        days = np.array_split(room, max(len(room) // size, 1))
+        known = (day[np.isfinite(day)] for day in days)
+        moves = [iqr(day, scale="normal") if len(day) > 1 else 0.0 for day in known]
+        return np.repeat(moves, [*map(len, days)])
 
-    @cached_property
-    def _weather(self) -> list[np.ndarray]:
-        poles = pole_of(_LAGS, self.step)
-        weather = map(filled, self._record.disturbances.values())
-        return [lag(pole).apply(v - v.mean()) for v in weather for pole in poles]
+    def _lagged(self, name: str) -> Iterator[np.ndarray]:
+        weather = filled(self._record.disturbances[name])
+        return (lag(pole).apply(weather - weather.mean()) for pole in pole_of(_LAGS, self.step))
 
     def _means(self, signal: np.ndarray, span: float) -> np.ndarray:
         """The mean of the known samples around each known one."""
@@ -116,12 +143,17 @@ class Physics:
         sums, counts = uniform_filter1d([np.where(known, signal, 0), known], size, mode="constant")
         return sums[known] / counts[known]
 
-    def _beyond(self, signal: np.ndarray, rows: list[np.ndarray], span: float) -> np.ndarray:
-        """Those means, less what the rows' means and a constant explain."""
-        own, *others = (self._means(each, span) for each in (signal, *rows))
-        columns = np.column_stack([np.ones(len(own)), *others])
-        columns /= np.linalg.norm(columns, axis=0) + 1e-300
-        return own - columns @ np.linalg.lstsq(columns, own, rcond=1e-9)[0]
+    def _table(
+        self, signal: np.ndarray, rows: Iterable[np.ndarray], span: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For a regression: such means, centred, and the rows' as columns of one size."""
+        every = max(int(span / self.step / 6), len(signal) // 100_000, 1)
+        own = self._means(signal, span)[::every]
+        columns = np.reshape(
+            [self._means(row, span)[::every].copy() for row in rows], (-1, len(own))
+        )
+        scales = np.abs(columns).max(axis=1, keepdims=True) + 1e-300
+        return own - own.mean(), ((columns - columns.mean(axis=1, keepdims=True)) / scales).T
 
 
 def _rms(signal: np.ndarray) -> float:

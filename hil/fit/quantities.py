@@ -1,15 +1,13 @@
-"""What engineers read off a fitted model, each with its standard error, and whether to trust it."""
+"""What engineers read off a fitted model, each with its standard error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.durations import format_duration
 from hil.fit.uncertainty import standard_errors
 from hil.model import Model
 
-_RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
 VAGUE = 0.5  # at this relative standard error the 95% interval reaches 0
 
 
@@ -17,6 +15,10 @@ VAGUE = 0.5  # at this relative standard error the 95% interval reaches 0
 class Estimate:
     value: float
     std: float
+
+    @property
+    def share(self) -> float:
+        return self.std / abs(self.value)
 
     @property
     def vague(self) -> bool:
@@ -85,24 +87,3 @@ def physical(model: Model, readings: int) -> dict[str, Estimate]:
     values[noises] **= 0.5
     errors[noises] = above**0.5 - values[noises]  # a root has no slope to use near 0
     return dict(zip(names, map(Estimate, values.tolist(), errors.tolist()), strict=True))
-
-
-def flaw(model: Model, duration: float) -> str | None:
-    """Why the model's static gains mean nothing, if they do not."""
-    if model.covariance is None:
-        return "The readings are too few for this model."
-    slowest = model.time_constants.max(initial=0)
-    if slowest > _RUNAWAY * duration:
-        return (
-            f"A pole has run to 1: its time constant is {format_duration(slowest)}, and the record "
-            f"lasts {format_duration(duration)}. The static gains mean nothing. Use a longer "
-            "record, a simpler model or an RC network without an offset."
-        )
-    gain = static_gains(model)["input"]  # a network's is positive, so it may be vaguer
-    if gain.std >= gain.value if model.structure.physical else gain.vague:
-        return (
-            "The data cannot identify this model: the heater's static gain cannot be told from 0. "
-            "The heater must move more, or for longer, and apart from the weather; or fit a "
-            "simpler model."
-        )
-    return None

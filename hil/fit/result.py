@@ -16,7 +16,7 @@ from hil.files import read_document, write_document
 from hil.fit import scores
 from hil.fit.claims import NO_CLAIM, WIDER, Claims, claims_of
 from hil.fit.earlier import Earlier, Period
-from hil.fit.quantities import flaw
+from hil.fit.soundness import flaw
 from hil.fit.summary import rise_of, summarise
 from hil.fit.uncertainty import excess_draws, plausible_plants, score_draws
 from hil.fit.weather import own_spectrum
@@ -64,6 +64,11 @@ class Fit:
             return {name: Filter(**each) for name, each in self.stored["filters"].items()}
         return feedforward(self.model.plant, self.weather)
 
+    @cached_property
+    def flaw(self) -> str | None:
+        """Why the record does not identify the model, if it does not."""
+        return flaw(self.model, self._record(None), self.offset)
+
     @property
     def probability(self) -> float | None:
         """That the goal is met on the true room, or the least such chance of several goals."""
@@ -87,7 +92,7 @@ class Fit:
             is_sound = self.stored["summary"]["identified"]
             return Claims(np.sort(excess_draws(self.model, self.weather))) if is_sound else NO_CLAIM
         record = self._record(None)
-        if flaw(self.model, len(record) * record.sample_time):
+        if self.flaw:
             return NO_CLAIM
         free = record.output - self.simulate()
         ahead, neighbours = self.residuals(), self.neighbours

@@ -8,9 +8,11 @@ from typing import Any
 from hil.durations import format_duration
 from hil.fit import scores
 from hil.fit.covariance import with_covariance
+from hil.fit.physics import Physics
 from hil.fit.prediction import Prediction
-from hil.fit.quantities import flaw, static_gains
+from hil.fit.quantities import static_gains
 from hil.fit.residual_tests import residual_tests
+from hil.fit.soundness import flaw, follows, is_far
 from hil.model import Model
 from hil.record import Record
 
@@ -52,7 +54,11 @@ class Candidate:
 
     @cached_property
     def sound(self) -> bool:
-        return flaw(self.model, len(self.record) * self.record.sample_time) is None
+        return flaw(self.model, self.record, self.offset) is None
+
+    @cached_property
+    def is_followed(self) -> bool:
+        return follows(self.model, self.record, self.offset)
 
     @property
     def rank(self) -> tuple[bool, bool]:
@@ -87,12 +93,24 @@ def choose(candidates: list[Candidate]) -> Candidate:
 
     A black box often predicts a little better while its static gains are far off.
     """
+    candidates = _borne_out(candidates)
     if len(candidates) == 1:
         return candidates[0]
     best, *others = sorted(candidates, key=lambda each: (each.rank, each.score))
     networks = (each for each in (best, *others) if each.model.structure.physical)
     network = next((each for each in networks if each.sound), best)
     return best if best.bic < network.bic - _DECISIVE and _refutes(best, network) else network
+
+
+def _borne_out(candidates: list[Candidate]) -> list[Candidate]:
+    """On a record with a heat balance, only a model that the room plainly follows can take the
+    place of a building. If the room follows that too, the other must also keep near the balance."""
+    building = next((each for each in candidates if each.model.structure.allows_misfit), None)
+    if not building or len(candidates) == 1 or not (plain := Physics(building.record).plain_loss):
+        return candidates
+    if not is_far(building.model, plain) and building.is_followed:
+        candidates = [each for each in candidates if not is_far(each.model, plain)]
+    return [each for each in candidates if each is building or each.is_followed]
 
 
 def _refutes(box: Candidate, network: Candidate) -> bool:

@@ -8,10 +8,11 @@ import numpy as np
 
 from hil.config.experiment import CONFIDENCE
 from hil.fit import causes, quantities, scores
+from hil.fit.physics import Physics
 from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
+from hil.fit.soundness import knows_dynamics
 from hil.fit.stretches import Stretches
-from hil.fit.uncertainty import standard_errors
 from hil.model import Model
 from hil.model.effort import noise_gain
 from hil.model.feedforward import effort_floor
@@ -25,11 +26,21 @@ _POOR = 50  # percent: a free run that misses by half the room's own swing
 _FAR_WORSE = 30  # points below the one-step fit, so that a noisy sensor alone is not blamed
 _MUCH = 0.25  # of the goal's variance, which is half of it in kelvin
 _TOO_FINE = 1e-11  # a denominator that sums to less has lost its static gain to rounding
+_HELD = (
+    "These data tell the heat loss, but not how quickly the room answers its heater: the time "
+    "constants are unknown. To find them, move the set point for a week. `hil design` plans that, "
+    'with accuracy = { rise = "30%" } under [goal].'
+)
+_DETACHED = (
+    "The room is taken to border no heated rooms. If it does, it needs more heat for each further "
+    "kelvin than the heat loss says. Add --neighbours, or neighbours = true under [site]."
+)
 
 
 def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     model, samples = fit.model, Stretches.of(record, fit.model.plant.paths, fit.offset)
-    flaw = quantities.flaw(model, len(record) * record.sample_time)
+    flaw, balance = fit.flaw, Physics(record).balance
+    is_known = not flaw and knows_dynamics(model)
     gains, times = quantities.static_gains(model), quantities.time_constants(model)
     errors, claims, goal = fit.residuals(), fit.claims, fit.config.goal if fit.config else None
     confidence = goal.confidence if goal else CONFIDENCE
@@ -49,8 +60,10 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "time_constants": [time.value for time in times],
         "time_constants_std": [time.std for time in times],
         "dead_time": max(model.plant.input.delay - 1, 0) * record.sample_time,
-        "heat_loss": None if flaw else asdict(_inverse(gains["input"])),
-        "rise": None if flaw else rise_of(model),
+        "heat_loss": None if flaw else asdict(quantities.estimate(model, quantities.heat_loss)),
+        "balance": balance and asdict(balance),
+        "dynamics_known": is_known,
+        "rise": rise_of(model) if is_known else None,
         "offset": scores.level(model, record) if fit.offset else None,
         "noise_variance": model.noise_variance,
         "one_step_fit": scores.percent_fit(record.output, errors),
@@ -76,14 +89,23 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "comparison": fit.comparison,
         "notes": [*record.notes, *_gap_notes(samples, record)],
     }
+    held = [_HELD] if balance and not (flaw or is_known) else []
+    if held and goal and not goal.accuracy:  # the file asked for no more
+        summary["notes"], held = summary["notes"] + held, []
+    if balance and model.structure.physical and not (flaw or fit.neighbours):
+        summary["notes"].append(_DETACHED)
     found = None
     if flaw or _strays_when_free(fit, summary):
         found = causes.cause(model, record, fit.offset)
-    elif not (summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison):
+    elif is_known and not (
+        summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison
+    ):
         found = causes.missed_dead_time(model, record, fit.offset)
     if found:  # the other warnings would be its symptoms, with cures that do not help
         return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
-    doubts = [flaw] if flaw else [*_doubts(fit, gains), *_restless(fit)]
+    doubts = (
+        [flaw] if flaw else [*held, *_doubts(fit, gains, is_known or not balance), *_restless(fit)]
+    )
     return summary | {
         "warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(fit, summary)]
     }
@@ -92,7 +114,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
 def rise_of(model: Model) -> dict[str, float] | None:
     if not has_rise(model) or model.covariance is None:
         return None
-    return {"value": rise(model), "std": float(standard_errors(model, lambda m: [rise(m)])[0])}
+    return asdict(quantities.estimate(model, rise))
 
 
 def _finite(value: float) -> float | None:
@@ -103,13 +125,10 @@ def _plain(estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
     return {name: asdict(estimate) for name, estimate in estimates.items()}
 
 
-def _inverse(gain: Estimate) -> Estimate:
-    return Estimate(1 / gain.value, gain.std / gain.value**2)
-
-
 def _gap_notes(samples: Stretches, record: Record) -> list[str]:
     counts = {
-        "Samples without a usable room reading, which the fit bridges": len(record) - samples.count,
+        "Samples without a usable room reading, which the fit bridges": len(samples)
+        - samples.count,
         "Gaps in the heater or the weather, each followed by a new initial state": (
             len(samples.starts) - 1
         ),
@@ -120,7 +139,7 @@ def _gap_notes(samples: Stretches, record: Record) -> list[str]:
     return [f"{what}: {count}." for what, count in counts.items() if count]
 
 
-def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
+def _doubts(fit: "Fit", gains: dict[str, Estimate], of_dynamics: bool) -> list[str]:
     """What is weak in a model whose heater gain is sound."""
     model, found = fit.model, []
     if gains["input"].value < 0:
@@ -132,9 +151,14 @@ def _doubts(fit: "Fit", gains: dict[str, Estimate]) -> list[str]:
         times = quantities.time_constants(model)
         slow = any(time.vague and time.value > 2 * model.sample_time for time in times)
         vague = ["every time constant"] if slow else []
-    if vague:
+    if vague and of_dynamics:
         found.append(
             f"The data cannot identify {', '.join(vague)}. A simpler model may serve as well."
+        )
+    if (sun := gains.get("solar")) and sun.value < -2 * sun.std:
+        found.append(
+            "The fit says that the sun cools the room. Blinds, airing or a wrong clock may cause "
+            "that. Check the sun's column, or leave it out."
         )
     found += [
         f"The static gain of '{name}' is known only roughly, and so is the feed-forward filter."
@@ -176,6 +200,10 @@ def _strays_when_free(fit: "Fit", summary: dict[str, Any]) -> bool:
     if not (summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE)):
         return False
     if not fit.model.structure.allows_misfit or not summary["room_rms"]:
+        return True
+    if not summary["dynamics_known"]:  # which is said, and leaves nothing to run free
+        return False
+    if free < 0 and not fit.config:
         return True
     return bool(fit.claims.unexplained**0.5 > _POOR / 100 * summary["room_rms"]["no_control"])
 

@@ -1,6 +1,6 @@
 """The heat balance as a linear regression, for given time constants and noise.
 
-Every heat is divided by the room's whole loss, so that it is in kelvin and Ĝ = Gᵣ/Gᵣ(1) has a gain of 1:
+Every heat is divided by the room's whole loss. So it is in kelvin, and Ĝ = Gᵣ/Gᵣ(1):
 
     y − ȳ = Ĝ (ρ R u + Σᵢ Σⱼ wᵢⱼ Lⱼ vᵢ + c) + noise
 
@@ -12,7 +12,7 @@ What is known of all rooms joins the readings as further rows.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -36,6 +36,7 @@ from hil.record import Record
 TERMS = 1 + len(LAGS)  # the weights of one W
 STATES = 4  # that are unknown at the start: the radiator, air, mass and unmeasured heat
 DAY = 86400.0
+_MEMORY = 20 * DAY  # of the weather before the first sample, which no wall outlasts
 # The standard deviations of what is believed before the data:
 FREE = 1e3  # of what only the data decide, over its usual size
 _HELD = 1e-7  # of a parameter that the file fixes, over its usual size
@@ -72,8 +73,11 @@ class Balance:
         self.structure, self.step = structure, record.sample_time
         self.samples = samples = replace(samples, rest=None)  # a room in weather is never at rest
         self.level = float(samples.output[samples.observed].mean())
+        first = max(samples.index[0] - round(_MEMORY / self.step), 0)
+        self._places = samples.index - first
+        self._lagged = lru_cache(2)(self._through_lags)  # most steps of a search keep the lags
         self._weather = [
-            filled(np.asarray(record.disturbances[name], float))[: samples.index[-1] + 1]
+            filled(np.asarray(record.disturbances[name], float))[first : samples.index[-1] + 1]
             - self.level * (name == structure.outdoor)
             for name in structure.disturbances
         ]
@@ -101,17 +105,25 @@ class Balance:
         sun = self.samples.inputs[1 + names.index("solar")]
         if not np.ptp(sun):
             return []
-        sun, clock = sun / np.linalg.norm(sun), np.exp(2j * np.pi * self.samples.index * self.step / DAY)
+        sun, clock = (
+            sun / np.linalg.norm(sun),
+            np.exp(2j * np.pi * self.samples.index * self.step / DAY),
+        )
         hour = clock * np.exp(-1j * np.angle(sun @ clock))  # from noon
         shapes = (sun * each for each in (hour.imag, hour.real, sun, hour.imag * sun))
         shapes = (each - sun * (each @ sun) for each in shapes)
         return [_SUN_SHAPE * (each - each.mean()) / (each.std() + 1e-12) for each in shapes]
 
-    def free_errors(self, values: Mapping[str, float], belief: Belief, unknowns: np.ndarray) -> np.ndarray:
+    def free_errors(
+        self, values: Mapping[str, float], belief: Belief, unknowns: np.ndarray
+    ) -> np.ndarray:
         """Those of a free run with these unknowns, from its best start and level."""
         poles = room_path({**values, "heat_loss": 1.0}, self.step).den
         found = self.solve(values, Filter(poles, poles), 1.0, replace(belief, gain=unknowns[0]))
-        errors, level = found.errors + (found.unknowns - unknowns) @ found.regressors, found.regressors[-1]
+        errors, level = (
+            found.errors + (found.unknowns - unknowns) @ found.regressors,
+            found.regressors[-1],
+        )
         return errors - level * (errors @ level) / (level @ level + 1e-300)
 
     def solve(
@@ -119,12 +131,7 @@ class Balance:
     ) -> Solution:
         """`values` has G's time constants. The noise is `noise` ε, where ε has this `deviation`."""
         samples, gain = self.samples, room_path({**values, "heat_loss": 1.0}, self.step)
-        radiator, poles = radiator_lag(values, self.step), pole_of(lag_times(values), self.step)
-        lagged = [
-            settled(lag(pole), weather, self.step)[samples.index]
-            for weather in self._weather
-            for pole in poles
-        ]
+        radiator, lagged = radiator_lag(values, self.step), self._lagged(*lag_times(values))
         heater = radiator.apply(samples.inputs[0])
         shapes = self._sun_shapes if belief.gain is None else []
         heats = gain.apply(np.array([heater, *lagged, np.ones(len(samples)), *shapes]))
@@ -144,6 +151,10 @@ class Balance:
         misfit = wanted - system @ unknowns
         errors, own = deviation * misfit[: len(samples)], slice(rows.shape[1])
         return Solution(unknowns[own], errors, misfit, white[own], rows, root[own] @ root[own].T)
+
+    def _through_lags(self, *delays: float) -> list[np.ndarray]:
+        lags = [lag(pole) for pole in pole_of(delays, self.step)]
+        return [settled(each, v, self.step)[self._places] for v in self._weather for each in lags]
 
     def _beliefs(self, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
         """Rows and targets such that rows · unknowns − targets has unit variance."""

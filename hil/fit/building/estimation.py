@@ -17,8 +17,7 @@ from scipy.ndimage import median_filter
 from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief
 from hil.fit.building.search import HEATS, BuildingSearch
 from hil.fit.building.second_step import LOOSE, SecondStep
-from hil.fit.physics import MOVED, Physics
-from hil.fit.quantities import heat_loss, static_gain
+from hil.fit.physics import HEAVIEST, MOVED, UNKNOWN, Physics
 from hil.fit.stretches import Stretches
 from hil.fit.uncertainty import with_least_error
 from hil.model import Model
@@ -32,6 +31,7 @@ from hil.model.building import (
     Building,
     radiator_lag,
     room_path,
+    total_loss,
 )
 from hil.model.goals import RISE_TIME, has_rise, rise
 from hil.model.network import outdoor_of
@@ -42,16 +42,14 @@ _SKETCH = 20_000  # samples on which G is searched, unless a week has more
 # What giving up the steady heat's limit, or the outdoor ratio too, must gain in χ². A real room's
 # misfit alone gains up to 0.03 and 0.06 a reading, and 25 is beyond chance in a short record.
 UNBALANCED, UNPHYSICAL, _CHANCE = 0.04, 0.15, 25.0
-# A room's misfit makes its dynamics seem too sure, so the search holds two beliefs about three times
-# as tightly as they are known: the steady heat in kelvin, and the share of the loss that goes outdoors.
+# A room's misfit makes its dynamics seem too sure, so the search holds two beliefs three times as
+# tightly as they are known: the steady heat in kelvin, and the share of the loss that is outdoors.
 _BALANCED, _EXPOSED = 0.3, 0.13
 _TIED = 0.5  # a ratio that ends further from 1 than this is not that of a room
 _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as free as at this size
-HEAVIEST = 0.1  # the least share of its way that a room goes in 8 h; its air alone goes as far
 _AGREES = 0.3  # in the logarithm: how far the search's static gain may be from the balance's
 # The least standard errors, as shares, since no real room has just two modes.
 RISE_ERROR, GAIN_ERROR, NEIGHBOURS_ERROR = 0.09, 0.04, 0.35
-_UNKNOWN = 0.7  # the same for the rise of a room that was held
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +81,13 @@ def fit_building(
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
 
     def follows() -> bool:
-        errors = sketch.on_grid(np.where(sketch.observed, search.free_errors(), np.nan), len(record))
+        errors = sketch.on_grid(
+            np.where(sketch.observed, search.free_errors(), np.nan), len(record)
+        )
         return search.solve(search.point).unknowns[0] > 0 and physics.follows(errors)
 
     def is_sound() -> bool:
-        return follows() or (physics.balance is None and _is_possible(search))
+        return follows() or (not physics.lift and _is_possible(search))
 
     _size_weather(search)
     search.descend(search.point)
@@ -102,7 +102,7 @@ def fit_building(
     balance = physics.balance if search.belief.steady < FREE else None
     is_found = is_plain or not structure.outdoor or _is_possible(search)
     is_free = not held.keys() & LOSSES
-    least = balance.std / balance.value if balance else GAIN_ERROR
+    least = balance.share if balance else GAIN_ERROR
     if is_found and balance and is_free:
         shift = np.log(step.balanced_gain(room, by_mean=True)) - room[-2]
         if abs(shift) < _AGREES:
@@ -114,21 +114,19 @@ def fit_building(
         least = least if balance else LOOSE
     if not np.isfinite(room).all():
         return None
-    is_held = not is_found or (
-        bool(physics.balance) and not is_plain and np.median(physics.moves[sketch.index]) < MOVED
-    )
+    is_held = not is_found or (not is_plain and physics.is_held(sketch.index))
     if is_held:
         places = [step.search.names.index(name) for name in DYNAMICS if name not in held]
         doubt[places], doubt[:, places], doubt[places, places] = 0, 0, 1
-    model = with_least_errors(step.model(room, doubt), least, _UNKNOWN if is_held else RISE_ERROR)
+    model = with_least_errors(step.model(room, doubt), least, UNKNOWN if is_held else RISE_ERROR)
     return BuildingFit(model, bic, abs(model.parameters.get("outdoor_ratio", 0) - 1) < _TIED)
 
 
 def with_least_errors(model: Model, on_loss: float, on_rise: float = RISE_ERROR) -> Model:
     """Each is a share. With neighbours the room's own gain is far less sure than its heat loss."""
-    model = with_least_error(model, heat_loss, on_loss)
+    model = with_least_error(model, lambda each: each.parameters["heat_loss"], on_loss)
     if "neighbour_loss" in model.free:
-        model = with_least_error(model, static_gain, NEIGHBOURS_ERROR)
+        model = with_least_error(model, lambda each: total_loss(each.parameters), NEIGHBOURS_ERROR)
     slow, share = model.parameters["time_constant"], model.parameters["air_share"]
     heavier = {"time_constant": slow, "air_share": -share * (1 - share)}
     return with_least_error(model, rise, on_rise, heavier) if has_rise(model) else model
@@ -193,19 +191,16 @@ def _as_a_usual_room(
         _size_weather(noise)
         room[[every.names.index(name) for name in noise.names]] = noise.point
         every.deviation, every.belief = noise.deviation, replace(belief, sizes=noise.belief.sizes)
-    doubt = np.diag([*np.full(len(point), 0.1), 0.01, 0.0]) ** 2
-    doubt[-2:, -2:] += 0.01**2 * np.outer(*[[1, exposure * whole.structure.neighbours]] * 2)
+    doubt = np.diag([*np.full(len(point), 0.1), 0.01, 0.0]) ** 2  # the least errors follow later
+    doubt[-2:, -2:] += whole.structure.neighbours * np.outer([1, exposure], [1, exposure]) / 100
     return step, room, doubt
 
 
 def _sketch(samples: Stretches, physics: Physics) -> Stretches:
-    """The days on which G is searched: those in which the room moved, or moved most."""
+    """The part of a long record on which G is searched. Held days would only bias it."""
     day = math.ceil(DAY / physics.step)
-    if len(samples) <= 10 * day:
-        return samples
-    moves = median_filter(physics.moves[::day], 3, mode="nearest").repeat(day)[samples.index]
-    most = max(_SKETCH, 7 * day)
-    least = np.sort(moves)[-most] if len(moves) > most else 0.0
-    if np.count_nonzero(moves >= MOVED) >= 3 * day:
-        least = max(least, MOVED)
-    return samples.only(np.flatnonzero(moves >= least)[-most - day :])
+    if len(samples) > 10 * day:
+        moves = median_filter(physics.moves[::day], 3, mode="nearest")[samples.index // day]
+        if np.count_nonzero(moves >= MOVED) >= 3 * day:
+            samples = samples.only(np.flatnonzero(moves >= MOVED))
+    return samples.most_telling(max(_SKETCH, 7 * day))

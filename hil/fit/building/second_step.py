@@ -36,7 +36,9 @@ class SecondStep:
 
         The sun, and the heat that the room has stored by the end, are counted.
         """
-        belief = replace(self._belief(room), steady=FREE, ratio=RATIO_DOUBT / 10 if by_mean else FREE)
+        belief = replace(
+            self._belief(room), steady=FREE, ratio=RATIO_DOUBT / 10 if by_mean else FREE
+        )
 
         def miss(gain: float) -> float:
             unknowns = self._solved(room, replace(belief, gain=gain))[-1].unknowns
@@ -51,7 +53,7 @@ class SecondStep:
         structure, step = self.balance.structure, self.balance.step
         values, weighting, variance, found = self._solved(room, self._belief(room))
         noise = noise_model(values, step)[0]
-        # The sandwich: the weighting is not the noise's own, so that is passed through it, backwards.
+        # The sandwich: the weighting is not the noise's own, so that passes through it, backwards.
         pull = noise.apply(weighting.inverse().apply(found.regressors[:, ::-1]))
         middle = pull @ pull.T * (self.search.deviation / variance) ** 2
         sandwich = found.inverse @ (middle + found.beliefs.T @ found.beliefs) @ found.inverse
@@ -60,7 +62,9 @@ class SecondStep:
             theirs, *_, there = self._solved(moved, self._belief(moved))
             slopes.append((self._parameters(moved, theirs, there.unknowns) - here) / small)
         for move in np.diag(small * np.sqrt(np.diag(found.inverse))):
-            slopes.append((self._parameters(room, values, found.unknowns + move) - here) / move.sum())
+            slopes.append(
+                (self._parameters(room, values, found.unknowns + move) - here) / move.sum()
+            )
         covariance = np.transpose(slopes) @ block_diag(doubt, sandwich) @ np.array(slopes)
         free = [name not in self.held for name in structure.names]
         return Model(

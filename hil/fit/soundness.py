@@ -1,0 +1,102 @@
+"""Whether a fitted model is the room's, of any structure, and how sure it may then be."""
+
+import math
+
+import numpy as np
+
+from hil.durations import format_duration
+from hil.fit import scores
+from hil.fit.physics import HEAVIEST, UNKNOWN, Physics
+from hil.fit.quantities import estimate, heat_loss, static_gain, time_constants
+from hil.fit.uncertainty import with_least_error
+from hil.model import Model
+from hil.model.goals import has_rise, rise
+from hil.record import Record
+
+_RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
+_FAR = 2.0  # times the balance or a half of it; the sun and the people seldom give half the heat
+
+
+def flaw(model: Model, record: Record, offset: bool) -> str | None:
+    """Why the model's static gains mean nothing, if they do not."""
+    if model.covariance is None:
+        return "The readings are too few for this model."
+    slowest, duration = model.time_constants.max(initial=0), len(record) * record.sample_time
+    physics, gain = Physics(record), estimate(model, static_gain)
+    is_balanced = bool(physics.lift) and model.structure.allows_misfit
+    if slowest > _RUNAWAY * duration and not is_balanced:
+        return (
+            f"A pole has run to 1: its time constant is {format_duration(slowest)}, and the record "
+            f"lasts {format_duration(duration)}. The static gains mean nothing. Use a longer "
+            "record, a simpler model or an RC network without an offset."
+        )
+    if (
+        gain.std >= gain.value if model.structure.physical else gain.vague
+    ):  # a network's is positive
+        if (balance := physics.balance) and balance.vague:
+            return (
+                "The data cannot identify the heat loss: heat that is not measured moves this room "
+                "as much as the input does. Check that the input holds all of the room's heating, "
+                "or use colder days."
+            )
+        return (
+            "The data cannot identify this model: the heater's static gain cannot be told from 0. "
+            "The heater must move more, or for longer, and apart from the weather; or fit a "
+            "simpler model."
+        )
+    plain = physics.plain_loss
+    if plain and is_far(model, plain):
+        if not follows(model, record, offset):
+            return _far_from(model, plain)
+    elif gain.value < 0 and physics.thermostat_error() < np.nanstd(_errors(model, record, offset)):
+        return (
+            "This fit has found the thermostat, and not the room: the input falls as soon as the "
+            "room rises. Add the outdoor temperature for the heat loss, and move the set point for "
+            "the rest, as `hil design` plans it."
+        )
+    return None
+
+
+def is_far(model: Model, plain_loss: float) -> bool:
+    return not (static_gain(model) and 1 / _FAR < heat_loss(model) / plain_loss < _FAR)
+
+
+def follows(model: Model, record: Record, offset: bool) -> bool:
+    """Whether the room plainly follows the heater as the model says."""
+    return Physics(record).follows(_errors(model, record, offset))
+
+
+def knows_dynamics(model: Model) -> bool:
+    if has_rise(model):
+        return not estimate(model, rise).vague
+    return not any(each.vague for each in time_constants(model)[:1])
+
+
+def tempered(model: Model, record: Record, offset: bool) -> Model:
+    """A model that is taken for the truth, no surer than the balance if nothing else tells."""
+    physics = Physics(record)
+    if not physics.balance or flaw(model, record, offset) or follows(model, record, offset):
+        return model
+    apart = abs(math.log(heat_loss(model) / physics.balance.value))
+    model = with_least_error(model, static_gain, max(physics.balance.share, apart))
+    if has_rise(model) and (physics.is_held() or rise(model) < HEAVIEST * static_gain(model)):
+        slower = {"time_constant": 1.0} if "time_constant" in model.free else None
+        return with_least_error(model, rise, UNKNOWN, slower)
+    return model
+
+
+def _errors(model: Model, record: Record, offset: bool) -> np.ndarray:
+    return record.output - scores.simulate(model, record, offset)
+
+
+def _far_from(model: Model, plain: float) -> str:
+    said = (
+        f"This fit's heat loss is {heat_loss(model):.3g}, and the plain balance gives {plain:.3g}. "
+        "The room does not follow the heater well enough to bear that out"
+    )
+    if model.structure.allows_misfit:
+        return f"{said}. Use colder days, on which the heater gives most of the room's heat."
+    return (
+        f"{said}, so the fit may have found the thermostat. Use --model building, and add "
+        "--neighbours if the room borders heated ones."
+    )
