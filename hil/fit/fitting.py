@@ -6,16 +6,14 @@ import numpy as np
 
 from hil.config import Config
 from hil.errors import InputError
-from hil.fit.building.estimation import with_least_errors
 from hil.fit.candidates import Fitter, Numbers
 from hil.fit.checks import require_names, require_signals
 from hil.fit.earlier import combined
 from hil.fit.outliers import without_strays
-from hil.fit.quantities import estimate, heat_loss
 from hil.fit.rest import from_rest
 from hil.fit.result import Fit
 from hil.fit.selection import choose
-from hil.fit.soundness import tempered
+from hil.fit.soundness import no_surer, tempered
 from hil.fit.summers import without_summers
 from hil.model import Model
 from hil.model.building import KIND as BUILDING
@@ -56,10 +54,8 @@ def fit_record(
     if earlier:
         found, doubts = combined(best.model, earlier)
         record = replace(record, warnings=(*record.warnings, *doubts))
-        if found.structure.allows_misfit:  # the same people and the same misfit are in both
-            found = with_least_errors(
-                found, min(estimate(m, heat_loss).share for m in (best.model, earlier))
-            )
+        if found.structure.allows_misfit:
+            found = no_surer(found, best.model, earlier)
     elif isinstance(model, str) and not found.structure.allows_misfit:
         found = tempered(found, record, best.offset)
     return Fit(best.name, found, best.offset, config, {}, record, comparison)

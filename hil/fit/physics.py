@@ -85,12 +85,16 @@ class Physics:
             self.plain_loss, self.plain_loss * max(STEADY_DOUBT, unmeasured) / self.lift
         )
 
-    def follows(self, errors: np.ndarray) -> bool:
-        """Whether a free run with these errors shows the heater moving the room, over hours."""
+    def unexplained(self, errors: np.ndarray) -> float:
+        """A free run's errors over a thermostat's, in means over hours.
+
+        Below `FOLLOWS`, the room plainly follows its heater as that model says.
+        """
+        if not self.is_stirred:
+            return math.inf
         part = Physics(replace(self._record, output=self._record.output + 0 * errors))
         span = min(_SLOW, self.step * part._known.sum() / 20)
-        left = _rms(part._table(errors, [], span)[0])
-        return self.is_stirred and left < FOLLOWS * part.thermostat_error(span)
+        return _rms(part._table(errors, [], span)[0]) / (part.thermostat_error(span) + 1e-300)
 
     @cached_property
     def is_stirred(self) -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 
 from hil.durations import format_duration
 from hil.fit import scores
-from hil.fit.physics import HEAVIEST, UNKNOWN, Physics
+from hil.fit.building.estimation import RISE_ERROR
+from hil.fit.physics import FOLLOWS, HEAVIEST, UNKNOWN, Physics
 from hil.fit.quantities import estimate, heat_loss, static_gain, time_constants
 from hil.fit.uncertainty import with_least_error
 from hil.model import Model
@@ -63,7 +64,7 @@ def is_far(model: Model, plain_loss: float) -> bool:
 
 def follows(model: Model, record: Record, offset: bool) -> bool:
     """Whether the room plainly follows the heater as the model says."""
-    return Physics(record).follows(_errors(model, record, offset))
+    return Physics(record).unexplained(_errors(model, record, offset)) < FOLLOWS
 
 
 def knows_dynamics(model: Model) -> bool:
@@ -80,9 +81,18 @@ def tempered(model: Model, record: Record, offset: bool) -> Model:
     apart = abs(math.log(heat_loss(model) / physics.balance.value))
     model = with_least_error(model, static_gain, max(physics.balance.share, apart))
     if has_rise(model) and (physics.is_held() or rise(model) < HEAVIEST * static_gain(model)):
-        slower = {"time_constant": 1.0} if "time_constant" in model.free else None
-        return with_least_error(model, rise, UNKNOWN, slower)
+        return with_least_error(model, rise, UNKNOWN)
     return model
+
+
+def no_surer(both: Model, *fits: Model) -> Model:
+    """Two fits added up, with gains no surer than the better's: they share people and misfit."""
+    for quantity in (heat_loss, static_gain, *[rise] * has_rise(both)):
+        least = min(estimate(each, quantity).share for each in fits)
+        both = with_least_error(
+            both, quantity, least if quantity is not rise else min(least, RISE_ERROR)
+        )
+    return both
 
 
 def _errors(model: Model, record: Record, offset: bool) -> np.ndarray:

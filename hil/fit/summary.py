@@ -32,8 +32,8 @@ _HELD = (
     'with accuracy = { rise = "30%" } under [goal].'
 )
 _DETACHED = (
-    "The room is taken to border no heated rooms. If it does, it needs more heat for each further "
-    "kelvin than the heat loss says. Add --neighbours, or neighbours = true under [site]."
+    "The room is taken to border no heated rooms. If it does, the heater moves it less than this "
+    "fit says. Then add --neighbours, or neighbours = true under [site]."
 )
 
 

@@ -22,25 +22,27 @@ def standard_errors(model: Model, quantity: Callable[[Model], ArrayLike]) -> np.
     return np.linalg.norm(_spread(model, quantity), axis=0)
 
 
-def with_least_error(
-    model: Model,
-    quantity: Callable[[Model], float],
-    share: float,
-    along: Mapping[str, float] | None = None,
-) -> Model:
-    """The model with the quantity no surer than this share of it.
-
-    The further error moves the parameters `along` one line: by default, as the data tie them to it.
-    """
+def with_least_error(model: Model, quantity: Callable[[Model], float], share: float) -> Model:
+    """The model with the quantity no surer than this share of it."""
     assert model.covariance is not None
     slope = model.slopes(lambda each: [quantity(each)], model.steps)[:, 0]
-    way = model.covariance @ slope
-    lacking = (share * quantity(model)) ** 2 - slope @ way
-    way = way if along is None else np.array([along.get(name, 0.0) for name in model.free])
-    if not (lacking > 0 and slope @ way):
-        return model
-    way /= slope @ way
-    return replace(model, covariance=model.covariance + lacking * np.outer(way, way))
+    return replace(model, covariance=widened(model.covariance, slope, share * quantity(model)))
+
+
+def widened(
+    covariance: np.ndarray, slope: np.ndarray, least: float, way: np.ndarray | None = None
+) -> np.ndarray:
+    """The covariance of x, such that slope · x has at least this standard error.
+
+    The further error moves x this `way`: by default, as the data tie x to that quantity.
+    """
+    way = covariance @ slope if way is None else way
+    lacking, reach = least**2 - slope @ covariance @ slope, slope @ way
+    return (
+        covariance + lacking * np.outer(way / reach, way / reach)
+        if lacking > 0 and reach
+        else covariance
+    )
 
 
 def plausible_plants(model: Model, count: int) -> list[Plant]:

@@ -17,9 +17,9 @@ from scipy.ndimage import median_filter
 from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief
 from hil.fit.building.search import HEATS, BuildingSearch
 from hil.fit.building.second_step import LOOSE, SecondStep
-from hil.fit.physics import HEAVIEST, MOVED, UNKNOWN, Physics
+from hil.fit.physics import FOLLOWS, HEAVIEST, MOVED, UNKNOWN, Physics
 from hil.fit.stretches import Stretches
-from hil.fit.uncertainty import with_least_error
+from hil.fit.uncertainty import widened
 from hil.model import Model
 from hil.model.building import (
     DYNAMICS,
@@ -31,9 +31,8 @@ from hil.model.building import (
     Building,
     radiator_lag,
     room_path,
-    total_loss,
 )
-from hil.model.goals import RISE_TIME, has_rise, rise
+from hil.model.goals import RISE_TIME
 from hil.model.network import outdoor_of
 from hil.record import Record
 
@@ -50,6 +49,8 @@ _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as fre
 _AGREES = 0.3  # in the logarithm: how far the search's static gain may be from the balance's
 # The least standard errors, as shares, since no real room has just two modes.
 RISE_ERROR, GAIN_ERROR, NEIGHBOURS_ERROR = 0.09, 0.04, 0.35
+_EXACT = 0.25  # they fade, and so does the balance's say, as a free run leaves less than this share
+_HEAVIER = {"time_constant": 1, "air_share": -1}  # the way in which the rise then errs
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,57 +80,33 @@ def fit_building(
     whole, sketch = Balance(structure, record, samples), _sketch(samples, physics)
     search = BuildingSearch(Balance(structure, record, sketch), _tied(whole, held, balanced))
     search.scout([*([prior.parameters] if prior else []), *({"time_constant": t} for t in starts)])
-
-    def follows() -> bool:
-        errors = sketch.on_grid(
-            np.where(sketch.observed, search.free_errors(), np.nan), len(record)
-        )
-        return search.solve(search.point).unknowns[0] > 0 and physics.follows(errors)
-
-    def is_sound() -> bool:
-        return follows() or (not physics.lift and _is_possible(search))
-
     _size_weather(search)
     search.descend(search.point)
     if structure.outdoor and not balanced and physics.is_stirred:
-        free = replace(search.belief, steady=FREE)
-        if balanced is None:
-            search.loosen(free, max(UNBALANCED * sketch.count, _CHANCE), is_sound)
-        untied = replace(free, ratio=UNTIED_DOUBT)
-        search.loosen(untied, max(UNPHYSICAL * sketch.count, _CHANCE), is_sound)
-    is_plain, bic = follows(), search.bic()
+        _loosen(search, physics, len(record))
+    unexplained, bic = _unexplained(search, physics, len(record)), search.bic()
+    is_plain, trust = unexplained < FOLLOWS, max(1 - unexplained / _EXACT, 0)
     (room, doubt), step = search.room(), SecondStep(search, whole, held)
     balance = physics.balance if search.belief.steady < FREE else None
     is_found = is_plain or not structure.outdoor or _is_possible(search)
-    is_free = not held.keys() & LOSSES
-    least = balance.share if balance else GAIN_ERROR
-    if is_found and balance and is_free:
+    on_loss, on_rise = balance.share if balance else GAIN_ERROR, RISE_ERROR
+    if is_found and balance and not held.keys() & LOSSES:
         shift = np.log(step.balanced_gain(room, by_mean=True)) - room[-2]
         if abs(shift) < _AGREES:
-            room += doubt[-2] / doubt[-2, -2] * shift
+            room += doubt[-2] / doubt[-2, -2] * shift * (1 - trust)
         else:
             is_found = is_plain
     if not is_found:
         step, room, doubt = _as_a_usual_room(step, prior, by_mean=bool(balance))
-        least = least if balance else LOOSE
+        on_loss = on_loss if balance else LOOSE
     if not np.isfinite(room).all():
         return None
-    is_held = not is_found or (not is_plain and physics.is_held(sketch.index))
-    if is_held:
-        places = [step.search.names.index(name) for name in DYNAMICS if name not in held]
-        doubt[places], doubt[:, places], doubt[places, places] = 0, 0, 1
-    model = with_least_errors(step.model(room, doubt), least, UNKNOWN if is_held else RISE_ERROR)
+    if not is_found or (not is_plain and physics.is_held(sketch.index)):
+        places = [search.names.index(name) for name in DYNAMICS if name not in held]
+        doubt[places], doubt[:, places], doubt[places, places], on_rise = 0, 0, 1, UNKNOWN
+    least = (1 - trust) * np.array([on_loss, NEIGHBOURS_ERROR, on_rise])
+    model = step.model(room, _with_least_errors(step, room, doubt, *least))
     return BuildingFit(model, bic, abs(model.parameters.get("outdoor_ratio", 0) - 1) < _TIED)
-
-
-def with_least_errors(model: Model, on_loss: float, on_rise: float = RISE_ERROR) -> Model:
-    """Each is a share. With neighbours the room's own gain is far less sure than its heat loss."""
-    model = with_least_error(model, lambda each: each.parameters["heat_loss"], on_loss)
-    if "neighbour_loss" in model.free:
-        model = with_least_error(model, lambda each: total_loss(each.parameters), NEIGHBOURS_ERROR)
-    slow, share = model.parameters["time_constant"], model.parameters["air_share"]
-    heavier = {"time_constant": slow, "air_share": -share * (1 - share)}
-    return with_least_error(model, rise, on_rise, heavier) if has_rise(model) else model
 
 
 def could_be_a_building(record: Record) -> bool:
@@ -155,11 +132,57 @@ def _size_weather(search: BuildingSearch) -> None:
     search.belief = replace(search.belief, sizes=np.where(outdoor, search.belief.exposure, sizes))
 
 
+def _loosen(search: BuildingSearch, physics: Physics, length: int) -> None:
+    """Give up the steady heat's limit, and then the outdoor ratio, if the room bears that out."""
+
+    def is_sound() -> bool:
+        is_plain = _unexplained(search, physics, length) < FOLLOWS
+        return is_plain or (not physics.lift and _is_possible(search))
+
+    free, count = replace(search.belief, steady=FREE), search.balance.samples.count
+    if search.belief.steady < FREE:
+        search.loosen(free, max(UNBALANCED * count, _CHANCE), is_sound)
+    search.loosen(replace(free, ratio=UNTIED_DOUBT), max(UNPHYSICAL * count, _CHANCE), is_sound)
+
+
+def _unexplained(search: BuildingSearch, physics: Physics, length: int) -> float:
+    samples = search.balance.samples
+    if not search.solve(search.point).unknowns[0] > 0:
+        return math.inf
+    errors = np.where(samples.observed, search.free_errors(), np.nan)
+    return physics.unexplained(samples.on_grid(errors, length))
+
+
 def _is_possible(search: BuildingSearch) -> bool:
-    values, step = search.values(search.point), search.balance.step
+    return _gone(search, search.point) > HEAVIEST and search.solve(search.point).unknowns[0] > 0
+
+
+def _gone(search: BuildingSearch, point: np.ndarray) -> float:
+    """The rise over the static gain."""
+    values, step = search.values(point), search.balance.step
     heat = radiator_lag(values, step).apply(np.ones(math.ceil(RISE_TIME / step) + 1))
-    gone = room_path(values, step).apply(heat)[-1]
-    return bool(gone > HEAVIEST and search.solve(search.point).unknowns[0] > 0)
+    return float(room_path(values, step).apply(heat)[-1])
+
+
+def _with_least_errors(
+    step: SecondStep,
+    room: np.ndarray,
+    doubt: np.ndarray,
+    on_loss: float,
+    on_gain: float,
+    on_rise: float,
+) -> np.ndarray:
+    """With neighbours the room's own gain is far less sure than its heat loss."""
+    *points, gain, exposure = np.eye(len(room))
+    search, has_neighbours = step.search, step.balance.structure.neighbours
+    if "heat_loss" not in step.held:
+        doubt = widened(doubt, gain - has_neighbours * exposure / room[-1], on_loss)
+    if has_neighbours and "neighbour_loss" not in step.held:
+        doubt = widened(doubt, gain, on_gain)
+    here, *moved = (_gone(search, (room + 1e-4 * each)[:-2]) for each in (0 * gain, *points))
+    slope = gain + np.log(np.divide(moved, here)) @ np.array(points) / 1e-4
+    heavier = [_HEAVIER.get(name, 0) for name in search.names] @ np.array(points)
+    return widened(doubt, slope, on_rise, heavier)
 
 
 def _as_a_usual_room(

@@ -102,7 +102,8 @@ def test_residual_tests_see_colour_and_a_missed_response():
 
 def test_a_network_that_cannot_run_free_is_doubted():
     fit = fit_model(building(0, 4000), "rc2")  # it lacks the radiator
-    assert fit.summary()["heat_loss"]["value"] > 60
+    assert fit.model.parameters["heat_loss"] > 60
+    assert not fit.summary()["identified"]
     assert any("runs free" in warning for warning in fit.warnings)
 
 
