@@ -27,6 +27,13 @@ class Log:
     rise: float  # K/W, 8 h after a step
     facts: dict
 
+    def save(self, path):
+        rows = np.transpose(list(self.columns.values()))
+        times = np.datetime64("2024-01-08T00:00") + self.step * np.arange(len(rows))
+        cells = (",".join(f"{x:.6g}" if np.isfinite(x) else "" for x in row) for row in rows)
+        lines = (f"{time},{row}" for time, row in zip(times, cells, strict=True))
+        path.write_text("\n".join([",".join(["time", *self.columns]), *lines, ""]))
+
 
 def logs(count, seed=0):
     """The first `count` of the family, in batches, so that the memory stays small."""

@@ -63,7 +63,8 @@ class Physics:
     def balance(self) -> Estimate | None:
         """That loss, with the error that steady unmeasured heat gives it.
 
-        Nothing shows such heat, so it is taken to be as large as that which comes and goes.
+        Nothing shows such heat. Any room has a little, and more is taken to be there where more
+        is seen to come and go.
         """
         if not (self.lift and self.plain_loss and self._outdoor):
             return None
@@ -82,7 +83,7 @@ class Physics:
         own, columns = self._table(heat - room + cold, explanations(), _SLOW)
         unmeasured = nnls(columns, own, maxiter=1000)[1] / math.sqrt(len(own))
         return Estimate(
-            self.plain_loss, self.plain_loss * max(STEADY_DOUBT, unmeasured) / self.lift
+            self.plain_loss, self.plain_loss * math.hypot(STEADY_DOUBT, unmeasured) / self.lift
         )
 
     def unexplained(self, errors: np.ndarray) -> float:

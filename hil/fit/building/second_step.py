@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief, Solution
 from hil.fit.building.search import HEATS, BuildingSearch, Values
 from hil.model import Filter, Model
-from hil.model.building import HOUR, RATIO_DOUBT, STEADY_DOUBT, heat_density, noise_model
+from hil.model.building import HOUR, STEADY_DOUBT, heat_density, noise_model
 
 # The first step holds the outdoor ratio to physics, to find the heat loss. The second gives it this
 # standard deviation, and so lets the cold stand for what comes with it: a clear sky, or wind.
@@ -36,9 +36,8 @@ class SecondStep:
 
         The sun, and the heat that the room has stored by the end, are counted.
         """
-        belief = replace(
-            self._belief(room), steady=FREE, ratio=RATIO_DOUBT / 10 if by_mean else FREE
-        )
+        held = {**self.held, "outdoor_ratio": 1.0} if by_mean else self.held
+        belief = replace(self._belief(room), steady=FREE, ratio=FREE, held=held)
 
         def miss(gain: float) -> float:
             unknowns = self._solved(room, replace(belief, gain=gain))[-1].unknowns

@@ -1,0 +1,200 @@
+"""A fit of a room that a thermostat holds, and of the rooms that must not be taken for one."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import hil
+from tests.logs import houses
+from tests.needs import measured
+
+FILES = Path(__file__).parent.parent / "data" / "files"
+STEP, DAY = 900.0, 96
+
+
+def held(name):
+    """A made-up house that loses 170 W/K."""
+    weather = {"outdoor": "Outside"}
+    return hil.read_record(FILES / name, input="Heater", output="Room", disturbances=weather)
+
+
+class Room:
+    """Air and mass that lose 50 W/K outdoors, and so much to rooms at 21 °C. People come and go."""
+
+    def __init__(self, next_door=0.0, people=40.0):
+        self.next_door, self.people = next_door, people
+
+    def _step(self, air, mass, heat, outdoor, beside=21.0):
+        for _ in range(5):
+            inner = 400 * (air - mass)
+            lost = 50 * (air - outdoor) + self.next_door * (air - beside)
+            air, mass = air + (heat - inner - lost) * STEP / 2e6, mass + inner * STEP / 2.5e7
+        return air, mass
+
+    @property
+    def rise(self):
+        air = mass = 0.0
+        for _ in range(DAY // 3):
+            air, mass = self._step(air, mass, 1.0, 0.0, 0.0)
+        return air
+
+    def record(self, days=7, seed=0, moves=0.0, watts=None):
+        """Under a PI whose set point moves by ± `moves`, or else with ± `watts` in open loop."""
+        random, length = np.random.default_rng(seed), days * DAY
+
+        def wander(pole):
+            return lfilter([(1 - pole**2) ** 0.5], [1, -pole], random.standard_normal(length))
+
+        outdoors = 2 + 3 * wander(0.995) + 2 * np.sin(2 * np.pi * np.arange(length) / DAY)
+        signs, people = random.choice([-1, 1], length // 24).repeat(24), wander(0.95)
+        air, mass, level, rows = 21.0, 21.0, 950.0, []
+        for outdoor, sign, busy in zip(outdoors, signs, people, strict=True):
+            reading = air + 0.03 * random.standard_normal()
+            error = 21 + moves * sign - reading
+            level += 40 * error
+            heat = 950 + watts * sign if watts else max(level + 250 * error, 0)
+            rows.append([heat, reading])
+            air, mass = self._step(air, mass, heat + self.people * busy, outdoor)
+        return hil.Record(STEP, *np.transpose(rows), {"outdoor": outdoors})
+
+
+def is_within(found, truth, errors=2):
+    return abs(found["value"] - truth) < errors * found["std"]
+
+
+@pytest.mark.parametrize("model", ["building", "auto"])
+@pytest.mark.parametrize("name", ["held-steady.csv", "held-tight.csv"])
+def test_a_held_room_tells_its_heat_loss_and_not_its_dynamics(name, model):
+    fit = hil.fit_model(held(name), model)
+    found = fit.summary()
+    assert found["heat_loss"]["value"] == pytest.approx(170, rel=0.05)
+    assert found["heat_loss"]["std"] < 17
+    assert found["balance"]["value"] == pytest.approx(170, rel=0.05)
+    assert fit.filters["outdoor"].static_gain == pytest.approx(-170, rel=0.1)
+    assert (found["identified"], found["dynamics_known"], found["rise"]) == (True, False, None)
+    assert len(fit.warnings) == 1
+    assert "move the set point" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("model", ["rc1", "rc2", "arx"])
+def test_no_other_model_claims_what_the_thermostat_did(model):
+    found = hil.fit_model(held("held-steady.csv"), model, offset=True).summary()
+    assert not found["dynamics_known"]
+    assert not found["identified"] or is_within(found["heat_loss"], 170)
+
+
+def test_without_the_outdoors_a_thermostat_is_not_taken_for_a_cooler():
+    house = houses(10)[7]
+    assert (house.control, house.setback) == ("loose", False)
+    heater, room, _ = house.log("instants")
+    fit = hil.fit_model(hil.Record(3600.0, heater, room, {}), "oe", orders=1)
+    assert not fit.summary()["identified"]
+    assert "found the thermostat" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("number", range(10))
+def test_the_heat_loss_holds_under_any_thermostat(number):
+    house = houses(10, days=7)[number]
+    heater, room, outdoor = house.log("heat after")
+    fit = hil.fit_model(hil.Record(3600.0, heater, room, {"outdoor": outdoor}), "building")
+    assert fit.flaw is None
+    spread = fit.model.covariance[0, 0] ** 0.5
+    assert abs(fit.model.parameters["heat_loss"] - house.heat_loss) < 3 * spread
+
+
+def test_a_held_room_in_deviations_tells_its_heat_loss_by_the_weather():
+    record = held("held-tight.csv")
+    heater, room, outdoor = (
+        x - x.mean() for x in (record.input, record.output, record.disturbances["outdoor"])
+    )
+    found = hil.fit_model(hil.Record(3600.0, heater, room, {"outdoor": outdoor}), "building")
+    assert found.summary()["balance"] is None
+    assert found.summary()["heat_loss"]["value"] == pytest.approx(170, rel=0.1)
+
+
+@pytest.mark.parametrize("model", ["building", pytest.param("auto", marks=pytest.mark.long)])
+def test_a_flat_that_follows_its_heater_may_be_far_from_its_balance(model):
+    found = hil.fit_model(Room(next_door=120, people=10).record(watts=500), model).summary()
+    assert found["balance"]["value"] == pytest.approx(50, rel=0.2)
+    assert found["identified"]
+    assert found["static_gain"]["input"] == pytest.approx(1 / 170, rel=0.15)
+
+
+def test_with_neighbours_the_loss_to_outdoors_is_kept_apart():
+    room = Room(next_door=80)
+    found = hil.fit_model(room.record(moves=0.5), neighbours=True).summary()
+    assert found["heat_loss"]["value"] == pytest.approx(50, rel=0.08)
+    assert found["static_gain"]["input"] == pytest.approx(1 / 130, rel=0.2)
+    assert found["rise"]["value"] == pytest.approx(room.rise, rel=0.1)
+    assert not any("border" in note for note in found["notes"])
+    assert any(
+        "border" in note for note in hil.fit_model(room.record(), "building").summary()["notes"]
+    )
+
+
+@pytest.mark.parametrize("fixed", ["heat_loss", "neighbour_loss"])
+@pytest.mark.parametrize("moves", [0.0, 0.5])
+def test_either_loss_of_a_flat_may_be_fixed(fixed, moves):
+    losses = {"heat_loss": 50.0, "neighbour_loss": 80.0}
+    model = {"structure": "building", "parameters": losses | {"time_constant": "12 h"}}
+    tables = {
+        "sample_time": STEP,
+        "model": model | {"fixed": [fixed]},
+        "site": {"neighbours": True},
+    }
+    config = hil.load_config(tables | {"goal": {"samples": 672, "max_variance": 1.0}})
+    found = hil.fit_model(Room(next_door=80).record(moves=moves), config=config).summary()
+    for name, truth in losses.items():
+        assert found["parameters"][name]["value"] == pytest.approx(truth, rel=0.3)
+    assert found["parameters"][fixed] == {"value": losses[fixed], "std": 0}
+
+
+def test_held_weeks_do_not_spoil_a_week_that_moved():
+    room = Room()
+    moved, still = room.record(moves=0.5), room.record(days=21, seed=1)
+    first = hil.fit_model(moved, "building")
+    assert first.summary()["rise"]["value"] == pytest.approx(room.rise, rel=0.08)
+
+    def joined(one, other):
+        return np.concatenate([one, np.full(DAY, np.nan), other])
+
+    weather = {"outdoor": joined(moved.disturbances["outdoor"], still.disturbances["outdoor"])}
+    both = replace(
+        moved,
+        input=joined(moved.input, still.input),
+        output=joined(moved.output, still.output),
+        disturbances=weather,
+    )
+    for later in (hil.fit_model(both, "building"), hil.fit_model(still, prior=first)):
+        assert later.summary()["rise"]["value"] == pytest.approx(room.rise, rel=0.08)
+        assert later.summary()["heat_loss"]["value"] == pytest.approx(50, rel=0.04)
+
+
+def test_a_sun_that_cools_is_doubted():
+    record = Room().record(moves=0.5)
+    sun = 300 * np.sin(np.arange(len(record)) / 11).clip(0)
+    shaded = replace(
+        record, input=record.input + 2 * sun, disturbances={**record.disturbances, "solar": sun}
+    )
+    assert any("sun cools" in each for each in hil.fit_model(shaded, "building").warnings)
+
+
+@pytest.mark.long
+def test_a_measured_home_is_near_its_balance():
+    columns = {"time": "t", "input": "Thm", "output": "yTi"}
+    weather = {"outdoor": "Ta", "solar": "Ps"}
+    record = hil.read_record(measured("blg_1.csv"), **columns, disturbances=weather, end="7 d")
+    assert 0.7 < hil.fit_model(record).summary()["heat_loss"]["value"] < 0.95
+
+
+@pytest.mark.long
+def test_auto_keeps_to_physics_on_the_armadillo():
+    """A black box runs freer on these five days, with a third of the published static gain."""
+    columns = {"time": "Time", "input": "P_hea", "output": "T_int"}
+    weather = {"outdoor": "T_ext", "solar": "I_sol"}
+    record = hil.read_record(measured("armadillo_data_H2.csv"), **columns, disturbances=weather)
+    gain = hil.fit_model(record).summary()["static_gain"]["input"]
+    assert 1000 * gain == pytest.approx(19.6, rel=0.15)
