@@ -78,7 +78,8 @@ class Fitter:
         if name == BUILDING:
             return self._building(None)
         building = self._building(None, needed=False) if could_be_a_building(self.record) else []
-        if building and not Physics(self.record).is_stirred:  # no other model could be borne out
+        physics = Physics(self.record)
+        if building and physics.lift and not physics.is_stirred:  # nothing else could be borne out
             return building
         if building and (few := self._shortlist(building[0])):
             return few

@@ -31,6 +31,7 @@ HEAVIEST = (
 UNKNOWN = 0.7  # the least standard error of a held room's rise, as a share of it
 FOLLOWS = 0.5  # of what a thermostat on a timetable leaves unexplained
 _LEAST_LIFT = 3.0  # kelvin over the outdoors; a person and the sun give as much
+_USUAL_SWING = 4.0  # kelvin rms, of the outdoors in a winter week
 _SLOW = 6 * HOUR  # means over this time hide a thermostat's cycles and a logger's timing
 _LAGS = np.array([0, 3, 12, 48]) * HOUR  # between them, those of any wall
 
@@ -94,13 +95,24 @@ class Physics:
         if not self.is_stirred:
             return math.inf
         part = Physics(replace(self._record, output=self._record.output + 0 * errors))
-        span = min(_SLOW, self.step * part._known.sum() / 20)
-        return _rms(part._table(errors, [], span)[0]) / (part.thermostat_error(span) + 1e-300)
+        left = _rms(part._table(errors, [], part._span)[0])
+        return left / (part.thermostat_error(part._span) + 1e-300)
 
     @cached_property
     def is_stirred(self) -> bool:
-        """False for a heated room that hardly moves, but with the weather or by a timetable."""
-        return not self.lift or self.thermostat_error(_SLOW) > MOVED
+        """False for a room that hardly moves, but with the weather or by a timetable.
+
+        A record without a balance may be in any unit, so its measure is the outdoors' own swing.
+        """
+        if not self._outdoor:
+            return True
+        swing = float(np.nanstd(self._record.disturbances[self._outdoor]))
+        least = MOVED if self.lift else min(MOVED, MOVED * swing / _USUAL_SWING)
+        return self.thermostat_error(self._span) > least
+
+    @property
+    def _span(self) -> float:
+        return min(_SLOW, self.step * int(self._known.sum()) / 20)
 
     def thermostat_error(self, span: float = 0.0) -> float:
         """What is left of the room if a thermostat on a timetable holds it against the weather."""
