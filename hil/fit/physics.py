@@ -29,7 +29,7 @@ HEAVIEST = (
     0.1  # the least share of its way that a room goes in 8 h; its air alone goes about as far
 )
 UNKNOWN = 0.7  # the least standard error of a held room's rise, as a share of it
-FOLLOWS = 0.5  # of what a thermostat on a timetable leaves unexplained
+PLAIN = 0.5  # of what a thermostat on a timetable leaves unexplained
 _LEAST_LIFT = 3.0  # kelvin over the outdoors; a person and the sun give as much
 _USUAL_SWING = 4.0  # kelvin rms, of the outdoors in a winter week
 _SLOW = 6 * HOUR  # means over this time hide a thermostat's cycles and a logger's timing
@@ -90,7 +90,7 @@ class Physics:
     def unexplained(self, errors: np.ndarray) -> float:
         """A free run's errors over a thermostat's, in means over hours.
 
-        Below `FOLLOWS`, the room plainly follows its heater as that model says.
+        Below `PLAIN`, the room plainly follows its heater as that model says.
         """
         if not self.is_stirred:
             return math.inf

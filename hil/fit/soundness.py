@@ -7,7 +7,7 @@ import numpy as np
 from hil.durations import format_duration
 from hil.fit import scores
 from hil.fit.building.estimation import RISE_ERROR
-from hil.fit.physics import FOLLOWS, HEAVIEST, UNKNOWN, Physics
+from hil.fit.physics import HEAVIEST, PLAIN, UNKNOWN, Physics
 from hil.fit.quantities import estimate, heat_loss, static_gain, time_constants
 from hil.fit.uncertainty import with_least_error
 from hil.model import Model
@@ -64,7 +64,7 @@ def is_far(model: Model, plain_loss: float) -> bool:
 
 def follows(model: Model, record: Record, offset: bool) -> bool:
     """Whether the room plainly follows the heater as the model says."""
-    return Physics(record).unexplained(_errors(model, record, offset)) < FOLLOWS
+    return Physics(record).unexplained(_errors(model, record, offset)) < PLAIN
 
 
 def knows_dynamics(model: Model) -> bool:

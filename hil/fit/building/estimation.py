@@ -17,7 +17,7 @@ from scipy.ndimage import median_filter
 from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief
 from hil.fit.building.search import HEATS, BuildingSearch
 from hil.fit.building.second_step import LOOSE, SecondStep
-from hil.fit.physics import FOLLOWS, HEAVIEST, MOVED, UNKNOWN, Physics
+from hil.fit.physics import HEAVIEST, MOVED, PLAIN, UNKNOWN, Physics
 from hil.fit.stretches import Stretches
 from hil.fit.uncertainty import widened
 from hil.model import Model
@@ -85,7 +85,7 @@ def fit_building(
     if structure.outdoor and not balanced and physics.is_stirred:
         _loosen(search, physics, len(record))
     unexplained, bic = _unexplained(search, physics, len(record)), search.bic()
-    is_plain, trust = unexplained < FOLLOWS, max(1 - unexplained / _EXACT, 0)
+    is_plain, trust = unexplained < PLAIN, max(1 - unexplained / _EXACT, 0)
     (room, doubt), step = search.room(), SecondStep(search, whole, held)
     balance = physics.balance if search.belief.steady < FREE else None
     is_found = is_plain or not structure.outdoor or _is_possible(search)
@@ -136,7 +136,7 @@ def _loosen(search: BuildingSearch, physics: Physics, length: int) -> None:
     """Give up the steady heat's limit, and then the outdoor ratio, if the room bears that out."""
 
     def is_sound() -> bool:
-        is_plain = _unexplained(search, physics, length) < FOLLOWS
+        is_plain = _unexplained(search, physics, length) < PLAIN
         return is_plain or (not physics.lift and _is_possible(search))
 
     free, count = replace(search.belief, steady=FREE), search.balance.samples.count
