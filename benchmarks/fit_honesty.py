@@ -120,12 +120,7 @@ def homes(options):
 
 
 def fitted_log(log, model):
-    """Through a file, so that hil must tell the means from the instants itself."""
-    with tempfile.TemporaryDirectory() as folder:
-        log.save(path := Path(folder, "log.csv"))
-        weather = {"outdoor": "outdoor"} | ({"solar": "sun"} if "sun" in log.columns else {})
-        record = hil.read_record(path, input="heater", output="room", disturbances=weather)
-    found = zip(found_in(record, model), (log.heat_loss, log.rise), strict=True)
+    found = zip(found_in(log.record(), model), (log.heat_loss, log.rise), strict=True)
     return [[x.value / truth - 1, x.std / truth] if x else [np.nan] * 2 for x, truth in found]
 
 

@@ -1,13 +1,17 @@
-"""A seeded family of houses and the logs that their loggers write. It uses nothing of hil.
+"""A seeded family of houses and the logs that their loggers write.
 
 Each house has air, mass and a wall, a radiator, a thermostat, people and wind, and is stepped every
 minute. All are stepped at once, so a thousand take a few seconds.
 """
 
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
+
+from hil import read_record
 
 HOUR, DAY, SETTLING = 60, 1440, 6  # minutes, and then days
 LONGEST = 21  # days
@@ -27,12 +31,17 @@ class Log:
     rise: float  # K/W, 8 h after a step
     facts: dict
 
-    def save(self, path):
+    def record(self):
+        """Through a file, so that hil must tell the means from the instants itself."""
         rows = np.transpose(list(self.columns.values()))
         times = np.datetime64("2024-01-08T00:00") + self.step * np.arange(len(rows))
         cells = (",".join(f"{x:.6g}" if np.isfinite(x) else "" for x in row) for row in rows)
         lines = (f"{time},{row}" for time, row in zip(times, cells, strict=True))
-        path.write_text("\n".join([",".join(["time", *self.columns]), *lines, ""]))
+        weather = {"outdoor": "outdoor"} | ({"solar": "sun"} if "sun" in self.columns else {})
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "log.csv")
+            path.write_text("\n".join([",".join(["time", *self.columns]), *lines, ""]))
+            return read_record(path, input="heater", output="room", disturbances=weather)
 
 
 def logs(count, seed=0):
