@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from hil.config import Config
-from hil.model.building import LAGS
+from hil.model.building import DYNAMICS, LAGS, LOSSES
 from hil.model.network import gain_name
 from hil.notation import Quantity
 from hil.units import difference_unit
@@ -21,8 +21,6 @@ CONTROLS = {  # the keys of a fit's "room_rms"
     "filter": "with this filter",
 }
 _CLEARLY = 0.9  # the one's rms over the other's, below which it is the better
-# What only the room's answer to the heater's own moves can show.
-_DYNAMICS = ("time_constant", "air_time_constant", "air_share", "radiator_time_constant")
 # By the end of its name, the standard error that spans all that a pure number may well be.
 _VAGUE = {"share": 0.3, "ratio": 1.0, "noise": 10.0} | dict.fromkeys(LAGS, 1.0)
 
@@ -51,7 +49,7 @@ def parameters(
     for name, each in found["parameters"].items():
         value, std = each["value"], math.inf if each["std"] is None else each["std"]
         shown[name] = _physical(change, name, value, std) if physical else Quantity(value, std)
-        if name in (*_DYNAMICS, "neighbour_loss") and not (knows_dynamics(found) or name in fixed):
+        if name in (*DYNAMICS, "neighbour_loss") and not (knows_dynamics(found) or name in fixed):
             shown[name] = shown[name].unknown()
     if not (balance := found.get("balance")):
         return shown
@@ -110,8 +108,9 @@ def forecast(winter: Mapping[str, float], unit: str) -> str:
 def _physical(change: Mapping[str, str], name: str, value: float, std: float) -> Quantity:
     if name.endswith("time_constant"):
         return Quantity.time(value, std)
-    if name in ("heat_loss", "neighbour_loss"):
-        return Quantity.positive(value, std, ratio_of(change["input"], change["room"]))
+    if name in LOSSES:  # the heat loss of a lived-in home is worth knowing even to ± 50%
+        vague = abs(value) / (1 if name == "heat_loss" else 2)
+        return Quantity(value, std, ratio_of(change["input"], change["room"]), vague=vague)
     if signal := {"unmeasured_heat": "input", "erratic_heat": "input"}.get(name):
         return Quantity.positive(value, std, change[signal])
     if name == "sensor_noise":

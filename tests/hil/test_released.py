@@ -8,6 +8,7 @@ import pytest
 
 import hil
 from hil.config.rules import thermostat_for
+from hil.fit.earlier import Earlier
 from hil.journal.influx.client import Bucket
 from tests.influxd import influxd  # noqa: F401
 from tests.needs import ROOT
@@ -34,7 +35,7 @@ def test_a_journal():
     assert run.state().name == "finished"
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_a_controllers_journal(version):
     run = hil.open_run(RELEASED / f"run-{version}")
     rows = list(csv.DictReader((RELEASED / f"run-{version}.csv").read_text().splitlines()))
@@ -43,7 +44,7 @@ def test_a_controllers_journal(version):
     assert (run.state().name, run.damage(), len(samples)) == ("finished", [], 24)
     assert samples.input.tolist() == [float(row["input"]) for row in rows]
     for row in rows:  # so a resumed one goes on as it began
-        weather = [float(row[name]) for name in ("outdoor", "solar")]
+        weather = [float(row[name]) for name in run.disturbances]
         command = thermostat.step(21.5, float(row["room"]), weather)
         assert command == pytest.approx(float(row["input"]))
 
@@ -89,3 +90,12 @@ def test_a_design_among_neighbours():
     design = hil.load_design(RELEASED / "design-4.json")
     assert design.version == 4
     assert design.config.prior.plant.input.static_gain == pytest.approx(1 / (50 + 75))
+
+
+def test_a_fit_among_neighbours_and_its_controller():
+    fit, run = hil.load_fit(RELEASED / "fit-3.json"), hil.open_run(RELEASED / "run-5")
+    assert (fit.stored["version"], fit.model.structure.neighbours) == (3, True)
+    assert fit.summary()["heat_loss"]["value"] == pytest.approx(50, rel=0.1)  # the simulated room's
+    assert fit.model.plant.input.static_gain == pytest.approx(1 / (50 + 75), rel=0.3)
+    kept = Earlier.from_dict(run.header["controller"]["fit"])
+    assert (kept.model.parameters, kept.seen) == (fit.model.parameters, fit.seen)

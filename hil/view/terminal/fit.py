@@ -1,7 +1,9 @@
 """A fit, as the terminal shows it."""
 
+import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from hil.analysis.estimates import winter_of
@@ -107,11 +109,11 @@ def _loss(summary: dict[str, Any], loss: dict[str, float] | None) -> str:
     if loss is None:
         return _UNKNOWN
     value, std, kelvin = loss["value"], loss["std"], _unit(summary, "room")
-    own = Quantity.positive(value, std, f"{_unit(summary, 'input')}/{kelvin}")
+    own = Quantity(value, std, f"{_unit(summary, 'input')}/{kelvin}", vague=math.inf)
     watts = convert(1.0, summary["units"].get("input") or "", WATT)
-    if watts is None or watts == 1 or not own.is_known:
+    if watts is None or watts == 1:
         return str(own)
-    return f"{own} ({Quantity.positive(value, std, f'{WATT}/{kelvin}', 1 / watts)})"
+    return f"{own} ({replace(own, unit=f'{WATT}/{kelvin}', size=1 / watts)})"
 
 
 def _quality(summary: dict[str, Any]) -> Rows:

@@ -41,6 +41,12 @@ def test_the_terminal_shows_what_is_unknown_as_unknown():
     assert "±" in line(describe(SAVED), "time_constant") and "balance" not in describe(SAVED)
 
 
+def test_a_rough_heat_loss_is_still_a_number():
+    rough = {"value": 0.8, "std": 0.43}
+    text = describe(saying(heat_loss=rough, parameters=with_errors() | {"heat_loss": rough}))
+    assert line(text, "heat loss") == line(text, "heat_loss") == "0.80 ± 0.43 W/K"
+
+
 def test_neighbours_keep_the_two_losses_apart():
     text = describe(saying(parameters=with_errors(neighbour_loss=0.5)))
     assert line(text, "neighbour_loss") == "3.00 ± 0.50 W/K"
