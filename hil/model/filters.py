@@ -119,7 +119,10 @@ def roots(polynomial: np.ndarray) -> np.ndarray:
 
 def from_roots(values: ArrayLike) -> np.ndarray:
     """The monic polynomial in q⁻¹ with these roots in z."""
-    return np.atleast_1d(np.poly(np.asarray(values)).real)
+    polynomial = [1.0]  # np.poly takes ten times as long, and every step of a fit comes here
+    for root in np.ravel(values).tolist():
+        polynomial = [a - root * b for a, b in zip([*polynomial, 0], [0, *polynomial], strict=True)]
+    return np.array([each.real for each in polynomial])
 
 
 def padded(polynomial: np.ndarray, length: int) -> np.ndarray:
