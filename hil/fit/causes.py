@@ -23,6 +23,7 @@ _SWITCHED = 3  # the most values that an on/off or three-step heater takes
 _POOR = 50  # percent, under which a free run misses by half the room's own swing
 _BETTER = 1.2  # times a free run's error, which no fit minimises, and so varies this much
 _DECISIVE = 25  # of χ², in the one-step errors
+_SOON = 10  # samples, by which a room has begun to answer
 _OUTDOOR_GAIN = (0.3, 3.0)  # a room's is 1, and a thermostat's 0
 
 
@@ -105,9 +106,13 @@ def _neutral(
 def _cools(neutral: Candidate, outdoor: str | None) -> bool:
     """A thermostat also lowers the heat as the room rises, but at once, and in any weather."""
     gains, record = static_gains(neutral.model), neutral.record
-    if not neutral.sound or gains["input"].value > 0:
-        return False
-    if outdoor and not _OUTDOOR_GAIN[0] < gains[outdoor].value < _OUTDOOR_GAIN[1]:
+    if neutral.sound:
+        is_physical = not outdoor or _OUTDOOR_GAIN[0] < gains[outdoor].value < _OUTDOOR_GAIN[1]
+        falls = is_physical and gains["input"].value < 0
+    else:  # its static gains mean nothing, but its first response does
+        step = neutral.model.plant.input.apply(np.ones(neutral.dead_time + _SOON))
+        falls = step[-1] < 0 and neutral.row["simulation_fit"] > FOLLOWS
+    if not falls:
         return False
     known = np.isfinite(record.input + record.output)
     at_once = 100 * (1 - np.corrcoef(record.input[known], record.output[known])[0, 1] ** 2) ** 0.5
