@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,6 +49,7 @@ def estimate(model: Model, quantity: Callable[[Model], float]) -> Estimate:
     return Estimate(quantity(model), float(standard_errors(model, lambda m: [quantity(m)])[0]))
 
 
+@lru_cache(maxsize=32)  # a comparison asks several times for each of its models
 def static_gains(model: Model) -> dict[str, Estimate]:
     """G(1) as "input", and each H(1), in kelvin for each unit of that signal."""
 
