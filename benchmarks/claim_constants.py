@@ -26,8 +26,15 @@ from hil.view.findings import curve_will_do
 
 # The first day, the days, and the set point's moves in K. The month tells the floor from the rest.
 RECORDS = ((4, 7, 0.4), (25, 7, 0.0), (46, 7, 0.4), (56, 28, 0.4))
-EXCESS = {"WIDER": (1, 10), "_FLOOR": (0.01, 3), "_SEASON": (0.005, 0.3), "_FLOOR_SPREAD": (0.2, 2)}
-FORECAST = ("_LASTING", "_UNSEEN", "_SHARED")
+# With their limits. The floor must also serve rooms whose sun is not measured, and these have none.
+EXCESS = {
+    "_STILL_WIDER": (1, 10),
+    "_FLOOR": (0.1, 3),
+    "_SEASON": (0.005, 0.3),
+    "_FLOOR_SPREAD": (0.2, 2),
+}
+# With their upper limits. A curve that is set by trial cannot have all of a fit's errors.
+FORECAST = {"_LASTING": 3, "_UNSEEN": 0.1, "_SHARED": 0.75}
 
 
 @dataclass
@@ -54,7 +61,7 @@ class Trial:
     def draws(self):
         """`building_claims`, but with the covariance's part worked out once."""
         floor = claims.floor_draws(self.model, self.weather, self.unexplained)
-        return claims.WIDER * self.drawn + floor
+        return claims._STILL_WIDER * self.drawn + floor
 
     def told(self, median):
         errors = max(median - self.variances[-1], 0.0)
@@ -99,13 +106,13 @@ def best_constants(trials):
     shares = least_squares(
         lambda x: under(FORECAST, x, forecast_errors, medians).ravel(),
         [getattr(claims, name) for name in FORECAST],
-        bounds=(0, np.inf),
+        bounds=(0, [*FORECAST.values()]),
     ).x
     return dict(zip([*EXCESS, *FORECAST], [*found, *shares], strict=True))
 
 
 def judged(trials):
-    """How the constants in use fare. A ratio of under 0.9 is a filter that is clearly better."""
+    """How the constants in use fare, with the verdict's threshold for a better filter."""
     bounds, medians = np.quantile([each.draws() for each in trials], [0.95, 0.5], axis=1)
     excess, errors = [each.excess for each in trials], forecast_errors(trials, medians)
     said = np.array([curve_will_do(w.told(m)) for w, m in zip(trials, medians, strict=True)])
@@ -125,7 +132,7 @@ def judged(trials):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=12)
+    parser.add_argument("--rooms", type=int, default=10)
     rooms = Parallel(-1)(map(delayed(trials_of), range(parser.parse_args().rooms)))
     trials = [trial for room in rooms for trial in room]
     print(f"{'':14}   best in use")

@@ -1,12 +1,12 @@
 """What a fit may claim for its filter, with the error of its structure counted.
 
-The covariance knows only the noise. Where the structure is not the room's, a week's errors do not
+A covariance knows mostly the noise. Where the structure is not the room's, a week's errors do not
 average out as noise would, and no length of record removes them all. The excess is then
 
-    WIDER · (what the covariance gives) + a floor.
+    (what the covariance gives, made wider if it counts only noise) + a floor.
 
 The floor is a share of what the model cannot explain, and the effect of the sun's path changing
-with the season. `benchmarks/claim_constants.py` sets the constants.
+with the season. `benchmarks/claim_constants.py` sets those of a building.
 """
 
 import math
@@ -25,14 +25,15 @@ from hil.model.building import Building
 from hil.model.feedforward import excess_variance, heating_curve, weather_variance
 from hil.record import Record
 
-WIDER = 3.0  # in variance: on those rooms the median excess was three times the covariance's
-_FLOOR = 0.3  # the floor's median, over the variance that a free run leaves unexplained
-_SEASON = 0.06  # of the sun's rms effect at a steady state: how far the aperture drifts in a winter
+WIDER = 3.0  # in variance, for a covariance that counts only noise: a design's, or a refuted fit's
+_STILL_WIDER = 1.0  # the same for a fitted building's, which allows for misfit itself
+_FLOOR = 0.1  # the floor's median, over the variance that a free run leaves unexplained
+_SEASON = 0.05  # of the sun's rms effect at a steady state: how far the aperture drifts in a winter
 _SEASON_SHOWS = 10.0  # that drift is at most so many times what is unexplained, so none without any
-_FLOOR_SPREAD = 0.7  # the standard deviation of the floor's logarithm
-_LASTING = 0.7  # of the unexplained variance, that even the best filter leaves in a winter
-_UNSEEN = 0.005  # of the weather's variance, that it leaves too: wind, sky and the heater's limits
-_SHARED = 0.5  # of the filter's excess, that a heating curve has too
+_FLOOR_SPREAD = 1.15  # the standard deviation of the floor's logarithm
+_LASTING = 0.9  # of the unexplained variance, that even the best filter leaves in a winter
+_UNSEEN = 0.009  # of the weather's variance, that it leaves too: wind, sky and the heater's limits
+_SHARED = 0.75  # of the filter's excess, that a heating curve has too
 _AS_WELL = 1.2  # times the one-step variance: a building spends nothing on the quickest changes
 
 
@@ -136,7 +137,9 @@ def building_claims(
 ) -> Claims:
     """For any filters, on a fitted building."""
     assert model.covariance is not None
-    excess = building_excess(replace(model, covariance=WIDER * model.covariance), weather, filters)
+    excess = building_excess(
+        replace(model, covariance=_STILL_WIDER * model.covariance), weather, filters
+    )
     excess += floor_draws(model, weather, unexplained)
     return Claims(np.sort(excess), unexplained, room=model.plant)
 

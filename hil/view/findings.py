@@ -20,7 +20,7 @@ CONTROLS = {  # the keys of a fit's "room_rms"
     "heating_curve": "with a heating curve",
     "filter": "with this filter",
 }
-_CLEARLY = 0.9  # the one's rms over the other's, below which it is the better
+_CLEARLY = 0.85  # the one's rms over the other's, below which a forecast may call it the better
 # By the end of its name, the standard error that spans all that a pure number may well be.
 _VAGUE = {"share": 0.3, "ratio": 1.0, "noise": 10.0} | dict.fromkeys(LAGS, 1.0)
 

@@ -46,7 +46,7 @@ def test_it_finds_a_richer_room_under_feedback(fit):
     assert fit.warnings == []
 
 
-def test_its_claims_triple_the_covariance_and_add_a_floor(fit):
+def test_its_claims_add_a_floor_to_what_the_covariance_gives(fit):
     """The figures are those of docs/building.md."""
 
     def claimed(share, unexplained):
@@ -54,10 +54,10 @@ def test_its_claims_triple_the_covariance_and_add_a_floor(fit):
         return building_claims(model, fit.weather, fit.filters, unexplained).excess
 
     least = claimed(0.0, 0.0).mean()
-    drawn = replace(fit.model, covariance=0.3 * fit.model.covariance)
+    drawn = replace(fit.model, covariance=0.1 * fit.model.covariance)
     plain = building_excess(drawn, fit.weather, fit.filters).mean()
     assert claimed(0.1, 0.0).mean() - least == pytest.approx(plain - least, rel=0.05)
-    assert np.median(claimed(0.0, 100.0)) == pytest.approx(30, rel=0.05)
+    assert np.median(claimed(0.0, 100.0)) == pytest.approx(10, rel=0.05)
 
 
 def test_it_needs_no_guess_and_no_particular_unit(fit, record):

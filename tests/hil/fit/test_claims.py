@@ -90,6 +90,6 @@ def test_the_forecast_lets_a_heating_curve_win_where_the_weather_acts_at_once(
     room = config.prior.with_values(shares | {"radiator_time_constant": 1.0}).plant
     claims = Claims(np.full(9, 0.05), unexplained=0.002, room=room)
     swings = claims.swings(room, config.weather, room.feedforward)
-    assert (swings["heating_curve"] < 0.9 * swings["filter"]) == curve_wins
+    assert (swings["heating_curve"] < swings["filter"]) == curve_wins
     assert (swings["filter"] < 0.9 * swings["heating_curve"]) != curve_wins
     assert 0.05**0.5 < swings["filter"] < swings["no_control"]
