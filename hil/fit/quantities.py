@@ -45,6 +45,7 @@ def heat_loss(model: Model) -> float:
     return 1 / static_gain(model) - model.parameters.get("neighbour_loss", 0.0)
 
 
+@lru_cache(maxsize=32)
 def estimate(model: Model, quantity: Callable[[Model], float]) -> Estimate:
     return Estimate(quantity(model), float(standard_errors(model, lambda m: [quantity(m)])[0]))
 

@@ -8,7 +8,7 @@ from hil.durations import format_duration
 from hil.fit import scores
 from hil.fit.building.estimation import RISE_ERROR
 from hil.fit.physics import HEAVIEST, PLAIN, UNKNOWN, Physics
-from hil.fit.quantities import estimate, heat_loss, static_gain, time_constants
+from hil.fit.quantities import estimate, heat_loss, static_gain, static_gains, time_constants
 from hil.fit.uncertainty import with_least_error
 from hil.model import Model
 from hil.model.goals import has_rise, rise
@@ -23,7 +23,7 @@ def flaw(model: Model, record: Record, offset: bool) -> str | None:
     if model.covariance is None:
         return "The readings are too few for this model."
     slowest, duration = model.time_constants.max(initial=0), len(record) * record.sample_time
-    physics, gain = Physics(record), estimate(model, static_gain)
+    physics, gain = Physics(record), static_gains(model)["input"]
     is_balanced = bool(physics.lift) and model.structure.allows_misfit
     if slowest > _RUNAWAY * duration and not is_balanced:
         return (

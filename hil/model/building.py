@@ -28,7 +28,6 @@ measures, and e the sensor's noise. The feed-forward filter is F ≈ −W/R, so 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -238,8 +237,8 @@ def noise_model(values: Mapping[str, float], sample_time: float) -> tuple[Filter
     """
     poles = np.exp(-sample_time / np.append(_modes(values), values["unmeasured_time_constant"]))
     room = room_path(values, sample_time).num
-    *_, lasting, zero = (np.array([1, p / (1 - p) ** 2]) for p in (*poles, -room[2] / room[1]))
-    below = reduce(np.convolve, (np.array([1, p / (1 - p) ** 2]) for p in poles))
+    *slopes, own = (p / (1 - p) ** 2 for p in (*poles.tolist(), -room[2] / room[1]))
+    below, lasting, zero = from_roots(np.negative(slopes)), np.array([1, slopes[2]]), [1, own]
     heat = values["erratic_heat"] ** 2 * HOUR / sample_time * lasting
     heat[0] += values["unmeasured_heat"] ** 2 * (1 + poles[2]) / (1 - poles[2])
     above = values["sensor_noise"] ** 2 * below

@@ -76,6 +76,7 @@ class Balance:
         first = max(samples.index[0] - round(_MEMORY / self.step), 0)
         self._places = samples.index - first
         self._lagged = lru_cache(2)(self._through_lags)  # most steps of a search keep the lags
+        self._believed = lru_cache(2)(self._beliefs)
         self._weather = [
             filled(np.asarray(record.disturbances[name], float))[first : samples.index[-1] + 1]
             - self.level * (name == structure.outdoor)
@@ -141,22 +142,22 @@ class Balance:
         room = np.where(samples.observed, samples.output - self.level, 0)
         white = state.remove(whitener.apply(np.vstack([heats, room])))[0]
         white *= math.exp(whitener.log_determinant / (2 * samples.count))
-        rows, targets = self._beliefs(belief)
-        system = np.vstack([white[:-1].T / deviation, block_diag(rows, np.eye(len(shapes)))])
-        wanted = np.concatenate([white[-1] / deviation, targets, np.zeros(len(shapes))])
+        rows, targets = self._believed(belief, len(shapes))
+        system = np.vstack([white[:-1].T / deviation, rows])
+        wanted = np.concatenate([white[-1] / deviation, targets])
         scale = np.linalg.norm(system, axis=0)
         triangle = np.asarray(np.linalg.qr(np.column_stack([system / scale, wanted]), mode="r"))
         root = np.linalg.inv(triangle[:-1, :-1]) / scale[:, None]
         unknowns = root @ triangle[:-1, -1]
         misfit = wanted - system @ unknowns
-        errors, own = deviation * misfit[: len(samples)], slice(rows.shape[1])
+        errors, own = deviation * misfit[: len(samples)], slice(len(unknowns) - len(shapes))
         return Solution(unknowns[own], errors, misfit, white[own], rows, root[own] @ root[own].T)
 
     def _through_lags(self, *delays: float) -> list[np.ndarray]:
         lags = [lag(pole) for pole in pole_of(delays, self.step)]
         return [settled(each, v, self.step)[self._places] for v in self._weather for each in lags]
 
-    def _beliefs(self, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
+    def _beliefs(self, belief: Belief, shapes: int) -> tuple[np.ndarray, np.ndarray]:
         """Rows and targets such that rows · unknowns − targets has unit variance."""
         structure, held = self.structure, belief.held
         first, *_, last = unit = np.eye(2 + TERMS * len(structure.disturbances))
@@ -186,7 +187,8 @@ class Balance:
                 doubt = _HELD if share in held else SHARE_DOUBT
                 found.append((row - held.get(share, usually) * whole, 0.0, doubt * size))
         rows, targets, doubts = map(np.array, zip(*found, strict=True))
-        return rows / doubts[:, None], targets / doubts
+        rows = block_diag(rows / doubts[:, None], np.eye(shapes))
+        return rows, np.append(targets / doubts, np.zeros(shapes))
 
 
 def settled(path: Filter, weather: np.ndarray, sample_time: float) -> np.ndarray:
