@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.settings import ScaledSensorSettings, SensorSettings
+from drivers.settings import ScaledSensorSettings
 from hil.config.experiment import Config
 from hil.config.rig import MEASURE
 from hil.control.limits import Bounds, Rules
@@ -57,17 +57,6 @@ def plausible_range(config: Config, name: str) -> Range:
     )
     code = (_CUT_OFF - scale.zero) / scale.factor
     return Range(max(round(low, 6), stated.low), min(round(high, 6), stated.high), code)
-
-
-def checked_sensors(config: Config) -> dict[str, SensorSettings]:
-    """The sensors, each of which rejects what lies outside its `plausible_range`."""
-    ranges = {name: plausible_range(config, name) for name in config.sensors}
-    return {
-        name: each.model_copy(update={"plausible": ranges[name][:2]})
-        if isinstance(each, ScaledSensorSettings) and ranges[name] != Range()
-        else each
-        for name, each in config.sensors.items()
-    }
 
 
 def max_silence(config: Config, hold: float | None = None) -> float:

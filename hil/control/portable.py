@@ -47,10 +47,15 @@ class Range(NamedTuple):
     code: float = MISSING  # but for this one, which a probe gives when it is cut off
 
 
+def believed(value: Any, plausible: Range, missing: float) -> Any:
+    """The value if it can be true, or else `missing`."""
+    above = pick(value >= plausible.low, value, missing)
+    within = pick(value <= plausible.high, above, missing)
+    return pick(abs(value - plausible.code) > 0.001, within, missing)
+
+
 def believable(reading: float, plausible: Range) -> float:
-    value = single(reading)
-    is_within = value >= plausible.low and value <= plausible.high
-    return pick(is_within and abs(value - plausible.code) > 0.001, value, MISSING)
+    return believed(single(reading), plausible, MISSING)
 
 
 class Section(NamedTuple):

@@ -164,11 +164,10 @@ class RunInfo(ABC):
     def _believed(self, samples: Samples) -> Samples:
         """Without the readings that the rules doubted, or would now reject."""
         from hil.config.rules import plausible_range
+        from hil.control.portable import believed
 
         def checked(name: str, values: np.ndarray) -> np.ndarray:
-            low, high, code = plausible_range(self.config, name)
-            is_sound = (values >= low) & (values <= high) & (np.abs(values - code) > 0.001)
-            return np.where(is_sound, values, np.nan)
+            return believed(values, plausible_range(self.config, name), np.nan)
 
         room = np.where(samples.flags & Status.NO_RESPONSE, np.nan, checked("room", samples.room))
         weather = {name: checked(name, each) for name, each in samples.disturbances.items()}

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from drivers.connections import Pace
-from drivers.devices import open_devices
 from drivers.protocols import DeviceError, Heater, NotYetHeard, Sensor
 from hil.config import Config
-from hil.config.rules import checked_sensors
 from hil.durations import format_duration
 from hil.errors import InputError, RigError
+from hil.run.checked import open_checked
 from hil.run.clock import Clock, Signals, VirtualClock
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def connect(config: Config, clock: Clock, plays_last_step: bool = False) -> Iter
     pace = Pace(config.sample_time, clock.now, isinstance(clock, VirtualClock))
     with (
         Signals() as signals,
-        open_devices(checked_sensors(config), config.heater, pace=pace) as devices,
+        open_checked(config, config.heater, pace) as devices,
     ):
         yield Connection(config, *devices, clock, signals, plays_last_step)
 

@@ -29,6 +29,7 @@ class Experiment:
 
     def controller(self, levels: Mapping[str, float], held: float | None) -> Controller:
         """Feedback goes on from the input that held the room, so that its start is no jolt."""
+        self._balance.adopt(levels)
         trim = held - levels["input"] if self._law.feedback and held is not None else 0.0
         return self._stepping(self._law, levels, trim, self._run.max_samples)
 
@@ -54,7 +55,7 @@ class Experiment:
 class _Balance:
     """The input that holds the operating point's room in the present weather, by the prior.
 
-    A level that the file does not state is the first reading.
+    Until the run has measured a level that the file does not state, that is the first reading.
     """
 
     def __init__(self, config: Config) -> None:
@@ -66,6 +67,9 @@ class _Balance:
             n: -path.static_gain / rise if rise else 0.0 for n, path in plant.paths.items()
         }
         self._latest: dict[str, float] = {}
+
+    def adopt(self, levels: Mapping[str, float]) -> None:
+        self._levels |= levels
 
     def observe(self, readings: Mapping[str, float]) -> None:
         self._latest |= {name: value for name, value in readings.items() if known(value)}

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
-from drivers.devices import Devices, open_devices
+from drivers.devices import Devices
 from drivers.protocols import DeviceError, Reporter
 from hil.config import Config
-from hil.config.rules import checked_sensors
+from hil.run.checked import open_checked
 from hil.run.listening import Hearing, listen
 
 HEATER = "heater"
@@ -44,7 +44,7 @@ def rehearse(config: Config, listen_for: float | None = None) -> dict[str, Trial
     off = config.heater.without_heat()
     trials = {name: Trial() for name in ("room", *config.disturbances, HEATER)}
     heater = trials[HEATER]
-    with open_devices(checked_sensors(config), off or config.heater) as devices:
+    with open_checked(config, off or config.heater) as devices:
         with heater.attempt():
             heater.identity = devices.heater.open()
         reporters = {n: each for n, each in devices.sensors.items() if isinstance(each, Reporter)}

@@ -6,8 +6,6 @@ from typing import Any, Protocol
 
 from drivers.protocols import DeviceError, Heater, Reporter, Sensor, Switched
 from hil.config import Config
-from hil.config.rules import plausible_range
-from hil.control.portable import believable, known
 from hil.journal import Event
 from hil.journal.events import Kind
 from hil.journal.samples import Row
@@ -42,7 +40,6 @@ class Rig:
         self.clock, self.journal, self.settings = clock, journal, config.heater
         step = config.sample_time
         self.tolerance = max(step / 10, min(step / 2, 1.0))  # a command is on time within this
-        self._plausible = {name: plausible_range(config, name) for name in sensors}
         self.output = HeaterOutput()
         self.faults: dict[str, DeviceError] = {}  # the devices that are failing
         self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
@@ -70,8 +67,6 @@ class Rig:
         self.attend(3 * self._timeouts[name])
         try:
             reading = self._sensors[name].read()
-            if not known(believable(reading, self._plausible[name])):
-                raise DeviceError("implausible", f"it reads {reading:g}; check the probe")
         except DeviceError as error:
             self._failed(name, error)
             return None

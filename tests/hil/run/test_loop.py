@@ -6,10 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from drivers.devices import open_devices
 from drivers.heaters.tclab import TCLab
-from hil.config.rules import checked_sensors
 from hil.journal import folder, open_run
+from hil.run.checked import open_checked
 from hil.run.clock import Signals, VirtualClock
 from hil.run.connection import Connection
 from hil.run.experiment import Experiment
@@ -39,7 +38,7 @@ def play(path, script, samples=10, step=600, stall=None, **changes):
         clock.on_move = move
         wired = pointing_at(rig, config)
         folder.create(path, folder.describe(config, runs.design(config), 0, True, samples))
-        with open_devices(checked_sensors(wired), wired.heater) as (sensors, heater):
+        with open_checked(wired, wired.heater) as (sensors, heater):
             if stall:
                 sensors[stall[0]] = stalling(sensors[stall[0]], clock, *stall[1:])
             connection = Connection(wired, sensors, heater, clock, Signals())
