@@ -11,7 +11,7 @@ from hil.control.portable import (
     known,
     pick,
 )
-from hil.control.witness import FAR, NUDGE, SWING, VERDICT, Witness
+from hil.control.witness import NEAR, NUDGE, SWING, VERDICT, Witness
 
 RECOVERY = 3.0  # good readings in a row that end a silence
 
@@ -27,6 +27,7 @@ class Guard:
         self.silent = False  # for max_silence, and not yet recovered
         self.good = self.missed = 0.0  # readings in a row, and samples without one
         self.by_model = False  # it stands in for the reading
+        self.limits_by_model = False  # also before `limits`, which hear of a reading sooner
         self.lead = 0.0  # of what the PI is told over the reading, which fades after a return
         self.balance = MISSING  # of the last sample
         self.holding = 0.0  # the heat that holds the target, by the model
@@ -42,8 +43,9 @@ class Guard:
     def judge(self, room: float) -> None:
         own = self.rules
         is_hot = known(room) and room > own.bounds.max_room - own.bounds.hysteresis
-        if self.by_model and not (own.is_experiment and is_hot):
-            room = self.witness.estimate
+        is_stood_in = self.by_model and (self.witness.frozen or not known(room))
+        self.limits_by_model = is_stood_in and not (own.is_experiment and is_hot)
+        room = pick(self.limits_by_model, self.witness.estimate, room)
         if known(room):
             self.limits.judge(room)
 
@@ -64,13 +66,13 @@ class Guard:
             may_learn = is_held and given > own.bounds.low
             is_back = self.missed > own.patience
             median = witness.steadied(room, is_back)
-            is_cold = known(outdoor) and outdoor < target - 2.0 * FAR * own.kelvin
+            is_cold = known(outdoor) and outdoor < target - NEAR * own.kelvin
             witness.follow(median, pick(is_cold, outdoor, MISSING), may_learn, is_back)
             is_hot = limits.too_warm or median > own.bounds.max_room
             if own.warms and not (own.is_experiment and is_hot):
                 witness.doubt_stillness(median, target, steers)
                 witness.doubt_course(median, target, steers)
-                witness.watch_rise(room)
+                witness.give_respite(median)
                 witness.swing(median, outdoor)
         lead = pick(self.by_model, witness.estimate - room, self.lead)
         is_blind = own.goes_on_blind and self.missed * own.sample_time >= own.max_silence
@@ -99,7 +101,7 @@ class Guard:
         )
         self.holding = self.balance + (target - base - witness.still.usual) / own.response.gain
         self.level = MISSING
-        if witness.side != 0.0 and is_asking and witness.rest == 0.0 and not self.by_model:
+        if witness.side != 0.0 and is_asking and not witness.respite.is_on and not self.by_model:
             size = min(
                 SWING * own.kelvin * own.swing_heat, (own.bounds.high - own.bounds.low) / 2.0
             )

@@ -41,6 +41,8 @@ PLAIN = 0.6  # one that shows this much need not be long
 STRETCH = 4.0  # the longest swing over the first
 VERDICT = 3.0  # the score that settles it, either way. A swing that is shown scores 1
 UNSHOWN = 0.375  # and one that is not loses this times its stretch
+ROPE = 6.0  # by which a respite may widen the gap between the model and the reading
+MEMORY = 2.0  # days in which a sensor's repute fades
 
 
 class Anchor:
@@ -82,6 +84,35 @@ class Turn:
         return change
 
 
+class Respite:
+    """A doubted reading that runs from its target gets the heat that it asks for, for two swings.
+
+    The doubt itself may be what chills or overheats the room. If so, the reading now turns back.
+    """
+
+    def __init__(self, swing: float) -> None:
+        self.swing, self.left, self.is_on = swing, 0.0, False
+        self.mark = MISSING  # the least distance before a respite, and the greatest in it
+        self.gap = 0.0  # at its start
+
+    def end(self) -> None:
+        self.left = 0.0
+        self.is_on = False
+        self.mark = MISSING
+
+    def step(self, away: float, gap: float, drift: float) -> float:
+        """How far the reading has turned back. It may `drift` away, in a swing, to no effect."""
+        self.left = max(self.left - 1.0, 0.0)
+        least = min(self.mark + drift / self.swing, away)
+        self.mark = pick(self.left > 0.0, max(self.mark, away), least)
+        if away - self.mark > WANDER:
+            self.left = 2.0 * self.swing
+            self.is_on = True
+            self.gap = gap
+        self.is_on = self.is_on and self.left > 0.0 and gap - self.gap < ROPE
+        return self.mark - away
+
+
 class Witness:
     """Where the room is by the model: `free`, which no reading corrects, plus `offset`.
 
@@ -111,7 +142,8 @@ class Witness:
         self.strain, self.is_strained = 0.0, False  # offset − usual, over half a day
         self.lack = 0.0  # the reading's below its target, likewise. The PI keeps a sound one near 0
         self.nearings = 0.0  # the reading's latest moves in a row that were towards its target
-        self.lowest = self.rest = 0.0
+        self.repute = 0.0  # fades from 1 after an answered respite, or from -1 after lying outdoors
+        self.respite = Respite(rules.swing)
         self.before = self.last = MISSING  # readings
 
     def advance(self, base: float, excess: float) -> None:
@@ -120,7 +152,8 @@ class Witness:
         self.free = base + self.model.step(excess)
         self.offset += relax * (self.usual - self.offset)
         self.still.offset += relax * (self.still.usual - self.still.offset)
-        self.calm.offset += relax * (self.calm.usual - self.calm.offset)
+        if self.repute <= 0.0:  # or else the heat that the room has been shown to need is kept
+            self.calm.offset += relax * (self.calm.usual - self.calm.offset)
 
     def steadied(self, room: float, is_back: bool) -> float:
         """The median of three readings, so that a glitch does not pass for movement."""
@@ -159,7 +192,9 @@ class Witness:
                 # The first hours teach quickly, as a mean over all of them would.
                 self.lessons = min(self.lessons + own.learn, 1.0)
                 rate = own.follow * own.learn / max(self.lessons, 0.25) / own.relax
-                self.usual += rate * gap * own.kelvin
+                # What is far from the usual, as a stove or an open door is, teaches slowly.
+                oddness = self.lessons * abs(self.offset - self.usual) / (NEAR * own.kelvin)
+                self.usual += rate * gap * own.kelvin / max(oddness, 1.0)
 
     def doubt_stillness(self, room: float, target: float, steers: bool) -> None:
         """Try a still reading that the model has left: move the room, and see if it shows."""
@@ -200,8 +235,9 @@ class Witness:
         self.credit = min(3.0 * self.credit, MOST_CREDIT)
 
     def is_frozen_for_sure(self) -> bool:
-        """A sound sensor in a room that is slower than its model moves before this."""
-        return self.frozen_for > 3.0 * self.rules.swing
+        """A sound sensor in a slow room moves before this. One that was acquitted gets longer."""
+        own = self.rules
+        return self.frozen_for > 3.0 * own.swing * min(self.credit / own.least_credit, 2.0)
 
     def renew_calm(self, short: float) -> None:
         """Believe a reading that moves or is held, unless it has long been far from the model."""
@@ -210,10 +246,15 @@ class Witness:
         self.held_for = pick(is_held, self.held_for + own.learn, 0.0)
         self.strain += 2.0 * own.learn * (self.offset - self.usual - self.strain)
         self.lack += 2.0 * own.learn * (short - self.lack)
+        self.repute -= clamp(self.repute, -own.learn / MEMORY, own.learn / MEMORY)
+        if self.is_outside and (self.side != 0.0 or self.leap != 0.0):
+            self.repute = -1.0
         is_far = abs(self.strain) > STRAIN * own.slack * own.kelvin and abs(self.lack) > NUDGE
-        is_far = is_far and self.strain * self.lack < 0.0 and self.nearings < 2.0
+        is_far = is_far and self.strain * self.lack < 0.0
+        is_far = is_far and self.nearings < 2.0 and self.repute <= 0.0
         self.is_strained = is_far or (self.is_strained and self.side != 0.0)
-        has_moved = calm.has_moved(self.smooth) and not (self.astray or self.is_strained)
+        is_doubted = self.astray or self.is_strained or self.repute < 0.0
+        has_moved = calm.has_moved(self.smooth) and not is_doubted
         if has_moved and self.side != 0.0:
             self.acquit()
         if has_moved:
@@ -222,6 +263,7 @@ class Witness:
         if has_moved or self.held_for > 0.35:
             calm.renew(self.smooth, self.offset, self.usual)
             self.held_for = 0.0
+            self.repute = max(self.repute, 0.0)
             self.granted = 0.0
         if self.is_strained or self.is_outside:  # its way there has taught the model nothing
             calm.offset = calm.usual
@@ -245,6 +287,7 @@ class Witness:
         self.low_for = pick(is_low, self.low_for + 1.0, 0.0)
         if steers and self.side == 0.0 and self.trial == 0.0 and not self.frozen:
             is_lasting = self.lack > HELD or self.leap != 0.0 or self.is_outside
+            is_lasting = is_lasting or self.repute < 0.0
             if gap > FAR and estimate > top and short > HELD and is_lasting:
                 self.side = 1.0
             elif is_low and (self.leap != 0.0 or self.low_for > sunshine):
@@ -282,15 +325,18 @@ class Witness:
         self.strain = 0.0
         self.lack = 0.0
 
-    def watch_rise(self, room: float) -> None:
-        """Heat against a warm reading rests when that reading rises, whatever the model says."""
-        own = self.rules
-        self.rest = max(self.rest - 1.0, 0.0)
-        if self.score <= -VERDICT:  # the sensor is elsewhere, so only a quick rise counts
-            self.lowest += WANDER * own.kelvin / own.swing
-        self.lowest = pick(self.side < 0.0 and self.rest == 0.0, min(self.lowest, room), room)
-        if room - self.lowest > WANDER * own.kelvin:
-            self.rest = 2.0 * own.swing
+    def give_respite(self, room: float) -> None:
+        """A reading that runs away under the doubt, and turns back without it, is the room's."""
+        way = self.side / self.rules.kelvin
+        drift = pick(self.score <= -VERDICT, WANDER, WANDER / 4.0)
+        is_due = self.side < 0.0 or (self.side > 0.0 and self.repute >= 0.0)
+        if is_due:
+            back = self.respite.step(-way * room, way * (self.free - room), drift)
+            if back > pick(self.leap == 0.0, NUDGE, FAR):
+                self.believe(room)
+                self.repute = 1.0
+        if self.side == 0.0 or not is_due:
+            self.respite.end()
 
     def swing(self, room: float, outdoor: float) -> None:
         """A sensor in the room shows each turn of the heat, as one outside it does not.

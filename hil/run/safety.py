@@ -37,10 +37,9 @@ class SafetyRules:
 
     @property
     def tripped(self) -> Status:
-        """The marks of a sample that is taken now."""
-        standing = self._standing()
-        marks = (Status[rule.upper()] for rule in standing & {_WARM, _SILENT, _COLD})
-        is_doubted = bool(standing & {_FROZEN, _ASTRAY})
+        """The marks of a sample that is taken now, by the last `report`."""
+        marks = (Status[rule.upper()] for rule in self._told & {_WARM, _SILENT, _COLD})
+        is_doubted = bool(self._told & {_FROZEN, _ASTRAY})
         return Status(sum(marks) + Status.NO_RESPONSE * is_doubted)
 
     @property
@@ -134,8 +133,8 @@ class SafetyRules:
         return {rule for rule, stands in rules.items() if stands}
 
     def _news(self, rule: str) -> str:
-        bounds = self._guard.rules.bounds
-        reads, model = (f"{t:.1f} {self._unit}" for t in (self._room, self._guard.witness.estimate))
+        bounds, witness = self._guard.rules.bounds, self._guard.witness
+        reads, model = (f"{t:.1f} {self._unit}" for t in (witness.smooth, witness.estimate))
         silence = "The room's sensor has not reported yet."
         if math.isfinite(self._silence):
             silence = f"The room has given no reading for {format_duration(self._silence)}."
@@ -166,6 +165,6 @@ class SafetyRules:
         }.get(rule, "The room's sensor answers again.")
 
     def _where(self, word: str) -> str:
-        if self._guard.by_model:
+        if self._guard.limits_by_model:
             return f"By the model, the room is {word} {self._guard.witness.estimate:.1f}"
         return f"The room is {word} {self._room:.4g}"

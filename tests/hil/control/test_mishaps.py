@@ -236,6 +236,61 @@ def test_a_dead_heater_is_asked_for_heat_until_it_is_back(heat):
     assert_within(room.between(160), 20.5, 21.5)
 
 
+@pytest.fixture
+def heat_in_c(tmp_path):
+    """For cases beyond the table, where one form is enough. The heater has 4 kW, unless told."""
+
+    def control(room, hours, lag, loss=55.0, most=4000):
+        fitted = mishaps.fit(loss=loss, hours=lag, heater={"min": 0, "max": most})
+        return np.flatnonzero(mishaps.control("c", fitted, room, hours, tmp_path)[0]) / 6
+
+    return control
+
+
+def test_a_doubt_does_not_chill_a_room_whose_window_is_ajar(heat_in_c):
+    """Full heat holds 70 W/K at 28 °C. To the model, that heat makes the room twice too warm."""
+    room = Room(Mishap(24, EVER, adding("leak", 40.0)), loss=30, hours=8, lag=1)
+    heat_in_c(room, 120, 7.2, loss=33.0, most=2000)
+    assert room.between().min() > 15 and room.between(40).mean() > 20.5
+
+
+def spring(world, hours):
+    weather(16 + 5 * math.sin((hours - 9) * math.tau / 24))(world, hours)
+
+
+def sunlit(world, hours):
+    world["reads"] += max(25 * math.sin((hours - 8) * math.tau / 24) - 4, 0)
+
+
+@pytest.mark.parametrize(
+    ("warmth", "most"), [(Mishap(0, EVER, spring), 27), (Mishap(48, EVER, sunlit), 29)]
+)
+def test_a_fallen_sensor_that_reads_warm_by_day_is_not_believed_at_night(heat_in_c, warmth, most):
+    troubles = sorted([Mishap(48, EVER, falling_out), warmth], key=lambda each: each.first)
+    alarm = heat_in_c(room := Room(*troubles, hours=8), 168, 7.2)
+    assert 48 <= alarm[0] < 50
+    assert_within(room.between(), 20, most)
+
+
+def test_a_warm_place_that_rises_each_day_does_not_leave_the_heater_off(heat_in_c):
+    heat_in_c(room := Room(Mishap(24, EVER, moved_to(25, 1.5)), hours=8), 96, 7.2)
+    assert room.between().min() > 15
+
+
+@pytest.mark.parametrize("at", [20.3, 23.0])
+def test_an_open_window_does_not_delay_the_doubt_of_a_reading_that_freezes_later(heat_in_c, at):
+    troubles = Mishap(12, 15, adding("leak", 500.0)), Mishap(40, EVER, freezing(at, 0.1))
+    heat_in_c(room := Room(*troubles, hours=8), 100, 7.2)
+    assert_within(room.between(40), 17, 25)
+
+
+@pytest.mark.parametrize("watts", [-600, 900])
+def test_a_day_of_other_heat_is_not_counted_on_when_the_reading_is_lost(heat_in_c, watts):
+    troubles = Mishap(72, 104, adding("heat", watts)), Mishap(106, EVER, setting("reads", math.nan))
+    heat_in_c(room := Room(*troubles, hours=8), 160, 7.2)
+    assert_within(room.between(110), 17, 25)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_no_sequence_of_failed_sensors_freezes_or_overheats_a_room(seed, tmp_path):
     room, wrong, _ = mishaps.drawn(seed)

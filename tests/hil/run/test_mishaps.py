@@ -4,6 +4,7 @@ The set point is 21 °C, min_room 15 and max_room 27. Temperatures are the true 
 """
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +20,13 @@ from hil.control.law import ControlLaw, LawController, Moves
 from hil.control.synthesis import to_dict
 from hil.control.tuning import tune_feedback
 from hil.design.experiments import simulate_experiments
-from hil.errors import InputError
+from hil.errors import InputError, RigError
 from hil.journal import Event, Status, folder
 from hil.model import Filter
 from hil.model.statespace import StateSpace
 from hil.run.clock import VirtualClock
 from hil.run.connection import connect
+from hil.run.experiment import Experiment
 from hil.run.regulation import Regulation
 from hil.run.rig import Rig
 from hil.run.session import conduct
@@ -249,6 +251,24 @@ def test_a_resume_keeps_a_trip_until_its_hysteresis_is_over(
     assert not [e for e in run.events() if e.kind == "clear"]
 
 
+def test_a_room_that_stayed_warm_in_a_gap_is_not_too_cold_by_the_model(tmp_path):
+    run = resumed(tmp_path, room := Room(Mishap(4, 24, setting("heater", 800))), 4, 20, 25)
+    assert room.between().min() > 17 and "under_temperature" not in raised(run)
+
+
+def test_an_alarm_quotes_the_reading_that_was_doubted_and_not_the_latest(tmp_path):
+    troubles = Mishap(6, 7.1, setting("reads", 0.0))
+    run = controller(tmp_path, Room(troubles), 8)
+    (told,) = (e.message for e in run.events() if e.kind == "alarm")
+    reads, model = map(float, re.findall(r"(-?[\d.]+) °C", told))
+    assert reads < 5 and model > 20
+
+
+def test_a_probe_that_is_cut_off_is_found_before_the_start(tmp_path):
+    with pytest.raises(RigError, match=r"outdoor: it reads -40, as a probe does that is cut off"):
+        controller(tmp_path / "run", Room(Mishap(0, 1, setting("outdoor_reads", -40))), 1)
+
+
 def test_a_resume_goes_on_doubting_a_fallen_sensor(tmp_path):
     run = resumed(tmp_path, room := Room(Mishap(6, 90, falling_out)), 40, 1, 120)
     assert room.between().min() > 19.5 and room.between().max() < 26
@@ -291,6 +311,17 @@ def test_a_measured_level_gets_the_warning_of_a_typed_one(tmp_path):
     run = experiment(tmp_path, Room(), 2, False, operating_point=point)
     (warning,) = (e.message for e in run.events() if e.data.get("about") == "heater")
     assert "hil has measured" in warning
+
+
+def test_an_experiments_model_starts_from_the_level_that_was_measured(tmp_path):
+    """A resumed run's first reading may be 10 K from it, and the model would be as far off."""
+    point = {"input": 1050, "room": 21.0, "outdoor": "measure", "settle": "12 h"}
+    run = experiment(tmp_path, Room(), 24, operating_point=point)
+    task = Experiment(run)
+    law = task.controller(run.operating_point, None)
+    for outdoor in (10.0, *[run.operating_point["outdoor"]] * 100):
+        law.step({"room": math.nan, "outdoor": outdoor}, 1050.0)
+    assert task.guard.witness.free == pytest.approx(21, abs=0.1)
 
 
 def test_a_stove_does_not_blind_the_controller(tmp_path):
