@@ -119,7 +119,8 @@ class Fitter:
         if needed:
             raise InputError(
                 "The room does not rise with the input in this record, and a building takes the "
-                "input as heat. Check the columns, or use --model auto."
+                "input as heat. For a cooler, change the column's sign. Otherwise check the "
+                "columns, or use --model auto."
             )
         return []
 

@@ -46,18 +46,19 @@ class Physics:
     def lift(self) -> float | None:
         """The room's mean over the outdoors, if the record has a balance.
 
-        Under a day has none, and nor has a cooler, a mild spell or a record in deviations.
+        Under a day has none, and nor has a mild spell or a record in deviations.
         """
         record, known = self._record, self._known
         if not self._outdoor or record.input_before is not None or known.sum() * self.step < DAY:
             return None
         lift = float((record.output - record.disturbances[self._outdoor])[known].mean())
-        is_heat = record.input[known].mean() > -min(record.input[known].min(), 0)
-        return lift if lift >= _LEAST_LIFT and is_heat else None
+        power = record.input[known] * (1 if lift > 0 else np.sign(record.input[known].mean()))
+        is_whole = power.mean() > -min(power.min(), 0)  # it keeps to one side of 0
+        return lift if abs(lift) >= _LEAST_LIFT and is_whole else None
 
     @cached_property
     def plain_loss(self) -> float | None:
-        """The mean input over the mean difference between room and outdoors."""
+        """The mean input over the mean difference between room and outdoors. A cooler's is < 0."""
         return self.lift and float(self._record.input[self._known].mean()) / self.lift
 
     @cached_property
@@ -83,9 +84,8 @@ class Physics:
 
         own, columns = self._table(heat - room + cold, explanations(), _SLOW)
         unmeasured = nnls(columns, own, maxiter=1000)[1] / math.sqrt(len(own))
-        return Estimate(
-            self.plain_loss, self.plain_loss * math.hypot(STEADY_DOUBT, unmeasured) / self.lift
-        )
+        share = math.hypot(STEADY_DOUBT, unmeasured) / self.lift
+        return Estimate(self.plain_loss, abs(share * self.plain_loss))
 
     def unexplained(self, errors: np.ndarray) -> float:
         """A free run's errors over a thermostat's, in means over hours.
@@ -129,7 +129,8 @@ class Physics:
         room, columns = self._table(record.output, explanations(), span)
         both, others = np.column_stack([room, columns[:, 0]]), columns[:, 1:]
         room, heater = (both - others @ np.linalg.lstsq(others, both, rcond=1e-9)[0]).T
-        droop = min(room @ heater / (heater @ heater + 1e-300), 0)
+        droop = room @ heater / (heater @ heater + 1e-300)
+        droop *= droop * (self.plain_loss or 1) < 0  # it works against the room, and not with it
         return _rms(room - droop * heater)
 
     def is_held(self, samples: np.ndarray | None = None) -> bool:

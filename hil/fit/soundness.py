@@ -104,6 +104,8 @@ def _far_from(model: Model, plain: float) -> str:
         f"This fit's heat loss is {heat_loss(model):.3g}, and the plain balance gives {plain:.3g}. "
         "The room does not follow the heater well enough to bear that out"
     )
+    if plain < 0:
+        return f"{said}. The input seems to cool. Change its sign, and use --model building."
     if model.structure.allows_misfit:
         return f"{said}. Use colder days, on which the heater gives most of the room's heat."
     return (

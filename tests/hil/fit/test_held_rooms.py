@@ -95,6 +95,16 @@ def test_without_the_outdoors_a_thermostat_is_not_taken_for_a_cooler():
     assert "found the thermostat" in fit.warnings[0]
 
 
+def test_a_held_cooler_is_told_to_change_its_sign_and_then_gives_its_loss():
+    record = held("held-steady.csv")
+    summer = {"outdoor": 44 - record.disturbances["outdoor"]}
+    cooled = replace(record, output=44 - record.output, disturbances=summer)
+    fit = hil.fit_model(cooled, "arx")
+    assert not fit.summary()["identified"]
+    found = hil.fit_model(replace(cooled, input=-cooled.input), "building").summary()
+    assert found["heat_loss"]["value"] == pytest.approx(170, rel=0.05)
+
+
 @pytest.mark.parametrize("number", range(10))
 def test_the_heat_loss_holds_under_any_thermostat(number):
     house = houses(10, days=7)[number]
