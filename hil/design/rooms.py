@@ -106,6 +106,11 @@ def as_a_real_room(config: Config, model: Model) -> Model:
         next_door = _NEXT_DOOR * values.get("neighbour_loss", 0.0)
         heat = math.hypot(_WINDY * values["heat_loss"], sunny, next_door)
         model = model.with_values({"unmeasured_heat": heat})
+    if config.prior.covariance is not None and config.goal.accuracy:
+        # A quiet log must not shrink the moves until the next fit takes the room for a held one.
+        usual, own = model.structure.typical(model.parameters), model.parameters
+        noises = ("unmeasured_heat", "erratic_heat", "sensor_noise")
+        model = model.with_values({name: max(own[name], usual[name]) for name in noises})
     return replace(model, noise_variance=noise_model(model.parameters, model.sample_time)[1])
 
 

@@ -1,7 +1,7 @@
 """Going on from an earlier fit: what it knows, which data it has seen, and adding the two up."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -10,7 +10,10 @@ from scipy.special import chdtrc
 
 from hil.config import parse_model
 from hil.errors import InputError
+from hil.fit.quantities import estimate, heat_loss, static_gain
 from hil.model import Model
+from hil.model.building import DYNAMICS
+from hil.model.goals import has_rise, rise
 from hil.record import Record
 
 _PARTS = 8
@@ -117,6 +120,9 @@ def combined(new: Model, earlier: Model) -> tuple[Model, tuple[str, ...]]:
     scale = np.outer(*[np.sqrt(np.diag(both)) + 1e-100] * 2)
     weight = np.linalg.pinv(both / scale, 1e-13, hermitian=True) / scale
     gain, miss = own @ pick.T @ weight, theirs - pick @ ours
+    chance = chdtrc(len(common), miss @ weight @ miss)
+    if new.structure.allows_misfit:
+        gain, chance = pick.T * _shares(new, earlier, common), _chance_alike(new, earlier)
     kept = np.eye(len(ours)) - gain @ pick
     values, slopes = _bounded(new, ours + gain @ miss)
     covariance = (kept @ own @ kept.T + gain @ other @ gain.T) * np.outer(slopes, slopes)
@@ -129,7 +135,38 @@ def combined(new: Model, earlier: Model) -> tuple[Model, tuple[str, ...]]:
             "The earlier fit and this record give models too unlike to add up. Fit all the runs "
             "together, or this one alone with --no-prior."
         )
-    return model, (UNLIKE,) if chdtrc(len(common), miss @ weight @ miss) < _DISAGREE else ()
+    return model, (UNLIKE,) if chance < _DISAGREE else ()
+
+
+def _shares(new: Model, earlier: Model, common: list[str]) -> np.ndarray:
+    """The earlier building's weight in each parameter: one for the room, and one for the heat.
+
+    Each fit is falsely sure of some blend of the parameters, since no room is just a building.
+    Weighed by all of their information, two good fits would meet far from both.
+    """
+    room = [name for name in common if name in (*DYNAMICS, "neighbour_loss")]
+
+    def doubts(model: Model) -> np.ndarray:
+        """Variances: of the room's answer, and of the heat that the outdoors takes."""
+        outdoors = [n for n in common if n.startswith(("heat_loss", f"{model.structure.outdoor}_"))]
+        heat = np.trace(_unbounded(model, outdoors)[1])
+        return np.array([estimate(model, _answer(new)).share ** 2, heat]) + 1e-30
+
+    of_room, of_heat = doubts(new) / (doubts(new) + doubts(earlier))
+    return np.array([of_room if name in room else of_heat for name in common])
+
+
+def _chance_alike(new: Model, earlier: Model) -> float:
+    """That two fits of one building differ this much in the heat loss and the room's answer."""
+    pairs = (
+        [estimate(each, what) for each in (new, earlier)] for what in (heat_loss, _answer(new))
+    )
+    misses = (np.log(a.value / b.value) / (math.hypot(a.share, b.share) + 1e-9) for a, b in pairs)
+    return float(chdtrc(2, sum(each**2 for each in misses)))
+
+
+def _answer(model: Model) -> Callable[[Model], float]:
+    return rise if has_rise(model) else static_gain
 
 
 def _unbounded(model: Model, names: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -32,6 +33,7 @@ UNKNOWN = 0.7  # the least standard error of a held room's rise, as a share of i
 PLAIN = 0.5  # of what a thermostat on a timetable leaves unexplained
 _LEAST_LIFT = 3.0  # kelvin over the outdoors; a person and the sun give as much
 _USUAL_SWING = 4.0  # kelvin rms, of the outdoors in a winter week
+_CLEARLY, _SOON = 3.0, 4  # standard errors, and steps
 _SLOW = 6 * HOUR  # means over this time hide a thermostat's cycles and a logger's timing
 _LAGS = np.array([0, 3, 12, 48]) * HOUR  # between them, those of any wall
 
@@ -46,10 +48,14 @@ class Physics:
     def lift(self) -> float | None:
         """The room's mean over the outdoors, if the record has a balance.
 
-        Under a day has none, and nor has a mild spell or a record in deviations.
+        Under half a day has none, and nor has a mild spell or a record in deviations.
         """
         record, known = self._record, self._known
-        if not self._outdoor or record.input_before is not None or known.sum() * self.step < DAY:
+        if (
+            not self._outdoor
+            or record.input_before is not None
+            or known.sum() * self.step < DAY / 2
+        ):
             return None
         lift = float((record.output - record.disturbances[self._outdoor])[known].mean())
         power = record.input[known] * (1 if lift > 0 else np.sign(record.input[known].mean()))
@@ -96,7 +102,7 @@ class Physics:
             return math.inf
         part = Physics(replace(self._record, output=self._record.output + 0 * errors))
         left = _rms(part._table(errors, [], part._span)[0])
-        return left / (part.thermostat_error(part._span) + 1e-300)
+        return left / (part._thermostat_error(part._span) + 1e-300)
 
     @cached_property
     def is_stirred(self) -> bool:
@@ -108,30 +114,47 @@ class Physics:
             return True
         swing = float(np.nanstd(self._record.disturbances[self._outdoor]))
         least = MOVED if self.lift else min(MOVED, MOVED * swing / _USUAL_SWING)
-        return self.thermostat_error(self._span) > least
+        return self._thermostat_error(self._span) > least
 
     @property
     def _span(self) -> float:
         return min(_SLOW, self.step * int(self._known.sum()) / 20)
 
-    def thermostat_error(self, span: float = 0.0) -> float:
+    def _thermostat_error(self, span: float) -> float:
         """What is left of the room if a thermostat on a timetable holds it against the weather."""
         record = self._record
 
         def explanations() -> Iterator[np.ndarray]:
-            yield record.input
             for name in record.disturbances:
                 yield from self._lagged(name)
             if self._known.sum() * self.step >= 3 * DAY:
                 clock = 2 * math.pi * self.step * np.arange(len(record)) / DAY
                 yield from (wave(n * clock) for n in (1, 2, 3) for wave in (np.cos, np.sin))
 
-        room, columns = self._table(record.output, explanations(), span)
-        both, others = np.column_stack([room, columns[:, 0]]), columns[:, 1:]
-        room, heater = (both - others @ np.linalg.lstsq(others, both, rcond=1e-9)[0]).T
+        room, heater = self._beyond(record.output, explanations(), span)
         droop = room @ heater / (heater @ heater + 1e-300)
         droop *= droop * (self.plain_loss or 1) < 0  # it works against the room, and not with it
         return _rms(room - droop * heater)
+
+    def shows_thermostat(self, errors: np.ndarray, delay: int) -> bool:
+        """Whether a cooler with this delay and these free-run errors is a heater's thermostat.
+
+        That tells the room by the same instant's input, or has it rise after a high one.
+        """
+        if self._thermostat_error(0.0) < np.nanstd(errors):
+            return True
+        delay = max(delay, 1)
+        return self._rising(delay, 1) > -_CLEARLY and self._rising(delay, _SOON) > 0
+
+    def _rising(self, delay: int, steps: int) -> float:
+        """The room's rise over these steps against the input, in standard errors."""
+        record = self._record
+        later = np.append(record.output, np.full(delay + steps, np.nan))[delay - 1 :]
+        rises = (later[steps:] - later[:-steps])[: len(record)]
+        if not (part := Physics(replace(record, output=rises)))._known.any():
+            return 0.0
+        own, heater = part._beyond(rises, record.disturbances.values(), 0.0)
+        return float(own @ heater / (_rms(own) * _rms(heater) * math.sqrt(len(own)) + 1e-300))
 
     def is_held(self, samples: np.ndarray | None = None) -> bool:
         """Whether a heated room stood still on most days, or on most of these samples' days."""
@@ -160,6 +183,12 @@ class Physics:
         size, known = max(round(span / self.step), 1), self._known
         sums, counts = uniform_filter1d([np.where(known, signal, 0), known], size, mode="constant")
         return sums[known] / counts[known]
+
+    def _beyond(self, signal: np.ndarray, rows: Iterable[np.ndarray], span: float) -> np.ndarray:
+        """Such means of the signal and of the input, less what the rows explain."""
+        own, columns = self._table(signal, chain([self._record.input], rows), span)
+        both, others = np.column_stack([own, columns[:, 0]]), columns[:, 1:]
+        return (both - others @ np.linalg.lstsq(others, both, rcond=1e-9)[0]).T
 
     def _table(
         self, signal: np.ndarray, rows: Iterable[np.ndarray], span: float

@@ -8,7 +8,7 @@ from hil.durations import format_duration
 from hil.fit import scores
 from hil.fit.building.estimation import RISE_ERROR
 from hil.fit.physics import HEAVIEST, PLAIN, UNKNOWN, Physics
-from hil.fit.quantities import estimate, heat_loss, static_gain, static_gains, time_constants
+from hil.fit.quantities import VAGUE, estimate, heat_loss, static_gain, static_gains, time_constants
 from hil.fit.uncertainty import with_least_error
 from hil.model import Model
 from hil.model.goals import has_rise, rise
@@ -49,11 +49,13 @@ def flaw(model: Model, record: Record, offset: bool) -> str | None:
     if plain and is_far(model, plain):
         if not follows(model, record, offset):
             return _far_from(model, plain)
-    elif gain.value < 0 and physics.thermostat_error() < np.nanstd(_errors(model, record, offset)):
+    elif gain.value < 0 and physics.shows_thermostat(
+        _errors(model, record, offset), model.plant.input.delay
+    ):
         return (
-            "This fit has found the thermostat, and not the room: the input falls as soon as the "
-            "room rises. Add the outdoor temperature for the heat loss, and move the set point for "
-            "the rest, as `hil design` plans it."
+            "This fit has found the thermostat, and not the room: the input falls as the room "
+            "rises, and does not cool it. Use --model building with the outdoor "
+            "temperature, or move the set point, as `hil design` plans it."
         )
     return None
 
@@ -89,9 +91,9 @@ def no_surer(both: Model, *fits: Model) -> Model:
     """Two fits added up, with gains no surer than the better's: they share people and misfit."""
     for quantity in (heat_loss, static_gain, *[rise] * has_rise(both)):
         least = min(estimate(each, quantity).share for each in fits)
-        both = with_least_error(
-            both, quantity, least if quantity is not rise else min(least, RISE_ERROR)
-        )
+        if quantity is rise and least < VAGUE:  # where neither knows it, nor do the two together
+            least = min(least, RISE_ERROR)
+        both = with_least_error(both, quantity, least)
     return both
 
 

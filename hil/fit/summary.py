@@ -31,6 +31,10 @@ _HELD = (
     "constants are unknown. To find them, move the set point for a week. `hil design` plans that, "
     'with accuracy = { rise = "30%" } under [goal].'
 )
+_AS_WARM = (
+    "The rooms around it are taken to be as warm as this one on average. If they are cooler, the "
+    "loss to outdoors comes out too large."
+)
 _DETACHED = (
     "The room is taken to border no heated rooms. If it does, the heater moves it less than this "
     "fit says. Then add --neighbours, or neighbours = true under [site]."
@@ -39,7 +43,8 @@ _DETACHED = (
 
 def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     model, samples = fit.model, Stretches.of(record, fit.model.plant.paths, fit.offset)
-    flaw, balance = fit.flaw, Physics(record).balance
+    physics = Physics(record)
+    flaw, balance = fit.flaw, physics.balance
     is_known = not flaw and knows_dynamics(model)
     gains, times = quantities.static_gains(model), quantities.time_constants(model)
     errors, claims, goal = fit.residuals(), fit.claims, fit.config.goal if fit.config else None
@@ -89,11 +94,14 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         "comparison": fit.comparison,
         "notes": [*record.notes, *_gap_notes(samples, record)],
     }
-    held = [_HELD] if balance and not (flaw or is_known) else []
+    has_loss = bool(balance or (model.structure.allows_misfit and model.structure.outdoor))
+    held = [_HELD] if has_loss and not (flaw or is_known) else []
+    if held and balance and not (physics.is_held() or fit.neighbours):
+        held = [f"{_HELD} If it did move, and the room borders heated ones, add --neighbours."]
     if held and goal and not goal.accuracy:  # the file asked for no more
         summary["notes"], held = summary["notes"] + held, []
-    if balance and model.structure.physical and not (flaw or fit.neighbours):
-        summary["notes"].append(_DETACHED)
+    if balance and model.structure.physical and not flaw:
+        summary["notes"].append(_AS_WARM if fit.neighbours else _DETACHED)
     found = None
     if flaw or _strays_when_free(fit, summary):
         found = causes.cause(model, record, fit.offset)
@@ -104,7 +112,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     if found:  # the other warnings would be its symptoms, with cures that do not help
         return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
     doubts = (
-        [flaw] if flaw else [*held, *_doubts(fit, gains, is_known or not balance), *_restless(fit)]
+        [flaw] if flaw else [*held, *_doubts(fit, gains, is_known or not has_loss), *_restless(fit)]
     )
     return summary | {
         "warnings": [*record.warnings, *doubts, *_stuck(record), *_misfits(fit, summary)]
@@ -203,7 +211,7 @@ def _strays_when_free(fit: "Fit", summary: dict[str, Any]) -> bool:
         return True
     if not summary["dynamics_known"]:  # which is said, and leaves nothing to run free
         return False
-    if free < 0 and not fit.config:
+    if free < 0 and not (fit.config or (fit.record and Physics(fit.record).is_held())):
         return True
     return bool(fit.claims.unexplained**0.5 > _POOR / 100 * summary["room_rms"]["no_control"])
 

@@ -8,6 +8,9 @@ import pytest
 from scipy.signal import lfilter
 
 import hil
+from hil.fit.quantities import heat_loss
+from hil.model.goals import rise
+from tests.buildings import building
 from tests.logs import houses
 from tests.needs import measured
 
@@ -181,6 +184,35 @@ def test_held_weeks_do_not_spoil_a_week_that_moved():
     for later in (hil.fit_model(both, "building"), hil.fit_model(still, prior=first)):
         assert later.summary()["rise"]["value"] == pytest.approx(room.rise, rel=0.08)
         assert later.summary()["heat_loss"]["value"] == pytest.approx(50, rel=0.04)
+
+
+@pytest.mark.parametrize("number", [1, 3])
+def test_going_on_from_a_fit_ends_between_the_two(number):
+    """Each week's hourly means make its fit too sure of another blend of the time constants."""
+    heater, room, outdoor = houses(5)[number].log("heat after")
+    record = hil.Record(3600.0, heater, room, {"outdoor": outdoor}, start=0.0)
+    weeks = record.part(0, 168), record.part(168, 335)
+    first, second = (hil.fit_model(week, "building") for week in weeks)
+    both = hil.fit_model(weeks[1], prior=first)
+    for quantity in (rise, heat_loss):
+        low, high = sorted(quantity(each.model) for each in (first, second))
+        assert 0.95 * low < quantity(both.model) < 1.05 * high
+    assert not any("disagree" in each for each in both.warnings)
+
+
+@pytest.mark.long
+def test_the_week_that_a_held_rooms_warning_asks_for_moves_it(tmp_path):
+    hil.fit_model(held("held-steady.csv"), "building").save(tmp_path / "fit.json")
+    guess = {"heat_loss": 170, "time_constant": "40 h"}
+    building(
+        tmp_path,
+        model={"structure": "building", "parameters": guess},
+        goal={"samples": 1008, "accuracy": {"rise": "30%"}},
+        heater={"min": 0, "max": 9000},
+    )
+    config = hil.load_config(tmp_path / "room.toml", prior=tmp_path / "fit.json")
+    found = hil.fit_model(hil.run_experiment(config, tmp_path / "run", dry_run=True)).summary()
+    assert found["rise"]["std"] < 0.2 * found["rise"]["value"]
 
 
 def test_a_sun_that_cools_is_doubted():
