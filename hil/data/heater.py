@@ -127,7 +127,8 @@ def timing_of(heater: np.ndarray, room: np.ndarray, *weather: np.ndarray) -> Tim
         return Timing()
     now = now[:: len(now) // _MOST_ROWS + 1]
     signals = signals - signals[:, now].mean(axis=1, keepdims=True)
-    signals /= signals[:, now].std(axis=1, keepdims=True) + 1e-150
+    sizes = signals[:, now].std(axis=1, keepdims=True)
+    signals /= np.where(sizes > 0, sizes, 1.0)
     past = [signals[:, now - lag] for lag in range(1, _LAGS + 1)]
     known = np.vstack([*past, signals[2:, now], np.ones(len(now))]).T
     wanted = np.array([signals[0, now], signals[1, now], signals[1, now + 1]]).T

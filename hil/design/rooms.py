@@ -40,7 +40,7 @@ def sensitivity_of(config: Config, model: Model) -> Sensitivity:
         # unmeasured heat's rms, because the beliefs hold much of it.
         factors, floors = [], []
         for each in likely_rooms(config):
-            floors.append(floor_draws(each, config.weather, _unexplained(each)))
+            floors.append(floor_draws(each, config.weather, _unexplained(each), planned=True))
             factors.append(np.full_like(floors[-1], WIDER * _heat(each) / _heat(room)))
         allowance = Allowance(np.concatenate(factors), np.concatenate(floors))
     return Sensitivity(room, config.weather, _levels(config), allowance)

@@ -31,6 +31,9 @@ _FLOOR = 0.1  # the floor's median, over the variance that a free run leaves une
 _SEASON = 0.05  # of the sun's rms effect at a steady state: how far the aperture drifts in a winter
 _SEASON_SHOWS = 10.0  # that drift is at most so many times what is unexplained, so none without any
 _FLOOR_SPREAD = 1.15  # the standard deviation of the floor's logarithm
+# A design has its own three. Its rooms already differ widely, and a wider spread would refuse the
+# goals that users' files were given.
+_PLANNED = (0.3, 0.06, 0.7)
 _LASTING = 0.9  # of the unexplained variance, that even the best filter leaves in a winter
 _UNSEEN = 0.009  # of the weather's variance, that it leaves too: wind, sky and the heater's limits
 _SHARED = 0.75  # of the filter's excess, that a heating curve has too
@@ -144,14 +147,17 @@ def building_claims(
     return Claims(np.sort(excess), unexplained, room=model.plant)
 
 
-def floor_draws(model: Model, weather: Mapping[str, Spectrum], unexplained: float) -> np.ndarray:
+def floor_draws(
+    model: Model, weather: Mapping[str, Spectrum], unexplained: float, planned: bool = False
+) -> np.ndarray:
     """`DRAWS` values, in no order, of the excess that no experiment removes."""
+    share, drift, spread = _PLANNED if planned else (_FLOOR, _SEASON, _FLOOR_SPREAD)
     season = 0.0
     if sun := model.plant.paths.get("solar"):
-        season = (_SEASON * sun.static_gain * weather["solar"].deviation) ** 2
+        season = (drift * sun.static_gain * weather["solar"].deviation) ** 2
     normal = ndtri((np.random.default_rng(0).permutation(DRAWS) + 0.5) / DRAWS)
-    median = _FLOOR * unexplained + min(season, _SEASON_SHOWS * unexplained)
-    return median * np.exp(_FLOOR_SPREAD * normal)
+    median = share * unexplained + min(season, _SEASON_SHOWS * unexplained)
+    return median * np.exp(spread * normal)
 
 
 def unexplained_variance(errors: np.ndarray) -> float:

@@ -156,6 +156,12 @@ class Physics:
         own, heater = part._beyond(rises, record.disturbances.values(), 0.0)
         return float(own @ heater / (_rms(own) * _rms(heater) * math.sqrt(len(own)) + 1e-300))
 
+    @property
+    def chatter(self) -> float:
+        """How far the input moves about its means over 3 h, over how far those move."""
+        means = self._means(self._record.input, _SLOW / 2)
+        return float(np.std(self._record.input[self._known] - means) / (means.std() + 1e-300))
+
     def is_held(self, samples: np.ndarray | None = None) -> bool:
         """Whether a heated room stood still on most days, or on most of these samples' days."""
         chosen = self._known if samples is None else samples

@@ -50,6 +50,9 @@ _AGREES = 0.3  # in the logarithm: how far the search's static gain may be from 
 # The least standard errors, as shares, since no real room has just two modes.
 RISE_ERROR, GAIN_ERROR, NEIGHBOURS_ERROR = 0.09, 0.04, 0.35
 _EXACT = 0.25  # they fade, and so does the balance's say, as a free run leaves less than this share
+# An on/off thermostat's cycles tell little of the rise, yet they rule the search. Its least error
+# grows by the one for each unit of `Physics.chatter` beyond the other.
+_CYCLING, _CALM = 0.35, 0.5
 _HEAVIER = {"time_constant": 1, "air_share": -1}  # the way in which the rise then errs
 
 
@@ -90,6 +93,8 @@ def fit_building(
     balance = physics.balance if search.belief.steady < FREE else None
     is_found = is_plain or not structure.outdoor or _is_possible(search)
     on_loss, on_rise = balance.share if balance else GAIN_ERROR, RISE_ERROR
+    if physics.lift and not is_plain:
+        on_rise = np.clip(_CYCLING * (physics.chatter - _CALM), RISE_ERROR, UNKNOWN)
     if is_found and balance and not held.keys() & LOSSES:
         shift = np.log(step.balanced_gain(room, by_mean=True)) - room[-2]
         if abs(shift) < _AGREES:

@@ -104,7 +104,7 @@ def test_a_network_that_cannot_run_free_is_doubted():
     fit = fit_model(building(0, 4000), "rc2")  # it lacks the radiator
     assert fit.model.parameters["heat_loss"] > 60
     assert not fit.summary()["identified"]
-    assert any("runs free" in warning for warning in fit.warnings)
+    assert "the plain balance gives 43.9" in fit.warnings[0]
 
 
 def test_stray_readings_are_set_aside_and_a_real_jump_is_not():

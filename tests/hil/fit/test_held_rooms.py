@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 import hil
-from hil.fit.quantities import heat_loss
+from hil.fit.quantities import estimate, heat_loss
 from hil.model.goals import rise
 from tests.buildings import building
 from tests.logs import houses
@@ -116,6 +116,21 @@ def test_the_heat_loss_holds_under_any_thermostat(number):
     assert fit.flaw is None
     spread = fit.model.covariance[0, 0] ** 0.5
     assert abs(fit.model.parameters["heat_loss"] - house.heat_loss) < 3 * spread
+
+
+def test_an_on_off_thermostats_cycles_do_not_pass_for_knowledge_of_the_rise():
+    house = houses(10, days=7)[6]
+    assert (house.control, house.setback) == ("on/off", False)
+    heater, room, outdoor = house.log("heat after", step=600)
+    fit = hil.fit_model(hil.Record(600.0, heater, room, {"outdoor": outdoor}), "building")
+    assert estimate(fit.model, rise).share > 0.3
+
+
+def test_a_model_that_cannot_run_free_is_doubted():
+    """Much heat that nobody measures, in a room that its set point moves."""
+    fit = hil.fit_model(Room(people=300).record(moves=0.5), "building")
+    assert fit.summary()["simulation_fit"] < 0
+    assert any("runs free" in each for each in fit.warnings)
 
 
 def test_a_held_room_in_deviations_tells_its_heat_loss_by_the_weather():
