@@ -12,9 +12,11 @@ from hil.fit.quantities import VAGUE, estimate, heat_loss, static_gain, static_g
 from hil.fit.uncertainty import with_least_error
 from hil.model import Model
 from hil.model.goals import has_rise, rise
+from hil.model.network import outdoor_of
 from hil.record import Record
 
 _RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
+_SHELTERED = 0.1  # an outdoor gain below that of any flat
 _FAR = 2.0  # times the balance or a half of it; the sun and the people seldom give half the heat
 
 
@@ -65,8 +67,14 @@ def is_far(model: Model, plain_loss: float) -> bool:
 
 
 def follows(model: Model, record: Record, offset: bool) -> bool:
-    """Whether the room plainly follows the heater as the model says."""
-    return Physics(record).unexplained(_errors(model, record, offset)) < PLAIN
+    """Whether the room plainly follows the heater as the model says.
+
+    A model that hardly feels the outdoors looks like a thermostat, so more is asked of it.
+    """
+    outdoor = outdoor_of(model.structure.disturbances)
+    is_sheltered = outdoor and model.plant.paths[outdoor].static_gain < _SHELTERED
+    most = PLAIN / 2 if is_sheltered else PLAIN
+    return Physics(record).unexplained(_errors(model, record, offset)) < most
 
 
 def knows_dynamics(model: Model) -> bool:

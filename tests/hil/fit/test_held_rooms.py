@@ -248,6 +248,16 @@ def test_a_measured_home_is_near_its_balance():
 
 
 @pytest.mark.long
+def test_a_black_box_that_feels_no_outdoors_does_not_overrule_a_homes_balance():
+    """That is 0.94 in this week. A large black box runs free fairly well with 15."""
+    columns = {"time": "t", "input": "Thm", "output": "yTi", "start": "63 d", "end": "70 d"}
+    weather = {"outdoor": "Ta", "solar": "Ps"}
+    record = hil.read_record(measured("blg_2.csv"), **columns, disturbances=weather)
+    found = hil.fit_model(record).summary()
+    assert not found["identified"] or 0.47 < found["heat_loss"]["value"] < 1.88
+
+
+@pytest.mark.long
 def test_auto_keeps_to_physics_on_the_armadillo():
     """A black box runs freer on these five days, with a third of the published static gain."""
     columns = {"time": "Time", "input": "P_hea", "output": "T_int"}
