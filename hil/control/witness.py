@@ -328,7 +328,7 @@ class Witness:
     def give_respite(self, room: float) -> None:
         """A reading that runs away under the doubt, and turns back without it, is the room's."""
         way = self.side / self.rules.kelvin
-        drift = pick(self.score <= -VERDICT, WANDER, WANDER / 4.0)
+        drift = pick(self.score <= -VERDICT, WANDER, WANDER / 6.0)
         is_due = self.side < 0.0 or (self.side > 0.0 and self.repute >= 0.0)
         if is_due:
             back = self.respite.step(-way * room, way * (self.free - room), drift)

@@ -33,7 +33,7 @@ class _Checked:
         reading, (low, high, _) = self._sensor.read(), self._plausible
         if known(believable(reading, self._plausible)):
             return reading
-        why = f"outside the plausible {low:g} to {high:g}; check the probe, its scale and its type"
+        why = f"outside the plausible {low:g} to {high:g}; look for a wrong scale, type or probe"
         if low <= reading <= high:
             why = "as a probe does that is cut off; check its wires"
         raise DeviceError("implausible", f"sensor {self._name}: it reads {reading:g}, {why}")
