@@ -8,6 +8,7 @@ import numpy as np
 from hil.analysis.fitting import fit_model
 from hil.errors import InputError
 from hil.fit.causes import cause
+from hil.fit.physics import Physics
 from hil.record import Record
 from tests.logs import houses
 
@@ -25,7 +26,7 @@ def named(heater: np.ndarray, room: np.ndarray, outdoor: np.ndarray) -> str:
     """What would be named if an `rc1` fit were in doubt."""
     record = Record(3600.0, heater, room, {"outdoor": outdoor})
     try:
-        return cause(fit_model(record, "rc1").model, record, False) or ""
+        return cause(fit_model(record, "rc1").model, Physics(record), False) or ""
     except InputError as error:
         return str(error)
 

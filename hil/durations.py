@@ -5,12 +5,13 @@ import re
 
 from hil.errors import InputError
 
+HOUR, DAY = 3600.0, 86400.0
 _UNITS = {
     0.001: ("ms",),
     1.0: ("", "s", "sec", "second", "seconds"),
     60.0: ("m", "min", "mins", "minute", "minutes"),
-    3600.0: ("h", "hr", "hour", "hours"),
-    86400.0: ("d", "day", "days"),
+    HOUR: ("h", "hr", "hour", "hours"),
+    DAY: ("d", "day", "days"),
     604800.0: ("w", "week", "weeks"),
 }
 SECONDS_PER = {name: seconds for seconds, names in _UNITS.items() for name in names}

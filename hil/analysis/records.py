@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from hil.data.record import in_units
-from hil.durations import format_duration
+from hil.durations import DAY, format_duration
 from hil.errors import InputError
 from hil.fit.earlier import Period
 from hil.journal import RunInfo
@@ -18,9 +18,8 @@ from hil.units import scale_of
 _MOST = 45_000  # of a controller's samples that are fitted; a month at 1 min is within it
 _LONGEST_STEP = 60.0  # seconds that steps are joined to: a tenth of the feedback's smoothing
 _STEPS_A_TIME_CONSTANT = 120  # at least, which is the same on a bench rig
-_DAY = 86400.0
 # A pause between runs is cut by whole days to about so long, by when the walls have forgotten.
-_PAUSE, _MOST_PAUSE = 2 * _DAY, 5000  # in seconds, and in samples
+_PAUSE, _MOST_PAUSE = 2 * DAY, 5000  # in seconds, and in samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,5 +233,5 @@ def _pause(one: Record, other: Record) -> int:
     step = one.sample_time
     pause = (other.start or 0.0) - (one.start or 0.0) - len(one) * step
     if not -step <= pause <= _PAUSE:
-        pause = _PAUSE + pause % _DAY
+        pause = _PAUSE + pause % DAY
     return min(max(round(pause / step), 1), _MOST_PAUSE)

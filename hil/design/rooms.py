@@ -1,4 +1,7 @@
-"""The real rooms that a prior may stand for, and what they add to the filter's cost."""
+"""The real rooms that a prior may stand for, and what they add to the filter's cost.
+
+`benchmarks/claim_constants.py` tries the unmeasured heat's constants.
+"""
 
 import math
 from dataclasses import replace
@@ -27,23 +30,27 @@ _WINDY, _SUNNY = 0.3, 0.2
 _UNSEEN = 1.0  # kelvin in its place if the sun is not measured, for the daylight on any room
 _NEXT_DOOR = 0.5  # kelvin rms that reach the room: half of the neighbours' setback of 2 K
 _USUAL_LIFT = 20.0  # kelvin between room and outdoors, where the file gives neither
-_LEFT = 0.45  # of the unmeasured heat's variance: simulated fits take the rest for weather
 _ROOMS = 8  # that stand for a rough guess
 _SHOWN = 7 * 86400.0  # seconds; heat that lasts longer passes for the room's level in a fit
 
 
 def sensitivity_of(config: Config, model: Model) -> Sensitivity:
     """At the prior or one of its scenarios, with the structure's beliefs and its allowance."""
-    room, allowance = as_a_real_room(config, model), None
-    if room.structure.allows_misfit:
-        # The claims widen the covariance and add their floor. The covariance grows only as the
-        # unmeasured heat's rms, because the beliefs hold much of it.
-        factors, floors = [], []
-        for each in likely_rooms(config):
-            floors.append(floor_draws(each, config.weather, _unexplained(each), planned=True))
-            factors.append(np.full_like(floors[-1], WIDER * _heat(each) / _heat(room)))
-        allowance = Allowance(np.concatenate(factors), np.concatenate(floors))
+    room = as_a_real_room(config, model)
+    allowance = allowance_of(config, room) if room.structure.allows_misfit else None
     return Sensitivity(room, config.weather, _levels(config), allowance)
+
+
+def allowance_of(config: Config, room: Model) -> Allowance:
+    """A wider covariance and a floor, as the claims have.
+
+    The covariance grows only as the unmeasured heat's rms, because the beliefs hold much of it.
+    """
+    factors, floors = [], []
+    for each in likely_rooms(config):
+        floors.append(floor_draws(each, config.weather, _unexplained(each), planned=True))
+        factors.append(np.full_like(floors[-1], WIDER * _heat(each) / _heat(room)))
+    return Allowance(np.concatenate(factors), np.concatenate(floors))
 
 
 def curve_excess(config: Config) -> float:
@@ -119,7 +126,7 @@ def _unexplained(room: Model) -> float:
     grid, weights = frequency_grid([room.plant.noise])
     density = room.noise_variance * np.abs(room.plant.noise.response(grid)) ** 2
     shown = grid**2 / (grid**2 + (math.pi * room.sample_time / _SHOWN) ** 2)
-    return max(_LEFT * float(weights @ (density * shown * np.cos(grid))), 0.0)
+    return max(float(weights @ (density * shown * np.cos(grid))), 0.0)
 
 
 def _heat(room: Model) -> float:

@@ -34,9 +34,13 @@ _DELAYED = ("armax", "oe", "bj")  # of orders 1 and 2: a third lag would only mi
 class Fitter:
     """`offset` says whether the room's level is estimated; None leaves that to the structure."""
 
-    record: Record
+    physics: Physics  # of the record
     offset: bool | None
     neighbours: bool = False  # of a building that is fitted by name
+
+    @property
+    def record(self) -> Record:
+        return self.physics.record
 
     @property
     def _plain_building(self) -> Building:
@@ -63,7 +67,7 @@ class Fitter:
         if not has_room_for(explorer.samples, len(model.free), len(model.plant.poles)):
             return []
         found = explorer.finish(explorer.optima(explorer.scattered(model)))
-        return [Candidate.of(structure.kind, found, record)]
+        return [Candidate.of(structure.kind, found, self.physics)]
 
     def named(self, name: str, orders: Numbers, delays: Numbers) -> list[Candidate]:
         """Each structure that the name stands for and that the record is long enough for."""
@@ -78,9 +82,8 @@ class Fitter:
         if name == BUILDING:
             return self._building(None)
         building = self._building(None, needed=False) if could_be_a_building(self.record) else []
-        physics = Physics(self.record)
-        if building and physics.lift and not physics.is_stirred:  # nothing else could be borne out
-            return building
+        if building and self.physics.lift and not self.physics.is_stirred:
+            return building  # nothing else could be borne out
         if building and (few := self._shortlist(building[0])):
             return few
         return [*self._networks(list(STATES)), *building, *self._every_black_box()]
@@ -96,7 +99,7 @@ class Fitter:
             return []
         explorer = self._explorer(names, Network("rc1", names))
         few = [
-            Candidate.of(kind, explorer.finish(optima), self.record)
+            Candidate.of(kind, explorer.finish(optima), self.physics)
             for kind, optima in networks_like(explorer, building.model)
         ]
         few += [building, *self._black_boxes("arx", None, None)]
@@ -113,9 +116,9 @@ class Fitter:
         if not has_room_for(samples, len(structure.names), balance.STATES):
             return []
         balanced = None if self.offset is None else not self.offset
-        found = fit_building(self.record, structure, prior, balanced)
+        found = fit_building(self.physics, structure, prior, balanced)
         if found and (needed or found.physical):
-            return [Candidate(BUILDING, found.model, self.record, True, found.bic)]
+            return [Candidate(BUILDING, found.model, self.physics, True, found.bic)]
         if needed:
             raise InputError(
                 "The room does not rise with the input in this record, and a building takes the "
@@ -144,7 +147,7 @@ class Fitter:
         ]
         for kind, optima in fit_networks(explorer, names, self.record.sample_time) if kinds else ():
             if kind in kinds:
-                yield Candidate.of(kind, explorer.finish(optima), self.record)
+                yield Candidate.of(kind, explorer.finish(optima), self.physics)
             if kind == kinds[-1]:
                 return
 
@@ -157,7 +160,7 @@ class Fitter:
         explorer = self._explorer(names, None)
         boxes = [box for box in boxes if has_room_for(explorer.samples, *box.size)]
         for name, optima in fit_black_boxes(explorer, boxes[:2] if dead_time else boxes):
-            yield Candidate.of(name, explorer.finish(optima), self.record, dead_time)
+            yield Candidate.of(name, explorer.finish(optima), self.physics, dead_time)
 
     def _explorer(self, names: tuple[str, ...], structure: Structure | None) -> Explorer:
         anchored = structure is not None and structure.outdoor is not None

@@ -8,6 +8,7 @@ from hil.fit.checks import has_room_for
 from hil.fit.covariance import with_covariance
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
+from hil.fit.physics import Physics
 from hil.fit.quantities import static_gains
 from hil.fit.scores import FOLLOWS, residuals, simulation_fit
 from hil.fit.search import disturbances_of, search
@@ -27,24 +28,24 @@ _SOON = 10  # samples, by which a room has begun to answer
 _OUTDOOR_GAIN = (0.3, 3.0)  # a room's is 1, and a thermostat's 0
 
 
-def cause(model: Model, record: Record, offset: bool) -> str | None:
+def cause(model: Model, physics: Physics, offset: bool) -> str | None:
     """What is wrong and what to do about it, or None if the record does not show it."""
-    explorer = Explorer(Stretches.of(record, disturbances_of(model)))
+    explorer = Explorer(Stretches.of(physics.record, disturbances_of(model)))
     return (
         _wrong_column(explorer.samples)
         or _tied(explorer.samples, disturbances_of(model))
-        or _unlike_the_model(model, record, offset, explorer)
-        or (None if offset else _other_level(model, record))
+        or _unlike_the_model(model, physics, offset, explorer)
+        or (None if offset else _other_level(model, physics.record))
     )
 
 
-def missed_dead_time(model: Model, record: Record, offset: bool) -> str | None:
+def missed_dead_time(model: Model, physics: Physics, offset: bool) -> str | None:
     """The advice for a model that answers the heater earlier than the room does."""
-    explorer = Explorer(Stretches.of(record, disturbances_of(model)))
+    explorer = Explorer(Stretches.of(physics.record, disturbances_of(model)))
     names = disturbances_of(model)
     if not (delays := likely_delays(explorer, names, model.sample_time)):
         return None
-    return _late(model, _neutral(record, explorer, names, delays), offset)
+    return _late(model, _neutral(physics, explorer, names, delays), offset)
 
 
 def _wrong_column(samples: Stretches) -> str | None:
@@ -78,9 +79,11 @@ def _tied(samples: Stretches, names: tuple[str, ...]) -> str | None:
     )
 
 
-def _unlike_the_model(model: Model, record: Record, offset: bool, explorer: Explorer) -> str | None:
+def _unlike_the_model(
+    model: Model, physics: Physics, offset: bool, explorer: Explorer
+) -> str | None:
     names = disturbances_of(model)
-    neutral = _neutral(record, explorer, names, likely_delays(explorer, names, model.sample_time))
+    neutral = _neutral(physics, explorer, names, likely_delays(explorer, names, model.sample_time))
     if neutral and model.structure.physical and _cools(neutral, model.structure.outdoor):
         return (
             "The input cools the room: the room falls when the input rises, and this model "
@@ -91,15 +94,15 @@ def _unlike_the_model(model: Model, record: Record, offset: bool, explorer: Expl
 
 
 def _neutral(
-    record: Record, explorer: Explorer, names: tuple[str, ...], delays: list[int]
+    physics: Physics, explorer: Explorer, names: tuple[str, ...], delays: list[int]
 ) -> Candidate | None:
     """The best ARMAX model of order 1 or 2, which assumes no sign or level."""
-    step, tried = record.sample_time, []
+    step, tried = physics.step, []
     for delay in (1, *delays):
         boxes = black_boxes("armax", None, [delay, *[1] * len(names)], names, step)[:2]
         boxes = [box for box in boxes if has_room_for(explorer.sketch, *box.size)]
         for name, optima in fit_black_boxes(explorer, boxes):
-            tried.append(Candidate.of(name, optima[0], record, delay - 1))
+            tried.append(Candidate.of(name, optima[0], physics, delay - 1))
     return min(tried, key=lambda each: each.score, default=None)
 
 

@@ -6,7 +6,7 @@ average out as noise would, and no length of record removes them all. The excess
     (what the covariance gives, made wider if it counts only noise) + a floor.
 
 The floor is a share of what the model cannot explain, and the effect of the sun's path changing
-with the season. `benchmarks/claim_constants.py` sets those of a building.
+with the season. `benchmarks/claim_constants.py` sets the constants.
 """
 
 import math
@@ -19,11 +19,11 @@ from scipy.special import ndtri
 from hil.fit import scores
 from hil.fit.building.estimation import could_be_a_building, fit_building
 from hil.fit.misfit import Misfit
+from hil.fit.physics import Physics
 from hil.fit.uncertainty import DRAWS, building_excess, excess_draws
 from hil.model import Filter, Model, Plant, Spectrum
 from hil.model.building import Building
 from hil.model.feedforward import excess_variance, heating_curve, weather_variance
-from hil.record import Record
 
 WIDER = 3.0  # in variance, for a covariance that counts only noise: a design's, or a refuted fit's
 _STILL_WIDER = 1.0  # the same for a fitted building's, which allows for misfit itself
@@ -33,7 +33,7 @@ _SEASON_SHOWS = 10.0  # that drift is at most so many times what is unexplained,
 _FLOOR_SPREAD = 1.15  # the standard deviation of the floor's logarithm
 # A design has its own three. Its rooms already differ widely, and a wider spread would refuse the
 # goals that users' files were given.
-_PLANNED = (0.3, 0.06, 0.7)
+_PLANNED_FLOOR, _PLANNED_SEASON, _PLANNED_SPREAD = 0.135, 0.06, 0.7
 _LASTING = 0.9  # of the unexplained variance, that even the best filter leaves in a winter
 _UNSEEN = 0.009  # of the weather's variance, that it leaves too: wind, sky and the heater's limits
 _SHARED = 0.75  # of the filter's excess, that a heating curve has too
@@ -102,7 +102,7 @@ def claims_of(
     model: Model,
     weather: Mapping[str, Spectrum],
     filters: Mapping[str, Filter],
-    record: Record,
+    physics: Physics,
     ahead: np.ndarray,
     free: np.ndarray,
     neighbours: bool = False,
@@ -113,14 +113,14 @@ def claims_of(
     it. Its filter is then scored on the rooms that the data do allow: buildings, if one predicts
     as well, and else the model with whatever it may lack.
     """
-    unexplained = unexplained_variance(free)
+    record, unexplained = physics.record, unexplained_variance(free)
     if model.structure.allows_misfit:
         return building_claims(model, weather, filters, unexplained)
     if not (misfit := Misfit(model, record, ahead)).is_significant:
         coloured = len(model.plant.noise.den) > 1
         return Claims(np.sort(excess_draws(model, weather)), unexplained * coloured)
     if could_be_a_building(record):
-        found = fit_building(record, Building(tuple(model.plant.paths), neighbours))
+        found = fit_building(physics, Building(tuple(model.plant.paths), neighbours))
         if (
             found
             and found.physical
@@ -151,7 +151,9 @@ def floor_draws(
     model: Model, weather: Mapping[str, Spectrum], unexplained: float, planned: bool = False
 ) -> np.ndarray:
     """`DRAWS` values, in no order, of the excess that no experiment removes."""
-    share, drift, spread = _PLANNED if planned else (_FLOOR, _SEASON, _FLOOR_SPREAD)
+    share, drift, spread = _FLOOR, _SEASON, _FLOOR_SPREAD
+    if planned:
+        share, drift, spread = _PLANNED_FLOOR, _PLANNED_SEASON, _PLANNED_SPREAD
     season = 0.0
     if sun := model.plant.paths.get("solar"):
         season = (drift * sun.static_gain * weather["solar"].deviation) ** 2

@@ -10,6 +10,7 @@ from hil.fit.candidates import Fitter, Numbers
 from hil.fit.checks import require_names, require_signals
 from hil.fit.earlier import combined
 from hil.fit.outliers import without_strays
+from hil.fit.physics import Physics
 from hil.fit.rest import from_rest
 from hil.fit.result import Fit
 from hil.fit.selection import choose
@@ -39,7 +40,7 @@ def fit_record(
     record = _screened(source, model)
     if offset is False and record.input_before is not None:
         raise InputError("A step test estimates the room's level at rest. Leave --no-offset out.")
-    fitter = Fitter(record, offset, neighbours)
+    fitter = Fitter(Physics(record), offset, neighbours)
     tried = fitter.own(model) if isinstance(model, Model) else fitter.named(model, orders, delays)
     if not (tried := [each for each in tried if each.model.covariance is not None]):
         raise InputError(
@@ -57,7 +58,7 @@ def fit_record(
         if found.structure.allows_misfit:
             found = no_surer(found, best.model, earlier)
     elif isinstance(model, str) and not found.structure.allows_misfit:
-        found = tempered(found, record, best.offset)
+        found = tempered(found, fitter.physics, best.offset)
     return Fit(best.name, found, best.offset, config, {}, record, comparison)
 
 

@@ -9,6 +9,7 @@ from hil.fit.building.estimation import fit_building
 from hil.fit.building.total_heat import with_total_heat
 from hil.fit.checks import has_room_for
 from hil.fit.coordinates import Searched
+from hil.fit.physics import Physics
 from hil.fit.search import search
 from hil.fit.stretches import Stretches
 from hil.model import Model
@@ -55,7 +56,7 @@ def _by_heat_balance(start: Model, record: Record, offset: bool) -> tuple[Model,
     samples = Stretches.of(record, structure.disturbances, offset)
     if not has_room_for(samples, len(structure.names), STATES):
         return None
-    found = fit_building(record, structure, start, starts=())
+    found = fit_building(Physics(record), structure, start, starts=())
     return None if found is None else (found.model, samples.spare(STATES) - len(start.free))
 
 

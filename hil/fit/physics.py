@@ -15,22 +15,21 @@ from itertools import chain
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import nnls
-from scipy.stats import iqr
 
+from hil.durations import DAY, HOUR
 from hil.fit.quantities import Estimate
 from hil.fit.stretches import filled
-from hil.model.building import HOUR, STEADY_DOUBT
+from hil.model.building import STEADY_DOUBT
 from hil.model.lags import lag, pole_of
 from hil.model.network import outdoor_of
 from hil.record import Record
 
-DAY = 24 * HOUR
 MOVED = 0.08  # kelvin rms, below which a room was held
-HEAVIEST = (
-    0.1  # the least share of its way that a room goes in 8 h; its air alone goes about as far
-)
+HEAVIEST = 0.1  # the least share of its way that a room goes in 8 h, as its air alone does
 UNKNOWN = 0.7  # the least standard error of a held room's rise, as a share of it
 PLAIN = 0.5  # of what a thermostat on a timetable leaves unexplained
+_SHELTERED = 0.1  # an outdoor gain below that of any flat
+_IQR = 1.349  # standard deviations between the quartiles of a normal distribution
 _LEAST_LIFT = 3.0  # kelvin over the outdoors; a person and the sun give as much
 _USUAL_SWING = 4.0  # kelvin rms, of the outdoors in a winter week
 _CLEARLY, _SOON = 3.0, 4  # standard errors, and steps
@@ -40,7 +39,7 @@ _LAGS = np.array([0, 3, 12, 48]) * HOUR  # between them, those of any wall
 
 class Physics:
     def __init__(self, record: Record) -> None:
-        self._record, self.step = record, record.sample_time
+        self.record, self.step = record, record.sample_time
         self._outdoor = outdoor_of(tuple(record.disturbances))
         self._known = np.isfinite(record.input + record.output + sum(record.disturbances.values()))
 
@@ -50,7 +49,7 @@ class Physics:
 
         Under half a day has none, and nor has a mild spell or a record in deviations.
         """
-        record, known = self._record, self._known
+        record, known = self.record, self._known
         if (
             not self._outdoor
             or record.input_before is not None
@@ -65,7 +64,7 @@ class Physics:
     @cached_property
     def plain_loss(self) -> float | None:
         """The mean input over the mean difference between room and outdoors. A cooler's is < 0."""
-        return self.lift and float(self._record.input[self._known].mean()) / self.lift
+        return self.lift and float(self.record.input[self._known].mean()) / self.lift
 
     @cached_property
     def balance(self) -> Estimate | None:
@@ -76,15 +75,15 @@ class Physics:
         """
         if not (self.lift and self.plain_loss and self._outdoor):
             return None
-        heat, room = self._record.input / self.plain_loss, filled(self._record.output)
-        cold = filled(self._record.disturbances[self._outdoor])
+        heat, room = self.record.input / self.plain_loss, filled(self.record.output)
+        cold = filled(self.record.disturbances[self._outdoor])
 
         def explanations() -> Iterator[np.ndarray]:
             """A late radiator, mass, walls and windows. Each may have only a positive weight."""
             yield from (np.gradient(filled(heat)), -np.gradient(filled(heat)), np.gradient(room))
             for each in map(lag, pole_of(_LAGS[1:], self.step)):
                 yield from (x - x[0] - each.apply(x - x[0]) for x in (room, cold))
-            for name in self._record.disturbances.keys() - {self._outdoor}:
+            for name in self.record.disturbances.keys() - {self._outdoor}:
                 for row in self._lagged(name):
                     yield from [-row] if name == "solar" else [-row, row]
 
@@ -93,16 +92,34 @@ class Physics:
         share = math.hypot(STEADY_DOUBT, unmeasured) / self.lift
         return Estimate(self.plain_loss, abs(share * self.plain_loss))
 
-    def unexplained(self, errors: np.ndarray) -> float:
+    def unexplained(self, errors: np.ndarray, outdoor_gain: float) -> float:
         """A free run's errors over a thermostat's, in means over hours.
 
-        Below `PLAIN`, the room plainly follows its heater as that model says.
+        Below `PLAIN`, the room plainly follows its heater as that model says. One that hardly
+        feels the outdoors looks like a thermostat itself, so its errors count double.
         """
         if not self.is_stirred:
             return math.inf
-        part = Physics(replace(self._record, output=self._record.output + 0 * errors))
+        part = self._where(errors)
         left = _rms(part._table(errors, [], part._span)[0])
+        left *= 2 if self._outdoor and outdoor_gain < _SHELTERED else 1
         return left / (part._thermostat_error(part._span) + 1e-300)
+
+    def drowned(self, effect: np.ndarray, errors: np.ndarray) -> float:
+        """The rms of the errors over that of an effect, in changes that last from 3 h to a day.
+
+        Neither counts what the weather could explain.
+        """
+        part = self._where(errors)
+        rows = [effect, *chain(*map(self._lagged, self.record.disturbances))]
+        own, *others = (part._means(x, _SLOW / 2) - part._means(x, DAY) for x in (errors, *rows))
+        both, weather = np.transpose([own, others[0]]), np.reshape(others[1:], (-1, len(own))).T
+        left, seen = (both - weather @ np.linalg.lstsq(weather, both)[0]).T
+        return _rms(left) / (_rms(seen) + 1e-300)
+
+    def _where(self, errors: np.ndarray) -> "Physics":
+        """Of the samples at which a model has errors."""
+        return Physics(replace(self.record, output=self.record.output + 0 * errors))
 
     @cached_property
     def is_stirred(self) -> bool:
@@ -112,7 +129,7 @@ class Physics:
         """
         if not self._outdoor:
             return True
-        swing = float(np.nanstd(self._record.disturbances[self._outdoor]))
+        swing = float(np.nanstd(self.record.disturbances[self._outdoor]))
         least = MOVED if self.lift else min(MOVED, MOVED * swing / _USUAL_SWING)
         return self._thermostat_error(self._span) > least
 
@@ -122,7 +139,7 @@ class Physics:
 
     def _thermostat_error(self, span: float) -> float:
         """What is left of the room if a thermostat on a timetable holds it against the weather."""
-        record = self._record
+        record = self.record
 
         def explanations() -> Iterator[np.ndarray]:
             for name in record.disturbances:
@@ -148,7 +165,7 @@ class Physics:
 
     def _rising(self, delay: int, steps: int) -> float:
         """The room's rise over these steps against the input, in standard errors."""
-        record = self._record
+        record = self.record
         later = np.append(record.output, np.full(delay + steps, np.nan))[delay - 1 :]
         rises = (later[steps:] - later[:-steps])[: len(record)]
         if not (part := Physics(replace(record, output=rises)))._known.any():
@@ -159,8 +176,8 @@ class Physics:
     @property
     def chatter(self) -> float:
         """How far the input moves about its means over 3 h, over how far those move."""
-        means = self._means(self._record.input, _SLOW / 2)
-        return float(np.std(self._record.input[self._known] - means) / (means.std() + 1e-300))
+        means = self._means(self.record.input, _SLOW / 2)
+        return float(np.std(self.record.input[self._known] - means) / (means.std() + 1e-300))
 
     def is_held(self, samples: np.ndarray | None = None) -> bool:
         """Whether a heated room stood still on most days, or on most of these samples' days."""
@@ -173,15 +190,15 @@ class Physics:
 
         It is taken from their quartiles, so that a sunny noon or an airing does not count.
         """
-        room, size = np.full(len(self._record), np.nan), math.ceil(DAY / self.step)
-        room[self._known] = self._means(self._record.output, HOUR)
+        room, size = np.full(len(self.record), np.nan), math.ceil(DAY / self.step)
+        room[self._known] = self._means(self.record.output, HOUR)
         days = np.array_split(room, max(len(room) // size, 1))
         known = (day[np.isfinite(day)] for day in days)
-        moves = [iqr(day, scale="normal") if len(day) > 1 else 0.0 for day in known]
-        return np.repeat(moves, [*map(len, days)])
+        spreads = [np.ptp(np.quantile(day, [0.25, 0.75])) if len(day) else 0.0 for day in known]
+        return np.repeat(np.divide(spreads, _IQR), [*map(len, days)])
 
     def _lagged(self, name: str) -> Iterator[np.ndarray]:
-        weather = filled(self._record.disturbances[name])
+        weather = filled(self.record.disturbances[name])
         return (lag(pole).apply(weather - weather.mean()) for pole in pole_of(_LAGS, self.step))
 
     def _means(self, signal: np.ndarray, span: float) -> np.ndarray:
@@ -192,7 +209,7 @@ class Physics:
 
     def _beyond(self, signal: np.ndarray, rows: Iterable[np.ndarray], span: float) -> np.ndarray:
         """Such means of the signal and of the input, less what the rows explain."""
-        own, columns = self._table(signal, chain([self._record.input], rows), span)
+        own, columns = self._table(signal, chain([self.record.input], rows), span)
         both, others = np.column_stack([own, columns[:, 0]]), columns[:, 1:]
         return (both - others @ np.linalg.lstsq(others, both, rcond=1e-9)[0]).T
 

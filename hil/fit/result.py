@@ -16,13 +16,15 @@ from hil.files import read_document, write_document
 from hil.fit import scores
 from hil.fit.claims import NO_CLAIM, WIDER, Claims, claims_of
 from hil.fit.earlier import Earlier, Period
-from hil.fit.soundness import flaw
+from hil.fit.physics import Physics
+from hil.fit.soundness import flaw, knows_dynamics
 from hil.fit.summary import rise_of, summarise
 from hil.fit.uncertainty import excess_draws, plausible_plants, score_draws
 from hil.fit.weather import own_spectrum
 from hil.model import Filter, Model, Plant, Spectrum
+from hil.model.building import DYNAMICS
 from hil.model.feedforward import feedforward
-from hil.model.goals import FILTER, Goal
+from hil.model.goals import FILTER, RISE, Goal
 from hil.record import Record
 
 
@@ -65,9 +67,13 @@ class Fit:
         return feedforward(self.model.plant, self.weather)
 
     @cached_property
+    def physics(self) -> Physics:
+        return Physics(self._record(None))
+
+    @cached_property
     def flaw(self) -> str | None:
         """Why the record does not identify the model, if it does not."""
-        return flaw(self.model, self._record(None), self.offset)
+        return flaw(self.model, self.physics, self.offset)
 
     @property
     def probability(self) -> float | None:
@@ -91,19 +97,22 @@ class Fit:
         if self.stored:  # version 1 knew only the covariance
             is_sound = self.stored["summary"]["identified"]
             return Claims(np.sort(excess_draws(self.model, self.weather))) if is_sound else NO_CLAIM
-        record = self._record(None)
         if self.flaw:
             return NO_CLAIM
-        free = record.output - self.simulate()
-        ahead, neighbours = self.residuals(), self.neighbours
-        return claims_of(self.model, self.weather, self.filters, record, ahead, free, neighbours)
+        errors = self.residuals(), self.physics.record.output - self.simulate()
+        return claims_of(
+            self.model, self.weather, self.filters, self.physics, *errors, self.neighbours
+        )
 
     def claims_for(self, goal: Goal) -> Claims:
         """A goal's score on the rooms that the data allow, as `probability` and `bound` take it."""
         if goal.name == FILTER or np.isinf(self.claims.excess[0]):
             return self.claims
         wider = WIDER ** (1 / goal.power) if self.claims.refuted else 1.0
-        return Claims(wider * np.sort(score_draws(self.model, goal)))
+        draws = wider * np.sort(score_draws(self.model, goal))
+        if goal.name in (RISE, *DYNAMICS) and not knows_dynamics(self.model):  # so it has no bound
+            draws[draws > goal.limit] = np.inf
+        return Claims(draws)
 
     @property
     def warnings(self) -> list[str]:

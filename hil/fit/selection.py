@@ -28,13 +28,13 @@ _ABOUT_AS_SMALL = 3  # further parameters, which is one more state with its nois
 class Candidate:
     name: str
     model: Model
-    record: Record
+    physics: Physics  # of the record
     offset: bool  # whether it was estimated
     bic: float
     dead_time: int = 0  # the samples of it that the data chose
 
     @classmethod
-    def of(cls, name: str, found: Prediction, record: Record, dead_time: int = 0) -> "Candidate":
+    def of(cls, name: str, found: Prediction, physics: Physics, dead_time: int = 0) -> "Candidate":
         """BIC = N log(cost / N) + k log N · N / (N − k), for N readings and k estimated numbers.
 
         The last factor keeps a large model from winning on a short record.
@@ -49,16 +49,20 @@ class Candidate:
         penalty = estimated * math.log(count) * count / max(count - estimated, 1)
         bic = count * math.log(variance) + penalty
         if dead_time:
-            name += f" after {format_duration(dead_time * record.sample_time)}"
-        return cls(name, with_covariance(found), record, samples.offset, bic, dead_time)
+            name += f" after {format_duration(dead_time * physics.step)}"
+        return cls(name, with_covariance(found), physics, samples.offset, bic, dead_time)
+
+    @property
+    def record(self) -> Record:
+        return self.physics.record
 
     @cached_property
     def sound(self) -> bool:
-        return flaw(self.model, self.record, self.offset) is None
+        return flaw(self.model, self.physics, self.offset) is None
 
     @cached_property
     def is_followed(self) -> bool:
-        return follows(self.model, self.record, self.offset)
+        return follows(self.model, self.physics, self.offset)
 
     @property
     def rank(self) -> tuple[bool, bool]:
@@ -106,7 +110,7 @@ def _borne_out(candidates: list[Candidate]) -> list[Candidate]:
     """On a record with a heat balance, only a model that the room plainly follows can take the
     place of a building. If the room follows that too, the other must also keep near the balance."""
     building = next((each for each in candidates if each.model.structure.allows_misfit), None)
-    if not building or len(candidates) == 1 or not (plain := Physics(building.record).plain_loss):
+    if not building or len(candidates) == 1 or not (plain := building.physics.plain_loss):
         return candidates
     if not is_far(building.model, plain) and building.is_followed:
         candidates = [each for each in candidates if not is_far(each.model, plain)]

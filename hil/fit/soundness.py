@@ -16,16 +16,15 @@ from hil.model.network import outdoor_of
 from hil.record import Record
 
 _RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
-_SHELTERED = 0.1  # an outdoor gain below that of any flat
 _FAR = 2.0  # times the balance or a half of it; the sun and the people seldom give half the heat
 
 
-def flaw(model: Model, record: Record, offset: bool) -> str | None:
+def flaw(model: Model, physics: Physics, offset: bool) -> str | None:
     """Why the model's static gains mean nothing, if they do not."""
     if model.covariance is None:
         return "The readings are too few for this model."
+    record, gain = physics.record, static_gains(model)["input"]
     slowest, duration = model.time_constants.max(initial=0), len(record) * record.sample_time
-    physics, gain = Physics(record), static_gains(model)["input"]
     is_balanced = bool(physics.lift) and model.structure.allows_misfit
     if slowest > _RUNAWAY * duration and not is_balanced:
         return (
@@ -33,9 +32,7 @@ def flaw(model: Model, record: Record, offset: bool) -> str | None:
             f"lasts {format_duration(duration)}. The static gains mean nothing. Use a longer "
             "record, a simpler model or an RC network without an offset."
         )
-    if (
-        gain.std >= gain.value if model.structure.physical else gain.vague
-    ):  # a network's is positive
+    if gain.std >= gain.value if model.structure.physical else gain.vague:  # a network's is > 0
         if (balance := physics.balance) and balance.vague:
             return (
                 "The data cannot identify the heat loss: heat that is not measured moves this room "
@@ -49,7 +46,7 @@ def flaw(model: Model, record: Record, offset: bool) -> str | None:
         )
     plain = physics.plain_loss
     if plain and is_far(model, plain):
-        if not follows(model, record, offset):
+        if not follows(model, physics, offset):
             return _far_from(model, plain)
     elif gain.value < 0 and physics.shows_thermostat(
         _errors(model, record, offset), model.plant.input.delay
@@ -66,15 +63,11 @@ def is_far(model: Model, plain_loss: float) -> bool:
     return not (static_gain(model) and 1 / _FAR < heat_loss(model) / plain_loss < _FAR)
 
 
-def follows(model: Model, record: Record, offset: bool) -> bool:
-    """Whether the room plainly follows the heater as the model says.
-
-    A model that hardly feels the outdoors looks like a thermostat, so more is asked of it.
-    """
+def follows(model: Model, physics: Physics, offset: bool) -> bool:
+    """Whether the room plainly follows the heater as the model says."""
     outdoor = outdoor_of(model.structure.disturbances)
-    is_sheltered = outdoor and model.plant.paths[outdoor].static_gain < _SHELTERED
-    most = PLAIN / 2 if is_sheltered else PLAIN
-    return Physics(record).unexplained(_errors(model, record, offset)) < most
+    gain = model.plant.paths[outdoor].static_gain if outdoor else 1.0
+    return physics.unexplained(_errors(model, physics.record, offset), gain) < PLAIN
 
 
 def knows_dynamics(model: Model) -> bool:
@@ -83,10 +76,9 @@ def knows_dynamics(model: Model) -> bool:
     return not any(each.vague for each in time_constants(model)[:1])
 
 
-def tempered(model: Model, record: Record, offset: bool) -> Model:
+def tempered(model: Model, physics: Physics, offset: bool) -> Model:
     """A model that is taken for the truth, no surer than the balance if nothing else tells."""
-    physics = Physics(record)
-    if not physics.balance or flaw(model, record, offset) or follows(model, record, offset):
+    if not physics.balance or flaw(model, physics, offset) or follows(model, physics, offset):
         return model
     apart = abs(math.log(heat_loss(model) / physics.balance.value))
     model = with_least_error(model, static_gain, max(physics.balance.share, apart))

@@ -8,7 +8,6 @@ import numpy as np
 
 from hil.config.experiment import CONFIDENCE
 from hil.fit import causes, quantities, scores
-from hil.fit.physics import Physics
 from hil.fit.quantities import Estimate
 from hil.fit.residual_tests import residual_tests
 from hil.fit.soundness import knows_dynamics
@@ -43,8 +42,7 @@ _DETACHED = (
 
 def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     model, samples = fit.model, Stretches.of(record, fit.model.plant.paths, fit.offset)
-    physics = Physics(record)
-    flaw, balance = fit.flaw, physics.balance
+    physics, flaw, balance = fit.physics, fit.flaw, fit.physics.balance
     is_known = not flaw and knows_dynamics(model)
     gains, times = quantities.static_gains(model), quantities.time_constants(model)
     errors, claims, goal = fit.residuals(), fit.claims, fit.config.goal if fit.config else None
@@ -104,11 +102,11 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
         summary["notes"].append(_AS_WARM if fit.neighbours else _DETACHED)
     found = None
     if flaw or _strays_when_free(fit, summary):
-        found = causes.cause(model, record, fit.offset)
+        found = causes.cause(model, physics, fit.offset)
     elif is_known and not (
         summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison
     ):
-        found = causes.missed_dead_time(model, record, fit.offset)
+        found = causes.missed_dead_time(model, physics, fit.offset)
     if found:  # the other warnings would be its symptoms, with cures that do not help
         return summary | {"warnings": [*record.warnings, found, *_stuck(record)]}
     doubts = (
@@ -211,7 +209,7 @@ def _strays_when_free(fit: "Fit", summary: dict[str, Any]) -> bool:
         return True
     if not summary["dynamics_known"]:  # which is said, and leaves nothing to run free
         return False
-    if free < 0 and not (fit.config or (fit.record and Physics(fit.record).is_held())):
+    if free < 0 and not (fit.config or fit.physics.is_held()):
         return True
     return bool(fit.claims.unexplained**0.5 > _POOR / 100 * summary["room_rms"]["no_control"])
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from hil.durations import format_duration
+from hil.durations import DAY, format_duration
 from hil.record import Record
 
-_DAY = 86400.0
-_SPELL = 10 * _DAY  # longer than a holiday week, or than the cooling that an experiment waits for
+_SPELL = 10 * DAY  # longer than a holiday week, or than the cooling that an experiment waits for
 _IDLE = 0.02  # of the most heat in any spell of that length: standby, or a pump's weekly run
-_EDGE = _DAY  # is kept next to the heating, to show the room cool down and warm up
+_EDGE = DAY  # is kept next to the heating, to show the room cool down and warm up
 
 
 def without_summers(record: Record) -> Record:

@@ -52,6 +52,8 @@ class Whitener:
         return band
 
     def _multiply(self, polynomial: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        if len(self._samples.starts) == 1:
+            return lfilter(polynomial, (1.0, 0.0), signals)
         product = signals.copy()
         for lag, weights in enumerate(self._band(polynomial)[1:], 1):
             product[:, lag:] += weights[:-lag] * signals[:, :-lag]

@@ -1,4 +1,8 @@
+import gc
 import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -100,10 +104,11 @@ def command(
     **columns: Any,
 ) -> None:
     """Fit a model to runs or to data files, and give its feed-forward filter."""
-    from hil.analysis.fitting import fit_model
-    from hil.data.experiment_file import load_config
-    from hil.files import document_kind, require_outputs
-    from hil.view.terminal.fit import describe
+    with _loading():
+        from hil.analysis.fitting import fit_model
+        from hil.data.experiment_file import load_config
+        from hil.files import document_kind, require_outputs
+        from hil.view.terminal.fit import describe
 
     if prior and no_prior:
         raise InputError("Give --prior or --no-prior, and not both.")
@@ -131,6 +136,19 @@ def command(
         click.echo(f"\nSaved the fit as {saved}.", err=as_json)
     elif not as_json:
         click.echo("\nAdd `-o fit.json` to save it, for `hil design --prior` and `hil validate`.")
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Modules are never garbage, and searching them for it takes a tenth of a short fit's time."""
+    count = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > count:
+            gc.freeze()
+        gc.enable()
 
 
 def _read_runs(

@@ -17,6 +17,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import block_diag
 
+from hil.durations import DAY
 from hil.fit.initial_state import InitialState
 from hil.fit.stretches import Stretches, filled
 from hil.fit.whitening import Whitener
@@ -35,7 +36,6 @@ from hil.record import Record
 
 TERMS = 1 + len(LAGS)  # the weights of one W
 STATES = 4  # that are unknown at the start: the radiator, air, mass and unmeasured heat
-DAY = 86400.0
 _MEMORY = 20 * DAY  # of the weather before the first sample, which no wall outlasts
 # The standard deviations of what is believed before the data:
 FREE = 1e3  # of what only the data decide, over its usual size
@@ -64,15 +64,23 @@ class Solution:
     regressors: np.ndarray  # (unknown, sample), whitened like the errors
     beliefs: np.ndarray  # (row, unknown), each row over its standard deviation
     inverse: np.ndarray  # of the information, (unknown, unknown)
+    weights: np.ndarray  # the unknowns, and then those of the sun's shapes
+    system: np.ndarray  # (row of the misfit, weight)
+    root: np.ndarray  # `system` @ `root` has orthonormal columns
+
+    def beyond(self, changes: np.ndarray) -> np.ndarray:
+        """What is left of changes in the misfit (row, change) once the weights have followed."""
+        return changes - self.system @ (self.root @ (self.root.T @ (self.system.T @ changes)))
 
 
 class Balance:
     """A record, ready for the regression at any time constants."""
 
     def __init__(self, structure: Building, record: Record, samples: Stretches) -> None:
-        self.structure, self.step = structure, record.sample_time
+        self.structure, self.step, self._length = structure, record.sample_time, len(record)
         self.samples = samples = replace(samples, rest=None)  # a room in weather is never at rest
         self.level = float(samples.output[samples.observed].mean())
+        self._room = np.where(samples.observed, samples.output - self.level, 0)
         first = max(samples.index[0] - round(_MEMORY / self.step), 0)
         self._places = samples.index - first
         self._lagged = lru_cache(2)(self._through_lags)  # most steps of a search keep the lags
@@ -115,33 +123,22 @@ class Balance:
         shapes = (each - sun * (each @ sun) for each in shapes)
         return [_SUN_SHAPE * (each - each.mean()) / (each.std() + 1e-12) for each in shapes]
 
-    def free_errors(
-        self, values: Mapping[str, float], belief: Belief, unknowns: np.ndarray
-    ) -> np.ndarray:
-        """Those of a free run with these unknowns, from its best start and level."""
-        poles = room_path({**values, "heat_loss": 1.0}, self.step).den
-        found = self.solve(values, Filter(poles, poles), 1.0, replace(belief, gain=unknowns[0]))
-        errors, level = (
-            found.errors + (found.unknowns - unknowns) @ found.regressors,
-            found.regressors[-1],
-        )
-        return errors - level * (errors @ level) / (level @ level + 1e-300)
+    def free_errors(self, values: Mapping[str, float], unknowns: np.ndarray) -> np.ndarray:
+        """Those of a free run with these unknowns, from its best start and level. NaN in a gap."""
+        gain, heats = self._gain(values), self._heats(values, [])
+        room, steady = gain.apply(np.array([unknowns @ heats, heats[-1]]))
+        rows, white = np.array([self._room - room, steady]), Filter(gain.den, gain.den)
+        errors, level = self._whitened(rows, values, white)
+        errors -= level * (errors @ level) / (level @ level + 1e-300)
+        return self.samples.on_grid(np.where(self.samples.observed, errors, np.nan), self._length)
 
     def solve(
         self, values: Mapping[str, float], noise: Filter, deviation: float, belief: Belief
     ) -> Solution:
         """`values` has G's time constants. The noise is `noise` ε, where ε has this `deviation`."""
-        samples, gain = self.samples, room_path({**values, "heat_loss": 1.0}, self.step)
-        radiator, lagged = radiator_lag(values, self.step), self._lagged(*lag_times(values))
-        heater = radiator.apply(samples.inputs[0])
-        shapes = self._sun_shapes if belief.gain is None else []
-        heats = gain.apply(np.array([heater, *lagged, np.ones(len(samples)), *shapes]))
-        whitener = Whitener(noise.num, noise.den, samples)
-        every_pole = np.convolve(noise.den, radiator.den)
-        state = InitialState([noise.num], [every_pole], [[0]], whitener, samples)
-        room = np.where(samples.observed, samples.output - self.level, 0)
-        white = state.remove(whitener.apply(np.vstack([heats, room])))[0]
-        white *= math.exp(whitener.log_determinant / (2 * samples.count))
+        shapes = self._shapes(belief)
+        effects = self._gain(values).apply(self._heats(values, shapes))
+        white = self._whitened(np.vstack([effects, self._room]), values, noise)
         rows, targets = self._believed(belief, len(shapes))
         system = np.vstack([white[:-1].T / deviation, rows])
         wanted = np.concatenate([white[-1] / deviation, targets])
@@ -150,8 +147,37 @@ class Balance:
         root = np.linalg.inv(triangle[:-1, :-1]) / scale[:, None]
         unknowns = root @ triangle[:-1, -1]
         misfit = wanted - system @ unknowns
-        errors, own = deviation * misfit[: len(samples)], slice(len(unknowns) - len(shapes))
-        return Solution(unknowns[own], errors, misfit, white[own], rows, root[own] @ root[own].T)
+        errors, own = deviation * misfit[: len(self.samples)], slice(len(unknowns) - len(shapes))
+        inverse = root[own] @ root[own].T
+        return Solution(
+            unknowns[own], errors, misfit, white[own], rows, inverse, unknowns, system, root
+        )
+
+    def errors(
+        self, values: Mapping[str, float], noise: Filter, belief: Belief, weights: np.ndarray
+    ) -> np.ndarray:
+        """Those of `solve` if the weights are given, which takes one signal in place of a dozen."""
+        heat = weights @ self._heats(values, self._shapes(belief))
+        return self._whitened((self._room - self._gain(values).apply(heat))[None], values, noise)[0]
+
+    def _gain(self, values: Mapping[str, float]) -> Filter:
+        return room_path({**values, "heat_loss": 1.0}, self.step)
+
+    def _shapes(self, belief: Belief) -> list[np.ndarray]:
+        return self._sun_shapes if belief.gain is None else []
+
+    def _heats(self, values: Mapping[str, float], shapes: list[np.ndarray]) -> np.ndarray:
+        heater = radiator_lag(values, self.step).apply(self.samples.inputs[0])
+        return np.array([heater, *self._lagged(*lag_times(values)), np.ones(len(heater)), *shapes])
+
+    def _whitened(self, rows: np.ndarray, values: Mapping[str, float], noise: Filter) -> np.ndarray:
+        """Less what an initial state explains, and scaled so that their squares give the cost."""
+        samples, radiator = self.samples, radiator_lag(values, self.step)
+        whitener = Whitener(noise.num, noise.den, samples)
+        every_pole = np.convolve(noise.den, radiator.den)
+        state = InitialState([noise.num], [every_pole], [[0]], whitener, samples)
+        white = state.remove(whitener.apply(rows))[0]
+        return white * math.exp(whitener.log_determinant / (2 * samples.count))
 
     def _through_lags(self, *delays: float) -> list[np.ndarray]:
         lags = [lag(pole) for pole in pole_of(delays, self.step)]

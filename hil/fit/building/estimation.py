@@ -14,7 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief
+from hil.durations import DAY
+from hil.fit.building.balance import FREE, TERMS, Balance, Belief
 from hil.fit.building.search import HEATS, BuildingSearch
 from hil.fit.building.second_step import LOOSE, SecondStep
 from hil.fit.physics import HEAVIEST, MOVED, PLAIN, UNKNOWN, Physics
@@ -50,10 +51,7 @@ _AGREES = 0.3  # in the logarithm: how far the search's static gain may be from 
 # The least standard errors, as shares, since no real room has just two modes.
 RISE_ERROR, GAIN_ERROR, NEIGHBOURS_ERROR = 0.09, 0.04, 0.35
 _EXACT = 0.25  # they fade, and so does the balance's say, as a free run leaves less than this share
-# An on/off thermostat's cycles tell little of the rise, yet they rule the search. Its least error
-# grows by the one for each unit of `Physics.chatter` beyond the other.
-_CYCLING, _CALM = 0.35, 0.5
-_HEAVIER = {"time_constant": 1, "air_share": -1}  # the way in which the rise then errs
+_DROWNED, _CYCLING = 0.35, 0.7  # the two factors of `_feedback_bias`
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ class BuildingFit:
 
 @np.errstate(all="ignore")
 def fit_building(
-    record: Record,
+    physics: Physics,
     structure: Building,
     prior: Model | None = None,
     balanced: bool | None = None,
@@ -77,7 +75,7 @@ def fit_building(
     in `starts`. `balanced` says whether the heater alone makes up for the weather on average, so
     that the record's mean tells the heat loss. By default it does, unless the data refute that.
     """
-    physics, samples = Physics(record), Stretches.of(record, structure.disturbances)
+    record, samples = physics.record, Stretches.of(physics.record, structure.disturbances)
     held = {name: prior.parameters[name] for name in prior.fixed} if prior else {}
     held = {name: value for name, value in held.items() if name not in (*HEATS, "sensor_noise")}
     whole, sketch = Balance(structure, record, samples), _sketch(samples, physics)
@@ -86,15 +84,15 @@ def fit_building(
     _size_weather(search)
     search.descend(search.point)
     if structure.outdoor and not balanced and physics.is_stirred:
-        _loosen(search, physics, len(record))
-    unexplained, bic = _unexplained(search, physics, len(record)), search.bic()
+        _loosen(search, physics)
+    unexplained, bic = _unexplained(search, physics), search.bic()
     is_plain, trust = unexplained < PLAIN, max(1 - unexplained / _EXACT, 0)
     (room, doubt), step = search.room(), SecondStep(search, whole, held)
     balance = physics.balance if search.belief.steady < FREE else None
     is_found = is_plain or not structure.outdoor or _is_possible(search)
     on_loss, on_rise = balance.share if balance else GAIN_ERROR, RISE_ERROR
-    if physics.lift and not is_plain:
-        on_rise = np.clip(_CYCLING * (physics.chatter - _CALM), RISE_ERROR, UNKNOWN)
+    if is_found and not is_plain:
+        on_rise = np.clip(_feedback_bias(search, physics), RISE_ERROR, UNKNOWN)
     if is_found and balance and not held.keys() & LOSSES:
         shift = np.log(step.balanced_gain(room, by_mean=True)) - room[-2]
         if abs(shift) < _AGREES:
@@ -137,11 +135,11 @@ def _size_weather(search: BuildingSearch) -> None:
     search.belief = replace(search.belief, sizes=np.where(outdoor, search.belief.exposure, sizes))
 
 
-def _loosen(search: BuildingSearch, physics: Physics, length: int) -> None:
+def _loosen(search: BuildingSearch, physics: Physics) -> None:
     """Give up the steady heat's limit, and then the outdoor ratio, if the room bears that out."""
 
     def is_sound() -> bool:
-        is_plain = _unexplained(search, physics, length) < PLAIN
+        is_plain = _unexplained(search, physics) < PLAIN
         return is_plain or (not physics.lift and _is_possible(search))
 
     free, count = replace(search.belief, steady=FREE), search.balance.samples.count
@@ -150,12 +148,33 @@ def _loosen(search: BuildingSearch, physics: Physics, length: int) -> None:
     search.loosen(replace(free, ratio=UNTIED_DOUBT), max(UNPHYSICAL * count, _CHANCE), is_sound)
 
 
-def _unexplained(search: BuildingSearch, physics: Physics, length: int) -> float:
-    samples = search.balance.samples
-    if not search.solve(search.point).unknowns[0] > 0:
+def _unexplained(search: BuildingSearch, physics: Physics) -> float:
+    balance, unknowns = search.balance, search.solve(search.point).unknowns
+    if not unknowns[0] > 0:
         return math.inf
-    errors = np.where(samples.observed, search.free_errors(), np.nan)
-    return physics.unexplained(samples.on_grid(errors, length))
+    errors = balance.free_errors(search.values(search.point), unknowns)
+    return physics.unexplained(errors, balance.outdoor_weights @ unknowns)
+
+
+def _feedback_bias(search: BuildingSearch, physics: Physics) -> float:
+    """How far feedback may have moved the rise, as a share of it.
+
+    A thermostat answers what the model leaves unexplained, so that is never quite apart from the
+    heater's effect. The bias grows as the square of the one over the other, and faster if the
+    heater switches so often that the log misses what the thermostat sees.
+    """
+    unknowns = search.solve(search.point).unknowns
+    points = search.point, search.point + 0.05 * _heavier(search)
+    here, there = (search.balance.free_errors(search.values(each), unknowns) for each in points)
+    if not (change := math.log(_gone(search, points[1]) / _gone(search, points[0]))):
+        return 0.0
+    drowned = physics.drowned((there - here) / change, here)
+    return drowned * max(_DROWNED * drowned, _CYCLING * physics.chatter)
+
+
+def _heavier(search: BuildingSearch) -> np.ndarray:
+    """The way in which a point errs if its rise does."""
+    return np.array([{"time_constant": 1, "air_share": -1}.get(name, 0) for name in search.names])
 
 
 def _is_possible(search: BuildingSearch) -> bool:
@@ -186,8 +205,7 @@ def _with_least_errors(
         doubt = widened(doubt, gain, on_gain)
     here, *moved = (_gone(search, (room + 1e-4 * each)[:-2]) for each in (0 * gain, *points))
     slope = gain + np.log(np.divide(moved, here)) @ np.array(points) / 1e-4
-    heavier = [_HEAVIER.get(name, 0) for name in search.names] @ np.array(points)
-    return widened(doubt, slope, on_rise, heavier)
+    return widened(doubt, slope, on_rise, _heavier(search) @ np.array(points))
 
 
 def _as_a_usual_room(

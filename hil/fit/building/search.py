@@ -5,16 +5,19 @@ It minimises |ε|²/σ² + |beliefs|², with the regression's unknowns solved fo
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from hil.fit.building.balance import STATES, Balance, Belief, Solution
+from hil.model import Filter
 from hil.model.building import USUAL, noise_model, total_loss
 
 Values = dict[str, float]
 HEATS = ("unmeasured_heat", "erratic_heat")
 _REACH = 5.0  # standard deviations from the usual value, at which the search stops
+_NUDGE = 1e-6  # of the finite differences
 _STEPS, _TRIAL_STEPS = 30, 4  # of a full descent, and of one that only shows which way to go
 
 
@@ -27,6 +30,7 @@ class BuildingSearch:
         self.point = np.zeros(len(self.names))
         self.deviation = float(balance.samples.output[balance.samples.observed].std()) / 10 or 1.0
         self._least = 1e-6 * self.deviation  # keeps a record without noise solvable
+        self._solved = lru_cache(1)(self._solve)  # a point is asked for its misfit, and then more
 
     def scout(self, starts: Iterable[Mapping[str, float]]) -> None:
         """A short descent from each of these sets of values. The best one's end is kept."""
@@ -45,13 +49,20 @@ class BuildingSearch:
             values[name] = usual * factor / (1 + usual * (factor - 1) * (name == "air_share"))
         return values | {"heat_loss": 1.0, "sensor_noise": 1.0}
 
-    def solve(self, point: np.ndarray, belief: Belief | None = None) -> Solution:
-        values = self.values(point)
-        noise = noise_model(values, self.balance.step)[0]
-        return self.balance.solve(values, noise, self.deviation, belief or self.belief)
+    def solve(self, point: np.ndarray) -> Solution:
+        return self._solved(tuple(point.tolist()), self.deviation, self.belief)
 
     def misfit(self, point: np.ndarray) -> np.ndarray:
         return np.concatenate([self.solve(point).misfit, point])
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """The misfit's, by Kaufman's variable projection: the weights follow to first order."""
+        found, unit = self.solve(point), np.eye(len(point))
+        changes = np.zeros((len(found.misfit), len(point)))
+        for change, moved in zip(changes.T, point + _NUDGE * unit, strict=True):
+            errors = self.balance.errors(*self._at(moved), self.belief, found.weights)
+            change[: len(errors)] = (errors - found.errors) / (_NUDGE * self.deviation)
+        return np.vstack([found.beyond(changes), unit])
 
     def descend(self, start: np.ndarray, steps: int = _STEPS) -> None:
         """The errors' size weighs the readings against the beliefs, and is renewed in between."""
@@ -59,6 +70,7 @@ class BuildingSearch:
         self._found = least_squares(
             self.misfit,
             start,
+            self.slopes,
             bounds=(-_REACH, _REACH),
             ftol=0.05 / self.balance.samples.count,
             max_nfev=steps,
@@ -76,10 +88,6 @@ class BuildingSearch:
             if is_sound():
                 return
         vars(self).update(kept)
-
-    def free_errors(self) -> np.ndarray:
-        unknowns = self.solve(self.point).unknowns
-        return self.balance.free_errors(self.values(self.point), self.belief, unknowns)
 
     def room(self) -> tuple[np.ndarray, np.ndarray]:
         """The point, then log ρ and the outdoor gain; and their covariance."""
@@ -112,6 +120,13 @@ class BuildingSearch:
             odds = (1 - usual) / (1 - value) if name == "air_share" else 1.0
             places.append(math.log(odds * value / usual) / spread)
         return np.clip(places, 1 - _REACH, _REACH - 1)
+
+    def _at(self, point: np.ndarray) -> tuple[Values, Filter]:
+        values = self.values(point)
+        return values, noise_model(values, self.balance.step)[0]
+
+    def _solve(self, point: tuple[float, ...], deviation: float, belief: Belief) -> Solution:
+        return self.balance.solve(*self._at(np.array(point)), deviation, belief)
 
     def _fitness(self) -> float:
         """−2 log of the posterior, but for a constant."""

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from hil.fit.building.balance import DAY, FREE, TERMS, Balance, Belief, Solution
+from hil.durations import DAY
+from hil.fit.building.balance import FREE, TERMS, Balance, Belief, Solution
 from hil.fit.building.search import HEATS, BuildingSearch, Values
 from hil.model import Filter, Model
 from hil.model.building import HOUR, STEADY_DOUBT, heat_density, noise_model

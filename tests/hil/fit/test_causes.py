@@ -9,6 +9,7 @@ from hil.data.record import read_record
 from hil.fit.causes import cause, missed_dead_time
 from hil.fit.dead_time import likely_delays
 from hil.fit.multistart import Explorer
+from hil.fit.physics import Physics
 from hil.fit.stretches import Stretches
 from hil.record import Record
 from tests.data_files import FILES, read
@@ -98,18 +99,18 @@ def test_a_daily_schedule_is_no_dead_time(name, stamp):
 
 def test_a_thermostat_is_no_cooler():
     record = made_up("thermostat-gains.csv")
-    assert cause(fit_model(record, "building").model, record, True) is None
+    assert cause(fit_model(record, "building").model, Physics(record), True) is None
 
 
 def test_a_measured_room_gets_no_invented_delay():
     record = read(measured("ou44_measurements.csv"), "vpos", "T", "Tout")
-    assert cause(fit_model(record, "building").model, record, True) is None
+    assert cause(fit_model(record, "building").model, Physics(record), True) is None
 
 
 def test_a_sound_fit_with_six_hours_of_lost_readings_is_not_called_late():
     heater, room, outdoor = houses(5, days=7, seed=5)[2].log("heat after", 600)
     record = lose(Record(600.0, heater, room, {"outdoor": outdoor}), "output", slice(400, 436))
-    assert missed_dead_time(fit_model(record, "building").model, record, True) is None
+    assert missed_dead_time(fit_model(record, "building").model, Physics(record), True) is None
 
 
 @pytest.mark.long

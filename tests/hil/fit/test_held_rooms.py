@@ -126,6 +126,51 @@ def test_an_on_off_thermostats_cycles_do_not_pass_for_knowledge_of_the_rise():
     assert estimate(fit.model, rise).share > 0.3
 
 
+def sunny_spring(seed):
+    """A PI holds the room, and rests whenever the sun has warmed it past the set point."""
+    random, room = np.random.default_rng(seed), Room()
+    day = np.sin(2 * np.pi * (np.arange(14 * DAY) / DAY - 0.25))
+    outdoors = (
+        12 + 2.5 * np.roll(day, 12) + lfilter([0.15], [1, -0.995], random.normal(size=len(day)))
+    )
+    suns = 600 * (day - 0.3).clip(0) * random.uniform(0.1, 1, 14).repeat(DAY)
+    evenings = np.arange(len(day)) % DAY > 0.7 * DAY
+    people = 100 * (0.5 + 1.2 * evenings) * random.uniform(0.6, 1.4, 84).repeat(DAY // 6)
+    air, mass, level, rows = 21.0, 21.0, 400.0, []
+    for outdoor, sun, busy in zip(outdoors, suns, people, strict=True):
+        level = max(level + 80 * (21 - air), 0)
+        rows.append([max(level + 500 * (21 - air), 0), air + 0.02 * random.normal()])
+        air, mass = room._step(air, mass, rows[-1][0] + busy + 2 * sun, outdoor)
+    heater, readings = np.transpose(rows)
+    weather = {"outdoor": outdoors[::4], "solar": suns.reshape(-1, 4).mean(axis=1)}
+    return hil.Record(3600.0, heater.reshape(-1, 4).mean(axis=1), readings[::4], weather)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_room_that_only_the_sun_moves_has_no_wrong_rise_and_no_delay(seed):
+    fit = hil.fit_model(sunny_spring(seed), "building")
+    found = fit.summary()["rise"]
+    assert found is None or is_within(found, Room().rise, 3)
+    assert not any("late" in each for each in fit.warnings)
+
+
+def test_a_setback_tells_the_rise_even_under_an_on_off_thermostat():
+    house = houses(5, days=7)[1]
+    assert (house.control, house.setback) == ("on/off", True)
+    heater, room, outdoor = house.log("heat after", step=600)
+    fit = hil.fit_model(hil.Record(600.0, heater, room, {"outdoor": outdoor}), "building")
+    assert estimate(fit.model, rise).share < 0.3
+
+
+def test_an_unknown_rise_has_no_bound(tmp_path):
+    guess = {"structure": "building", "parameters": {"heat_loss": 170, "time_constant": "40 h"}}
+    goal = {"samples": 168, "accuracy": {"rise": "30%"}}
+    config = building(tmp_path, sample_time="1 h", model=guess, goal=goal)
+    found = hil.fit_model(held("held-steady.csv"), config=config).summary()
+    assert (found["rise"], found["accuracy"]["rise"]["bound"]) == (None, None)
+    assert 0 < found["accuracy"]["rise"]["probability"] < 0.5
+
+
 def test_a_model_that_cannot_run_free_is_doubted():
     """Much heat that nobody measures, in a room that its set point moves."""
     fit = hil.fit_model(Room(people=300).record(moves=0.5), "building")
