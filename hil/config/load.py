@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from hil.config.experiment import Config
+from hil.config.objects import plain_tables
 from hil.config.prior import ModelTables
 from hil.config.simulation import locate_files
 from hil.errors import InputError, suggest
@@ -45,7 +46,7 @@ def with_files(tables: dict[str, Any], folder: Path, prior: str | Path | None) -
 
 
 def parse_config(tables: Mapping[str, Any]) -> Config:
-    return _validate(Config, tables)
+    return _validate(Config, plain_tables(tables))
 
 
 def parse_model(tables: Mapping[str, Any]) -> Model:

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from hil.config.phrases import rms_phrase
 from hil.data.weeks import missing_record
 from hil.design.design import Design
 from hil.design.rooms import curve_excess
 from hil.design.task import DesignTask
+from hil.fit.building.estimation import RISE_ERROR
 from hil.model.goals import COST, FILTER, RISE
 
 _TOLERANCE = 1.1  # on max_outside, since the search watches only some of the samples
@@ -78,10 +80,18 @@ def cautions(design: Design, task: DesignTask) -> Iterator[str]:
             f"The weather record holds only {count} stretches of this length, and the design may "
             "suit those alone. Use a longer record or more months."
         )
-    if not config.prior.structure.allows_misfit:
-        yield from _drowned(design)
-    elif not task.feedback:
+    yield from _in_a_real_room(task) if config.prior.structure.allows_misfit else _drowned(design)
+
+
+def _in_a_real_room(task: DesignTask) -> Iterator[str]:
+    if not task.feedback:
         yield "Nothing holds the room, which may drift far. Add feedback = true to [design]."
+    goal = task.config.goal
+    if goal.accuracy.get(RISE, 1) < (least := ndtri((1 + goal.confidence) / 2) * RISE_ERROR):
+        yield (
+            f"The fit of a real room cannot confirm the rise to better than {least:.0%}, since the "
+            "model describes it only roughly. Loosen accuracy.rise, and the room will move less."
+        )
 
 
 def _outside_periods(design: Design) -> float:

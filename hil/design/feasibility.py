@@ -77,9 +77,13 @@ def refusal(task: DesignTask, tightness: float) -> GoalOutOfReach:
         if FILTER in limits and not task.is_checked:
             cures += (
                 ". Heat that is not measured and the sun's changing path set this floor, so a "
-                "longer experiment hardly lowers it. A fit as the prior, or model.ranges, may, "
-                "since a rough guess must allow for a sunnier room"
+                "longer experiment hardly lowers it"
             )
+            if config.prior.covariance is None:
+                cures += (
+                    ". A fit as the prior, or model.ranges, may, since a rough guess must allow "
+                    "for a sunnier room"
+                )
         return GoalOutOfReach(f"{cause} It takes {cures}.", reachable)
     if config.design.comfort and not task.feedback and config.prior.plant.input.delay:
         held = DesignTask.of(_with_feedback(config))

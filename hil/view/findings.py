@@ -82,14 +82,22 @@ def curve_will_do(winter: Mapping[str, float]) -> bool:
     return not winter["filter"] < _CLEARLY * winter["heating_curve"]
 
 
+def beats_the_curve(winter: Mapping[str, float]) -> bool:
+    """The forecast errs by as much as a usual lead, so the filter must also win at its bound."""
+    return not curve_will_do(winter) and winter["filter_at_bound"] < winter["heating_curve"]
+
+
 def beside_the_curve(winter: Mapping[str, float]) -> str:
     if winter["heating_curve"] < _CLEARLY * winter["filter"]:
         return "A well-set heating curve would do better than this filter."
     if curve_will_do(winter):
         return "A well-set heating curve would do about as well as this filter."
-    if winter["filter_at_bound"] >= winter["heating_curve"]:
-        return "The filter should do better than a heating curve, but these data cannot promise it."
-    return "The filter should do better than any heating curve."
+    if beats_the_curve(winter):
+        return "The filter should do better than any heating curve."
+    return (
+        "A well-set heating curve may do as well as this filter: the difference is within the "
+        "forecast's error."
+    )
 
 
 def rms(size: float, unit: str) -> str:

@@ -9,6 +9,7 @@ import pytest
 from scipy import signal
 
 import hil
+from hil.config import parse_config
 from tests.needs import CONFIGS
 
 HOUR = 3600.0
@@ -33,6 +34,13 @@ def test_tables_mean_what_their_file_means_and_are_left_alone(file):
     before = copy.deepcopy(given)
     assert hil.load_config(given) == hil.load_config(file)
     assert given == before
+
+
+def test_checked_tables_may_hold_numpys_numbers():
+    given = hil.load_config(CONFIGS / "paper-house.toml").to_tables()
+    given["goal"] |= {"max_variance": np.float32(0.5), "samples": np.int64(300)}
+    goal = parse_config(given).goal
+    assert (goal.max_variance, goal.samples) == (0.5, 300)
 
 
 def test_pythons_own_types_are_taken(tmp_path, monkeypatch):

@@ -83,6 +83,14 @@ def test_a_goal_that_release_0495cf8_offered_is_still_designed_for(tmp_path):
     assert f"its chance is {design.expected_success:.1%}, and the goal is 95" in design.warnings[0]
 
 
+@pytest.mark.parametrize(("share", "is_warned"), [("15%", True), ("20%", False)])
+def test_a_rise_that_no_fit_could_confirm_is_warned_of(tmp_path, share, is_warned):
+    steps = {"feedback": True, "comfort": [20, 23], "method": "step", "power": 0.1}
+    config = building(tmp_path, goal={"samples": 1008, "accuracy": {"rise": share}}, design=steps)
+    warnings = hil.design_experiment(config).warnings
+    assert any("rise to better than 18%" in each for each in warnings) == is_warned
+
+
 def test_a_room_that_cannot_be_held_gets_its_cure(tmp_path):
     steps = {"feedback": True, "comfort": [20, 23], "method": "step", "power": 0.1}
     config = building(tmp_path, heater={"min": 0, "max": 1400}, design=steps)

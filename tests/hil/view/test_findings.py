@@ -85,7 +85,7 @@ def test_the_figures_of_a_winter_add_up():
     [
         (1.2, 2.0, "curve would do better", True),
         (0.95, 2.0, "about as well", True),
-        (0.7, 1.1, "cannot promise", False),
+        (0.7, 1.1, "may do as well", False),
         (0.7, 0.9, "better than any", False),
     ],
 )

@@ -61,7 +61,10 @@ def describe_plant(config: Config, own: Plant | None) -> dict[str, str]:
     ]
     if kind == "model" and table.noise_variance not in (None, noise := config.prior.noise_variance):
         changes.append(f"noise_variance is {table.noise_variance:g} and not {noise:g}")
-    text = "the built-in building with the prior's values" if kind == "building" else "the prior"
+    text = "the prior"
+    if kind == "building":
+        text = "the built-in building, which has the prior's losses, gains and time constant"
+        text += " but walls, a radiator and so a rise of its own"
     if changes:
         text += f", except that by [simulation] {', '.join(changes)}"
     if not table.weather and missing_record(config):
