@@ -15,13 +15,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from hil.analysis.controller import ControlPlan, FitSource, plan_controller
 from hil.codegen.translate import ST, C, Code, real, translate
 from hil.config.rules import thermostat_for
-from hil.control import limits, pi, portable, safety, thermostat, witness
+from hil.control import estimate, limits, pi, portable, reading, safety, thermostat, trial, witness
 from hil.control.synthesis import NO_LIMIT
 from hil.data.experiment_file import ConfigSource
 from hil.errors import InputError
 from hil.files import FileKind, require_outputs, write_output
 from hil.run.requirements import require_heat
 
+_PORTABLE = portable, pi, limits, estimate, reading, trial, witness, safety, thermostat
 LANGUAGES = ("c", "python", "st")
 _CODE = FileKind.marked("code that `hil codegen` wrote", r"\A.{0,4}Written by `hil codegen`")
 _WIDTH = 92
@@ -62,7 +63,7 @@ def generate_code(
         safe=controller.guard.rules.bounds.safe,
         largest=portable.LARGEST,
         program=program,
-        shared="\n\n".join(map(_definitions, (portable, pi, limits, witness, safety, thermostat))),
+        shared="\n\n".join(map(_definitions, _PORTABLE)),
     )
     write_output(Path(path), _CODE, text)
     return plan.warnings

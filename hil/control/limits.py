@@ -48,15 +48,16 @@ class Rules(NamedTuple):
     goes_on_blind: bool  # by the model, and not at the safe value
     is_experiment: bool  # whose model is a rough guess, so no doubt outweighs a hot reading
     has_feedback: bool
+    is_thermostat: bool  # it has feedback, and is no experiment
     warms: bool  # the reading of a room that its input cools is never doubted
     kelvin: float
-    slack: float  # a factor on SUSPECT and LEEWAY, for a model that is a guess
+    slack: float  # a factor on the leeway, for a model that is a guess
     least_credit: float
     response: Path  # G, a sample early, so that the last command gives the room of this sample
     relax: float  # the rate of the room's slowest mode
-    follow: float  # at which the model follows a reading that it believes
-    learn: float  # at which it learns the fit's lasting error
+    follow: float  # at which a reading is smoothed
     ease: float  # at which the PI is handed back from the model to the reading
-    patience: float  # for which a reading must be still, before and in a trial
-    swing: float  # from one turn of the heat to the next, when it is swung
+    day: float  # or what stands for one on a quick rig
+    patience: float  # for which a reading must be still, or away after a leap
+    swing: float  # in which a turn of the heat shows clearly
     swing_heat: float  # that moves the model by a degree in that time

@@ -1,9 +1,8 @@
 """The ground of the code that also runs on other hardware.
 
-This module, `pi`, `limits`, `witness`, `safety` and `thermostat` are the only statement of the
-controller. Generated Python holds their text, and `hil.codegen.translate` puts it into C and
-Structured Text. So they import only each other and the standard library, and what a step runs keeps
-to a small language:
+`thermostat` and the modules that it imports are the only statement of the controller. Generated
+Python holds their text, and `hil.codegen.translate` puts it into C and Structured Text. So they
+import only each other and the standard library, and what a step runs keeps to a small language:
 
 - values are floats and truth values, settings are named tuples, and `__init__` makes all the state;
 - the statements are assignments, `if`, `for` over a fixed sequence, and a `return` at the end;

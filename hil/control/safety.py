@@ -11,7 +11,8 @@ from hil.control.portable import (
     known,
     pick,
 )
-from hil.control.witness import NEAR, NUDGE, SWING, VERDICT, Witness
+from hil.control.trial import SWING
+from hil.control.witness import NEAR, Witness
 
 RECOVERY = 3.0  # good readings in a row that end a silence
 
@@ -28,10 +29,10 @@ class Guard:
         self.good = self.missed = 0.0  # readings in a row, and samples without one
         self.by_model = False  # it stands in for the reading
         self.limits_by_model = False  # also before `limits`, which hear of a reading sooner
-        self.lead = 0.0  # of what the PI is told over the reading, which fades after a return
+        self.seen = MISSING  # what the PI was last told
+        self.lead = 0.0  # of that over the reading or the model, which fades after a change of them
         self.balance = MISSING  # of the last sample
-        self.holding = 0.0  # the heat that holds the target, by the model
-        self.level = MISSING  # the command that a doubted reading gets, in place of what it asks
+        self.level = MISSING  # a trial's command, in place of what the reading asks
 
     def listen(self, room: float, silence: float) -> None:
         """Take in a reading, or the seconds for which there has been none."""
@@ -45,7 +46,7 @@ class Guard:
         is_hot = known(room) and room > own.bounds.max_room - own.bounds.hysteresis
         is_stood_in = self.by_model and (self.witness.frozen or not known(room))
         self.limits_by_model = is_stood_in and not (own.is_experiment and is_hot)
-        room = pick(self.limits_by_model, self.witness.estimate, room)
+        room = pick(self.limits_by_model, self.witness.estimate.room(), room)
         if known(room):
             self.limits.judge(room)
 
@@ -57,77 +58,72 @@ class Guard:
         `balance` is the heat that holds the room at `base` in this weather, by the model, and
         `given` what the heater gave in the last sample.
         """
-        own, witness, limits = self.rules, self.witness, self.limits
-        witness.advance(base, pick(known(self.balance), given - self.balance, 0.0))
+        own, witness, estimate = self.rules, self.witness, self.witness.estimate
+        estimate.advance(base, pick(known(self.balance), given - self.balance, 0.0))
         self.balance = balance
-        if known(room):
-            steers = own.has_feedback or limits.too_cold or limits.too_warm  # this reading
-            is_held = abs(room - target) < NUDGE * own.kelvin or not steers
-            may_learn = is_held and given > own.bounds.low
-            is_back = self.missed > own.patience
-            median = witness.steadied(room, is_back)
-            is_cold = known(outdoor) and outdoor < target - NEAR * own.kelvin
-            witness.follow(median, pick(is_cold, outdoor, MISSING), may_learn, is_back)
-            is_hot = limits.too_warm or median > own.bounds.max_room
-            if own.warms and not (own.is_experiment and is_hot):
-                witness.doubt_stillness(median, target, steers)
-                witness.doubt_course(median, target, steers)
-                witness.give_respite(median)
-                witness.swing(median, outdoor)
-        lead = pick(self.by_model, witness.estimate - room, self.lead)
+        if not known(room):
+            estimate.fade()
+        elif own.warms:
+            self.question(room, outdoor, target, given)
         is_blind = own.goes_on_blind and self.missed * own.sample_time >= own.max_silence
+        was_by_model = self.by_model
         self.by_model = witness.frozen or (is_blind and not known(room))
         self.missed = pick(known(room), 0.0, self.missed + 1.0)
-        offset = pick(witness.side == 0.0, witness.offset, witness.calm.offset + witness.granted)
-        witness.estimate = witness.free + offset
         self.judge(room)
-        if own.warms and (known(room) or self.by_model):
-            self.limit_heat(room, target, base)
-
-        self.lead = pick(known(room), lead * (1.0 - own.ease), self.lead)
-        seen = room + self.lead
-        if witness.trial != 0.0:
-            seen = target - witness.trial * NUDGE * own.kelvin
-        if self.by_model:  # a frozen sensor must be shown some movement, or it could never thaw
-            seen = witness.estimate - pick(known(room), witness.wave * NUDGE * own.kelvin, 0.0)
-        return pick(known(room) or self.by_model, seen, MISSING)
-
-    def limit_heat(self, room: float, target: float, base: float) -> None:
-        """The swings go on where the model would give no heat, until the sensor has failed them."""
-        own, witness = self.rules, self.witness
-        is_asking = own.has_feedback and witness.side * (target - room) > 0.0
-        is_asking = is_asking or pick(
-            witness.side > 0.0, self.limits.too_cold, self.limits.too_warm
-        )
-        self.holding = self.balance + (target - base - witness.still.usual) / own.response.gain
         self.level = MISSING
-        if witness.side != 0.0 and is_asking and not witness.respite.is_on and not self.by_model:
-            size = min(
-                SWING * own.kelvin * own.swing_heat, (own.bounds.high - own.bounds.low) / 2.0
-            )
-            level = self.balance + witness.edge_heat(base)
-            if witness.side > 0.0 and witness.score > -VERDICT:
-                level = max(level, own.bounds.low + size)
-            self.level = min(level, own.bounds.high - size / 2.0) + witness.wave * size
+        if own.warms and witness.trial.way != 0.0 and self.missed <= own.patience:
+            self.level = self.turn_heat(balance + estimate.excess_for(base, witness.aim))
+        return self.hand_over(pick(self.by_model, estimate.room(), room), was_by_model)
+
+    def question(self, room: float, outdoor: float, target: float, given: float) -> None:
+        own, witness, limits = self.rules, self.witness, self.limits
+        steers = own.has_feedback or limits.too_cold or limits.too_warm  # this reading
+        target = clamp(target, own.bounds.min_room, own.bounds.max_room)
+        witness.hear(room, self.missed > own.patience)
+        witness.learn(target, steers, given > own.bounds.low)
+        if own.is_experiment and (limits.too_warm or room > own.bounds.max_room):
+            witness.leapt_for = 0.0
+        else:
+            witness.doubt(target, outdoor, steers)
+
+    def turn_heat(self, level: float) -> float:
+        """A turn is made even if the model is beyond reach, but for heat that is only a test."""
+        own, witness = self.rules, self.witness
+        size = min(SWING * own.kelvin * own.swing_heat, (own.bounds.high - own.bounds.low) / 2.0)
+        up = pick(witness.is_gone, level, max(level, own.bounds.low + size))
+        return pick(witness.trial.way > 0.0, up, min(level, own.bounds.high - size))
+
+    def hand_over(self, room: float, was_by_model: bool) -> float:
+        """From the reading to the model and back, without a jump. A doubted one leaves no trace."""
+        own, witness = self.rules, self.witness
+        if known(room):
+            if self.by_model != was_by_model and known(self.seen):
+                is_sound = witness.trial.way == 0.0 and not witness.is_doubted()
+                most = pick(is_sound, NEAR * own.kelvin, 0.0)
+                lead = self.seen - room
+                self.lead = pick(self.by_model, clamp(lead, -most, most), lead)
+            self.lead *= 1.0 - pick(self.by_model, own.relax, own.ease)
+            self.seen = room + self.lead
+        return pick(known(room), self.seen, MISSING)
 
     def is_off(self) -> bool:
         """Whether the heater is to be at its safe value, for want of a reading or for a hot one."""
-        own, witness = self.rules, self.witness
-        is_blind = self.silent or (witness.is_frozen_for_sure() and not own.is_experiment)
-        is_doubted = (witness.side < 0.0 and known(self.level)) or witness.trial > 0.0
-        is_hot = self.limits.too_warm and (own.is_experiment or not is_doubted)
+        own = self.rules
+        is_blind = self.silent or (self.witness.frozen and not own.is_experiment)
+        is_hot = self.limits.too_warm and (own.is_experiment or not known(self.level))
         return is_hot or (is_blind and not own.goes_on_blind)
 
     def command(self, wanted: float) -> float:
-        """What the heater gets. A trial starts from the model's heat, and outranks min_room."""
+        """What the heater gets. A trial outranks min_room, since it is the reading that is cold."""
         own = self.rules.bounds
         trial = self.witness.trial
-        command = pick(trial * (wanted - self.holding) < 0.0, self.holding, wanted)
-        command = clamp(pick(known(self.level), self.level, command), own.low, own.high)
-        if trial == 0.0 and not known(self.level):
-            command = self.limits.command(command)
-        return pick(self.is_off(), own.safe, command)
+        command = self.limits.command(wanted)
+        is_sharper = (
+            trial.has_slack(self.witness.estimate.free) and trial.way * (command - self.level) > 0.0
+        )
+        command = pick(known(self.level) and not is_sharper, self.level, command)
+        return pick(self.is_off(), own.safe, clamp(command, own.low, own.high))
 
     def has_alarm(self) -> bool:
-        is_doubted = self.silent or self.witness.is_frozen_for_sure() or self.witness.astray
+        is_doubted = self.silent or self.witness.is_doubted()
         return is_doubted or self.limits.too_warm or self.limits.too_cold

@@ -79,7 +79,7 @@ def path_of(name: str, level: float, source: Filter) -> Path:
 def memory(settings: ThermostatSettings, rules: Rules) -> int:
     """The samples after which a thermostat that takes over each command has forgotten its start."""
     paths = [*settings.paths, rules.response]
-    longest = max(1 / settings.reset, 1 / rules.learn, *map(slowest, paths))
+    longest = max(1 / settings.reset, rules.day, *map(slowest, paths))
     taps, patience = max(len(p.taps) for p in paths), StuckWatch("room", rules.sample_time).patience
     return math.ceil(_FORGOTTEN * longest + taps + patience)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hil.config import Config
+from hil.control.estimate import FAR
 from hil.control.portable import MISSING
 from hil.control.safety import Guard
-from hil.control.witness import FAR
 from hil.durations import format_duration
 from hil.errors import RigError
 from hil.journal import Status
@@ -118,23 +118,27 @@ class SafetyRules:
     def _is_overheated(self) -> bool:
         """Above max_room, and far above what the weather and the heat so far account for."""
         guard, witness = self._guard, self._guard.witness
-        expected = witness.free + witness.usual + FAR * guard.rules.kelvin
+        expected = witness.estimate.free + FAR * guard.rules.kelvin
         return guard.limits.too_warm and self._room > expected and not guard.by_model
 
     def _standing(self) -> set[str]:
         guard = self._guard
+        is_frozen = guard.witness.frozen and _ASTRAY not in self._told
+        is_overheated = self._has_other_heat and guard.witness.leapt_for == 0
         rules = {
             _WARM: guard.limits.too_warm,
             _COLD: guard.limits.too_cold,
             _MISSING if guard.rules.goes_on_blind else _SILENT: guard.silent,
-            _FROZEN: guard.witness.is_frozen_for_sure() and not guard.witness.astray,
-            _ASTRAY: guard.witness.astray,
+            _FROZEN: guard.witness.is_doubted() and is_frozen,
+            _ASTRAY: guard.witness.is_doubted() and not (is_frozen or is_overheated),
         }
         return {rule for rule, stands in rules.items() if stands}
 
     def _news(self, rule: str) -> str:
         bounds, witness = self._guard.rules.bounds, self._guard.witness
-        reads, model = (f"{t:.1f} {self._unit}" for t in (witness.smooth, witness.estimate))
+        reads, model = (
+            f"{t:.1f} {self._unit}" for t in (witness.trial.reading.value, witness.estimate.room())
+        )
         silence = "The room's sensor has not reported yet."
         if math.isfinite(self._silence):
             silence = f"The room has given no reading for {format_duration(self._silence)}."
@@ -166,5 +170,5 @@ class SafetyRules:
 
     def _where(self, word: str) -> str:
         if self._guard.limits_by_model:
-            return f"By the model, the room is {word} {self._guard.witness.estimate:.1f}"
+            return f"By the model, the room is {word} {self._guard.witness.estimate.room():.1f}"
         return f"The room is {word} {self._room:.4g}"

@@ -321,7 +321,7 @@ def test_an_experiments_model_starts_from_the_level_that_was_measured(tmp_path):
     law = task.controller(run.operating_point, None)
     for outdoor in (10.0, *[run.operating_point["outdoor"]] * 100):
         law.step({"room": math.nan, "outdoor": outdoor}, 1050.0)
-    assert task.guard.witness.free == pytest.approx(21, abs=0.1)
+    assert task.guard.witness.estimate.free == pytest.approx(21, abs=0.1)
 
 
 def test_a_stove_does_not_blind_the_controller(tmp_path):
