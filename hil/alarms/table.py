@@ -209,7 +209,8 @@ KINDS = {
     "was_doubted": Kind(
         "warning",
         "The room's reading has been doubted",
-        "The events say when and why. The figures leave those samples out.",
+        "A dead heater or an open window looks like a false sensor. The events say when it was, "
+        "and the figures leave those samples out.",
         "The room's reading has not been doubted lately",
         ("was_held", "was_cold", *_OFF_TARGET[2:]),
         "record",

@@ -72,7 +72,7 @@ class Guard:
         self.judge(room)
         self.level = MISSING
         if own.warms and witness.trial.way != 0.0 and self.missed <= own.patience:
-            self.level = self.turn_heat(balance + estimate.excess_for(base, witness.aim))
+            self.level = self.turn_heat(balance + estimate.excess_for(base, witness.aim), given)
         return self.hand_over(pick(self.by_model, estimate.room(), room), was_by_model)
 
     def question(self, room: float, outdoor: float, target: float, given: float) -> None:
@@ -80,18 +80,21 @@ class Guard:
         steers = own.has_feedback or limits.too_cold or limits.too_warm  # this reading
         target = clamp(target, own.bounds.min_room, own.bounds.max_room)
         witness.hear(room, self.missed > own.patience)
-        witness.learn(target, steers, given > own.bounds.low)
+        witness.learn(target, steers, given > own.bounds.low, self.balance > own.bounds.low)
         if own.is_experiment and (limits.too_warm or room > own.bounds.max_room):
             witness.leapt_for = 0.0
         else:
             witness.doubt(target, outdoor, steers)
 
-    def turn_heat(self, level: float) -> float:
+    def turn_heat(self, level: float, given: float) -> float:
         """A turn is made even if the model is beyond reach, but for heat that is only a test."""
         own, witness = self.rules, self.witness
         size = min(SWING * own.kelvin * own.swing_heat, (own.bounds.high - own.bounds.low) / 2.0)
         up = pick(witness.is_gone, level, max(level, own.bounds.low + size))
-        return pick(witness.trial.way > 0.0, up, min(level, own.bounds.high - size))
+        level = pick(witness.trial.way > 0.0, up, min(level, own.bounds.high - size))
+        # The least movement clears a still reading, so its first turn is a gentle one.
+        is_gentle = witness.is_suspect and witness.trial.score >= 0.0 and known(given)
+        return pick(is_gentle, given + 1.5 / own.patience * (level - given), level)
 
     def hand_over(self, room: float, was_by_model: bool) -> float:
         """From the reading to the model and back, without a jump. A doubted one leaves no trace."""
@@ -110,7 +113,9 @@ class Guard:
         """Whether the heater is to be at its safe value, for want of a reading or for a hot one."""
         own = self.rules
         is_blind = self.silent or (self.witness.frozen and not own.is_experiment)
-        is_hot = self.limits.too_warm and (own.is_experiment or not known(self.level))
+        is_overruled = self.witness.trial.way > 0.0 or self.witness.is_doubted()
+        is_overruled = is_overruled and known(self.level) and not own.is_experiment
+        is_hot = self.limits.too_warm and not is_overruled
         return is_hot or (is_blind and not own.goes_on_blind)
 
     def command(self, wanted: float) -> float:
@@ -118,9 +123,8 @@ class Guard:
         own = self.rules.bounds
         trial = self.witness.trial
         command = self.limits.command(wanted)
-        is_sharper = (
-            trial.has_slack(self.witness.estimate.free) and trial.way * (command - self.level) > 0.0
-        )
+        is_sharper = trial.way * (command - self.level) > 0.0
+        is_sharper = is_sharper and trial.has_slack(self.witness.estimate.free)
         command = pick(known(self.level) and not is_sharper, self.level, command)
         return pick(self.is_off(), own.safe, clamp(command, own.low, own.high))
 

@@ -26,7 +26,7 @@ class Course:
     """A smoothed signal, and the straight line that it was on at the last turn."""
 
     def __init__(self, rules: Rules) -> None:
-        self.quick, self.slow = rules.follow, min(7.0 / rules.swing, rules.follow)
+        self.rate = min(7.0 / rules.swing, rules.follow)
         self.value = MISSING
         self.slope = self.line = self.pace = 0.0
 
@@ -35,14 +35,14 @@ class Course:
             self.value = value
             self.slope = 0.0
             self.turn(0.0)
-        change = self.quick * (value - self.value)
+        change = self.rate * (value - self.value)
         self.value += change
-        self.slope += self.slow * (change - self.slope)
+        self.slope += self.rate * (change - self.slope)
         self.line += self.pace
 
     def turn(self, jitter: float) -> None:
         """A slope that the jitter could have made is not carried on."""
-        noise = 0.4 * self.slow * jitter
+        noise = 0.4 * self.rate * jitter
         self.line = self.value
         self.pace = self.slope - clamp(self.slope, -noise, noise)
 
@@ -56,13 +56,13 @@ class Trial:
         self.stride = 0.0  # that the last turn has earned
 
     def follow(self, room: float, model: float, jitter: float, is_new: bool) -> None:
-        """Between trials a good score fades, since the sensor may have failed meanwhile."""
+        """Between trials the score fades, since the sensor may have failed or been mended."""
         self.jitter = jitter
         self.reading.follow(room, is_new)
         self.model.follow(model, is_new)
         self.age = pick(is_new, 0.0, self.age + 1.0)
         if self.way == 0.0 and self.age > self.rules.day / BEST:
-            self.score = max(self.score - 1.0, 0.0)
+            self.score -= clamp(self.score, -1.0, 1.0)
             self.age = 0.0
 
     def begin(self, way: float) -> None:
@@ -75,26 +75,32 @@ class Trial:
         self.way = way
         self.age = 0.0
 
-    def judge(self) -> float:
-        """The mark of a turn that ends now, or 0. One that the heater could not make has none."""
+    def judge(self, blur: float, is_outside: bool) -> float:
+        """The mark of a turn that ends now, or 0. One that the heater could not make has none.
+
+        A reading that `is_outside` bends with the weather, so it can fail a turn, but not pass one.
+        """
         own = self.rules
         shown = self.way * (self.reading.value - self.reading.line) / own.kelvin
         due = self.way * (self.model.value - self.model.line) / own.kelvin
         swings = self.age / own.swing
         if shown < 0.0 and swings <= 0.5:  # a radiator lags
             self.reading.turn(self.jitter)
-        least = max(SHOWN, 2.0 * self.jitter / own.kelvin) * max(
-            0.6 * swings, 1.0
-        )  # in time, any reading bends
+        least = max(SHOWN, blur / own.kelvin)
+        least *= max(0.6 * swings, 1.0)  # in time, any reading bends
+        is_shown = shown >= max(least, min(due / 4.0, 2.0 * SHOWN)) and shown <= 3.0 * due
         mark = 0.0
-        if shown >= least and shown <= 3.0 * due:
-            mark = 1.0
+        if is_shown:
+            mark = pick(is_outside, 0.0, 1.0)
         elif swings >= 1.5 and due >= pick(swings >= 3.0, DUE / 2.0, DUE):
-            mark = -2.0
+            mark = pick(is_outside, GONE - BEST, -2.0)
         self.score = clamp(self.score + mark, GONE, BEST)
+        # A sensor that slips outdoors still feels the room, but runs away whatever the heat does.
+        runs = min(self.first * self.reading.slope, self.first * self.reading.pace) * own.patience
         promptness = own.patience / max(self.age, own.patience)
-        self.stride = STRIDE * min(shown, due) * promptness * self.score * own.kelvin
-        if mark != 0.0 or swings >= 3.0:
+        worth = clamp(1.0 - runs / own.kelvin, 0.0, 1.0) * promptness
+        self.stride = STRIDE * min(shown, due) * worth * self.score * own.kelvin
+        if is_shown or mark != 0.0 or swings >= 3.0:
             self.turn(-self.way)
         if mark > 0.0 and self.score >= PROVEN and self.way == self.first:
             self.way = 0.0

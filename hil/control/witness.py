@@ -24,6 +24,7 @@ SUSPECT, CERTAIN = 2.5, 6.0  # the model's movement from a still reading: for a 
 # A room that is slower than its model would be tried again and again, and so be dragged away.
 # Each suspicion that proves false triples the patience, up to this factor and for this many days.
 MOST_CREDIT, FORGIVEN = 24.0, 7.0
+STALLED = 5.0  # times the patience, for which a reading is calm though it is off its target
 
 
 class Witness:
@@ -39,8 +40,11 @@ class Witness:
         self.proven_usual = 0.0  # and when the sensor last showed a turn
         self.is_suspect = False  # on trial for its stillness, so any movement acquits it
         self.is_gone = self.frozen = False  # the verdict, and whether it is of a still reading
+        self.is_idle = False  # neither the reading nor the model wants heat, so nothing is at stake
         self.credit = rules.least_credit
-        self.leapt_for = self.agreed_for = 0.0
+        self.above = self.below = 0.0  # the leeway
+        self.sunshine = 0.0  # more of it below, for a room that has shown heat of its own
+        self.leapt_for = self.agreed_for = self.stalled_for = 0.0
         self.aim = 0.0  # to which this turn of a trial takes the model
 
     def is_doubted(self) -> bool:
@@ -53,7 +57,7 @@ class Witness:
         before = pick(is_back or not known(trial.reading.value), room, trial.reading.value)
         heated = self.estimate.free - trial.model.value
         trial.follow(reading.median, self.estimate.free, reading.jitter, is_back)
-        jump = reading.median - before
+        jump = reading.median - before  # of which the heat may account for some
         jump = (jump - clamp(heated, min(jump, 0.0), max(jump, 0.0))) / own.kelvin
         gap = (reading.median - self.estimate.room()) / own.kelvin
         leap = LEAP * max(own.sample_time / 1200.0, 1.0)
@@ -64,20 +68,24 @@ class Witness:
             trial.score = min(trial.score, 0.0)
 
         self.credit += (own.least_credit - self.credit) / (FORGIVEN * own.day)
-        if reading.still_for == 0.0:
+        if reading.still.age == 0.0:
             self.moved_error = reading.median - self.estimate.free
             self.moved_usual = self.estimate.usual
             if self.is_suspect:
                 self.acquit()
-        elif own.is_thermostat:
+        elif own.is_thermostat and not self.is_idle:  # its cause, such as a window, may have ended
             self.moved_error -= own.relax * self.moved_error
 
-    def learn(self, target: float, steers: bool, is_heated: bool) -> None:
+    def learn(self, target: float, steers: bool, is_heated: bool, needs_heat: bool) -> None:
         """Correct the model by a reading that is not in doubt, as far as that can do no harm."""
         own, estimate, trial = self.rules, self.estimate, self.trial
         room = self.reading.median
         short = (target - room) / own.kelvin
         is_held = abs(short) < HELD or not steers
+        is_lively = self.reading.still.age < own.patience
+        is_warm = min(room, estimate.free) > target + HELD * own.kelvin
+        self.is_idle = is_warm and (self.is_idle or not needs_heat) and own.has_feedback
+        self.stalled_for = pick(is_held, 0.0, min(self.stalled_for + 1.0, self.reading.calm.age))
         if trial.way == 0.0 and self.leapt_for == 0.0 and not self.is_gone:
             if is_held and is_heated:
                 estimate.learn(room, trial.reading.slope - trial.model.slope)
@@ -85,82 +93,114 @@ class Witness:
                 self.proven_usual = estimate.usual
             if abs(target - trial.reading.value) < FAR * own.kelvin:
                 estimate.granted -= trial.reading.slope  # its last degrees back are not held up
-            is_lively = self.reading.still_for < own.patience
-            if is_held and is_lively and (own.is_experiment or not steers):
+            if is_held and (own.is_experiment or (is_lively and not steers)):
                 estimate.granted = room - estimate.free
-        if trial.score < 0.0 or (trial.score == 0.0 and steers and abs(short) > HELD / 2.0):
+        is_unproven = trial.score == 0.0 and steers and abs(short) > HELD / 2.0
+        is_spare = (estimate.room() - room) * estimate.granted > 0.0
+        if trial.score < 0.0 or is_unproven or is_spare:
             estimate.fade()
-        estimate.take_back(room)
+        if is_lively:  # or a frozen one would drag the estimate along
+            estimate.take_back(room)
 
-        if is_held and steers:
+        if is_held or self.is_idle:
             self.leapt_for = 0.0
         # It may be too warm for any turn of the heat, or the room too slow to show one.
-        agrees = abs(short) < HELD or abs(room - estimate.free) < NEAR * own.kelvin
+        agrees = self.is_idle or abs(short) < HELD / 2.0
+        agrees = agrees or abs(room - estimate.free) < NEAR * own.kelvin
         agrees = agrees and self.is_gone and not self.frozen
         self.agreed_for = pick(agrees, self.agreed_for + 1.0, 0.0)
         if self.agreed_for > own.day:
             self.acquit()
 
     def doubt(self, target: float, outdoor: float, steers: bool) -> None:
-        """Start a trial of a reading that steers the model astray, or hear the one under way."""
+        """Start a trial if there is cause for one, or hear the one under way."""
         own, estimate, reading, trial = self.rules, self.estimate, self.reading, self.trial
         room = reading.median
-        leeway = LEEWAY * own.slack * own.kelvin
-        above = min(leeway, own.bounds.max_room - own.kelvin / 2.0 - target)
-        below = min(leeway, target - own.bounds.min_room - own.kelvin / 2.0)
         is_outside = known(outdoor) and abs(room - outdoor) < INDOORS * own.kelvin
-        if is_outside and estimate.free - room > 2.0 * FAR * own.kelvin:
+        is_outside = is_outside and outdoor < min(target, estimate.free) - LEEWAY * own.kelvin
+        if is_outside:
             estimate.take_back(target + NEAR * own.kelvin)
             trial.score = min(trial.score, 0.0)
-            self.leapt_for = max(self.leapt_for, abs(trial.way))
-
-        side = pick(room < target, 1.0, -1.0)
-        is_astray = side * (estimate.room() - target) > pick(side > 0.0, above, below)
-        is_astray = is_astray and side * (estimate.room() - room) > FAR * own.kelvin
+        self.set_leeway(target)
+        astray = self.lead_astray(target, is_outside)
         moved = abs(estimate.free + self.moved_error - room) / own.kelvin
-        is_still = reading.still_for > own.patience * self.credit
+        is_still = reading.still.age > own.patience * self.credit
         is_suspect = is_still and (moved > SUSPECT or reading.is_stuck)
         # A reading that is just off its target winds the trim up no faster than the model learns.
         learnt = abs(estimate.usual - self.proven_usual) * own.response.gain / own.kelvin
-        is_creeping = learnt > FAR and own.is_thermostat
+        is_creeping = learnt > FAR and own.is_thermostat and room < own.bounds.max_room
 
-        if not steers:
+        if not steers or self.is_idle:
             trial.way = 0.0
-            self.is_gone = self.frozen
+            self.is_gone = self.frozen or (steers and self.is_gone)
             if is_still and moved > pick(reading.is_stuck, SUSPECT, CERTAIN):
                 self.condemn(True)
         elif trial.way != 0.0:
-            self.conclude(trial.judge(), target)
-        elif is_astray or is_suspect or is_creeping or self.is_gone:
-            self.is_suspect = self.frozen or (is_suspect and not is_astray)
+            self.conclude(trial.judge(reading.blur(), is_outside), target)
+        elif astray != 0.0 or is_suspect or is_creeping or self.is_gone:
+            self.is_suspect = self.frozen or (is_suspect and astray == 0.0)
             trial.score = pick(self.is_gone, GONE, trial.score)
-            course = trial.model.slope * own.swing + pick(is_astray, side * own.kelvin / 2.0, 0.0)
+            course = trial.model.slope * own.swing + astray * own.kelvin / 2.0
             trial.begin(pick(course > 0.0, -1.0, 1.0))
-        self.take_aim(target, above, below)
+        self.take_aim(target)
 
-    def take_aim(self, target: float, above: float, below: float) -> None:
+    def set_leeway(self, target: float) -> None:
+        own = self.rules
+        leeway = LEEWAY * own.slack * own.kelvin
+        self.above = clamp(own.bounds.max_room - own.kelvin / 2.0 - target, 0.0, leeway)
+        self.below = clamp(target - own.bounds.min_room - own.kelvin / 2.0, 0.0, leeway)
+        self.sunshine -= self.sunshine / (FORGIVEN * own.day)
+        self.below += pick(self.leapt_for == 0.0 and not self.is_gone, self.sunshine, 0.0)
+
+    def lead_astray(self, target: float, is_outside: bool) -> float:
+        """The side on which the reading has taken the model beyond its leeway: 1, -1 or 0."""
+        own, estimate, trial = self.rules, self.estimate, self.trial
+        room = self.reading.median
+        side = pick(room < target, 1.0, -1.0)
+        beyond = estimate.room() - clamp(estimate.room(), target - self.below, target + self.above)
+        is_astray = side * beyond > 0.0 and side * (estimate.room() - room) > FAR * own.kelvin
+        if is_outside and (is_astray or trial.way != 0.0):
+            self.leapt_for = max(self.leapt_for, 1.0)
+
+        # A guess may stray any distance from a sound room, and a hot room must not be heated
+        # lightly. There the model alone is no cause to doubt a reading that moves.
+        is_guess = own.is_experiment and self.leapt_for == 0.0
+        if is_guess and self.reading.calm.age == 0.0 and (trial.way != 0.0 or self.is_gone):
+            self.acquit()  # or a room that is too slow to show a turn would be chilled for good
+        is_spared = own.is_experiment or room > own.bounds.max_room
+        is_spared = is_spared and self.leapt_for == 0.0 and not (self.is_suspect or self.is_gone)
+        is_spared = is_spared and self.stalled_for < own.patience * max(self.credit, STALLED)
+        trial.way = pick(is_spared, 0.0, trial.way)
+        is_returning = side * beyond < 0.0 and abs(room - target) < HELD * own.kelvin
+        if trial.way == 0.0 and (is_spared or is_returning):
+            estimate.give_way(room, abs(beyond))
+        return pick(is_astray and not is_spared, side, 0.0)
+
+    def take_aim(self, target: float) -> None:
         """Where the reading would be at its target, as far as it is still given a say."""
         kelvin = self.rules.kelvin
         swing = SWING * kelvin
         asked = self.estimate.room() - self.reading.median
-        asked = pick(self.is_gone, clamp(asked, -NEAR * kelvin, NEAR * kelvin), asked)
-        asked = pick(self.is_suspect, 0.0, asked)
-        asked = clamp(asked, min(swing - below, 0.0), max(above - swing, 0.0))
+        say = pick(self.frozen, 0.0, pick(self.is_suspect, HELD, NEAR)) * kelvin
+        asked = pick(self.is_gone or self.is_suspect, clamp(asked, -say, say), asked)
+        asked = clamp(asked, min(swing - self.below, 0.0), max(self.above - swing, 0.0))
         self.aim = target + asked + self.trial.way * swing
 
     def conclude(self, mark: float, target: float) -> None:
         """The model gives way step by step, since the weather too may seem to show a turn."""
         trial = self.trial
         if mark < 0.0 and trial.score <= GONE:
-            is_frozen = self.reading.still_for > 6.0 * self.rules.swing * self.credit
+            is_frozen = self.reading.still.age > 6.0 * self.rules.swing * self.credit
             self.condemn(self.is_suspect or is_frozen)
         elif mark > 0.0 and trial.score > 0.0:
             held = HELD * self.rules.kelvin
-            self.estimate.give_way(
-                clamp(self.reading.median, target - held, target + held), trial.stride
-            )
+            nearest = clamp(self.reading.median, target - held, target + held)
+            self.estimate.give_way(nearest, trial.stride)
             self.is_gone = False
-            self.leapt_for = pick(trial.score >= PROVEN, 0.0, self.leapt_for)
+            if trial.score >= PROVEN:
+                self.leapt_for = 0.0
+                warmth = min(self.reading.median - self.estimate.free, CERTAIN * self.rules.kelvin)
+                self.sunshine = max(self.sunshine, warmth)
 
     def condemn(self, is_frozen: bool) -> None:
         """What was learnt from a reading that had stopped moving is false."""

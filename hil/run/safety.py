@@ -154,6 +154,8 @@ class SafetyRules:
             return f"{cause} It gets full heat, unless its reading is doubted."
         if rule == _ASTRAY:
             return f"{cause} Until they agree, the model limits the heat."
+        if rule == _WARM and not self.holds:
+            return f"{cause} The heater gives only what the model needs to try that reading."
         if not self.holds:
             return f"{cause} The room is heated by feed-forward and its model."
         if self._heater_fails:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests import mishaps
+from tests.generated import stepper
 from tests.mishaps import (
     Mishap,
     Room,
@@ -289,6 +290,112 @@ def test_a_day_of_other_heat_is_not_counted_on_when_the_reading_is_lost(heat_in_
     troubles = Mishap(72, 104, adding("heat", watts)), Mishap(106, EVER, setting("reads", math.nan))
     heat_in_c(room := Room(*troubles, hours=8), 160, 7.2)
     assert_within(room.between(110), 17, 25)
+
+
+@pytest.mark.parametrize("hours", [8, 30, 90])
+@pytest.mark.parametrize(
+    ("where", "most"),
+    [
+        (partial(falling_out, lag=3), 30),  # it still feels the room for some hours
+        (moved_to(19, 3), 28),
+        (moved_to(23, 2), 28),
+        (freezing(20.3, 0.5), 28),
+        (freezing(21.6, 0.5), 28),
+    ],
+    ids=["slipping", "cool place", "warm place", "noisy low", "noisy high"],
+)
+def test_a_false_reading_that_keeps_moving_is_found_out(heat_in_c, where, most, hours):
+    alarm = heat_in_c(room := Room(Mishap(72, EVER, where), hours=hours), 220, 0.9 * hours)
+    assert 72 < alarm[0] < 110 + hours and len(alarm) == round(6 * (220 - alarm[0]))
+    assert_within(room.between(), 15, most)
+    assert_within(room.between(190), 16.5, 25.5)
+
+
+def test_a_sensor_in_another_heated_room_cannot_teach_the_model_for_ever(heat_in_c):
+    alarm = heat_in_c(room := Room(Mishap(72, EVER, moved_to(20.98, 0.3))), 900, 27)
+    assert alarm.size and room.between().max() < 30
+
+
+def test_a_night_setback_does_not_hide_a_sensor_that_was_moved(tmp_path):
+    room = Room(Mishap(72, EVER, moved_to(19)), hours=12)
+    step, alarms = stepper(fit(55, 11), "c", tmp_path), []
+    for sample in range(6 * 168):
+        command, alarm, _ = step(21.0 if 36 <= sample % 144 < 132 else 17.0, *room.read().values())
+        room.advance(command)
+        alarms.append(alarm)
+    assert not any(alarms[: 6 * 72]) and all(alarms[6 * 120 :])
+    assert_within(room.between(), 14.5, 27)
+
+
+def test_a_sensor_that_is_mended_in_summer_is_believed_without_heat(heat_in_c):
+    troubles = Mishap(24, 100, moved_to(15)), Mishap(70, EVER, weather(25))
+    alarm = heat_in_c(room := Room(*troubles), 200, 27)
+    assert 100 in alarm and alarm[-1] < 160 and room.between(72, of=room.inputs).max() == 0
+
+
+def test_a_sensor_that_reports_now_and_then_still_holds_the_room(heat_in_c):
+    gaps = [Mishap(k / 2 + 0.1, k / 2 + 0.4, setting("reads", math.nan)) for k in range(48, 300)]
+    heat_in_c(room := Room(*gaps, Mishap(48, EVER, adding("heat", 150))), 150, 27)
+    assert_within(room.between(), 20, 22)
+
+
+def test_a_dying_battery_leaves_no_trace_in_the_model(heat_in_c):
+    def sinking(world, hours):
+        world["reads"] = 21 - hours
+
+    troubles = Mishap(72, 80, sinking), Mishap(80, EVER, setting("reads", math.nan))
+    heat_in_c(room := Room(*troubles), 130, 27)
+    assert room.between().max() < 27
+    assert_within(room.between(100), 20, 22)
+
+
+@pytest.mark.parametrize("fails", [moved_to(19), freezing(21.6, 0.1), falling_out])
+def test_the_heat_for_a_door_that_was_ajar_is_not_left_to_a_false_reading(heat_in_c, fails):
+    troubles = Mishap(72, 104, adding("leak", 50.0)), Mishap(112, EVER, fails)
+    heat_in_c(room := Room(*troubles, hours=15), 200, 13.5)
+    assert_within(room.between(), 15, 28)
+
+
+def gusts(world, hours):
+    """Real weather has kinks, and a sensor that lies in it may seem to show a turn."""
+    shift = 1.2 * math.sin(hours * 1.3) + 0.8 * math.sin(hours * 2.9)
+    weather(world["outdoor"] + shift)(world, hours)
+
+
+@pytest.mark.parametrize("steps", [0.0, 1.0])
+def test_the_weather_cannot_vouch_for_a_sensor_that_lies_in_it(heat_in_c, steps):
+    troubles = Mishap(0, EVER, gusts), Mishap(72, EVER, falling_out)
+    alarm = heat_in_c(room := Room(*troubles, steps=steps), 200, 27)
+    assert len(alarm) == round(6 * (200 - alarm[0])) and room.between().max() < 27
+
+
+def test_a_summer_that_the_model_misjudges_gets_no_heat_and_no_alarm(heat_in_c):
+    """Someone airs the room, so it is far cooler than its model, and leaps."""
+    troubles = Mishap(0, EVER, weather(36)), Mishap(60, EVER, adding("heat", -600))
+    room = Room(*troubles, Mishap(60, 60.5, adding("heat", -3000)), hours=8)
+    alarm = heat_in_c(room, 200, 7.2)
+    assert not (alarm > 80).any() and room.between(6, of=room.inputs).max() == 0
+
+
+def test_sun_that_the_fit_lacks_gets_hardly_any_heat_above_max_room(heat_in_c):
+    def sun(world, hours):
+        world["heat"] += 3500 * max(math.sin((hours - 7) * math.tau / 24) - 0.3, 0)
+
+    heat_in_c(room := Room(Mishap(0, EVER, sun), hours=12, lag=1), 240, 11)
+    hot = np.array(room.temperatures[:-1]) > 27.2
+    assert hot.sum() > 6 * 50 and np.count_nonzero(np.array(room.inputs)[hot]) < 12
+
+
+def test_a_reading_that_is_the_same_for_a_day_is_tried_though_it_is_the_set_point(heat_in_c):
+    alarm = heat_in_c(room := Room(Mishap(72, EVER, freezing(21.0))), 130, 27)
+    assert 96 < alarm[0] < 120
+    assert_within(room.between(), 17, 25)
+
+
+def test_without_feedback_a_frozen_reading_is_noticed_when_the_room_must_have_moved(tmp_path):
+    room = Room(Mishap(24, EVER, freezing(21.0, 0.1)), Mishap(30, EVER, weather(-30)))
+    alarm, _ = mishaps.control("c", mishaps.fit(control={"feedback": False}), room, 100, tmp_path)
+    assert not alarm[: 30 * 6].any() and alarm[-1] and room.between().min() < 15
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -153,6 +153,23 @@ def test_a_guess_that_lacks_the_sun_and_the_people_leaves_the_design_alone(tmp_p
     assert samples.input == pytest.approx(np.clip(wanted, 0, 2000), abs=1)
 
 
+def test_a_guess_that_is_far_too_quick_does_not_chill_a_slow_room(tmp_path):
+    room = Room(loss=80, hours=55, lag=2)
+    experiment(tmp_path, room, 120, loss=35, hours=15)
+    assert room.between().min() > 16 and room.between(100).mean() > 19.5
+
+
+def test_a_sensor_that_is_moved_a_little_does_not_wind_an_experiment_up(tmp_path):
+    run = experiment(tmp_path, room := Room(Mishap(12, 90, mishaps.moved_to(19))), 90)
+    assert "room_astray" in raised(run) and room.between().max() < 31
+
+
+def test_an_airing_does_not_spoil_the_rest_of_an_experiment_without_feedback(tmp_path):
+    room = Room(Mishap(6, 6.5, window), loss=35, hours=8)
+    run = experiment(tmp_path, room, 48, False)
+    assert not (run.samples().flags[6 * 12 :] & Status.NO_RESPONSE).any()
+
+
 def test_the_monte_carlo_keeps_to_min_room_and_max_room():
     config = mishaps.config(safety={"min_room": 19.0, "max_room": 23.0})
     law = design_for(config, False).law.scaled(9)
