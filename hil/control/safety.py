@@ -77,9 +77,11 @@ class Guard:
 
     def question(self, room: float, outdoor: float, target: float, given: float) -> None:
         own, witness, limits = self.rules, self.witness, self.limits
-        steers = own.has_feedback or limits.too_cold or limits.too_warm  # this reading
         target = clamp(target, own.bounds.min_room, own.bounds.max_room)
         witness.hear(room, self.missed > own.patience)
+        median = witness.reading.median  # which is a sample behind the limits
+        is_beyond = median < own.bounds.min_room or median > own.bounds.max_room
+        steers = own.has_feedback or limits.too_cold or limits.too_warm or is_beyond
         witness.learn(target, steers, given > own.bounds.low, self.balance > own.bounds.low)
         if own.is_experiment and (limits.too_warm or room > own.bounds.max_room):
             witness.leapt_for = 0.0
