@@ -23,7 +23,7 @@ from hil.model.goals import rise
 QUANTITIES = {"rise": rise, "static_gain": static_gain, "heat_loss": heat_loss}
 CONSTANTS = {
     "rooms": (
-        "RISE_ERROR NEIGHBOURS_ERROR _EXACT _BALANCED _EXPOSED _SUN_SHAPE UNBALANCED UNPHYSICAL"
+        "RISE_ERROR NEIGHBOURS_ERROR EXACT _BALANCED _EXPOSED _SUN_SHAPE UNBALANCED UNPHYSICAL"
     ),
     "logs": "HEAVIEST MOVED PLAIN _AGREES _CYCLING _DROWNED STEADY_DOUBT",
     "filters": "LOOSE _FOCUS SHARE_DOUBT",

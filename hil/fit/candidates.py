@@ -30,6 +30,10 @@ Numbers = int | Sequence[int] | None
 _DELAYED = ("armax", "oe", "bj")  # of orders 1 and 2: a third lag would only mimic the dead time
 
 
+class NoRise(InputError):
+    """No building fits the record."""
+
+
 @dataclass(frozen=True)
 class Fitter:
     """`offset` says whether the room's level is estimated; None leaves that to the structure."""
@@ -120,7 +124,7 @@ class Fitter:
         if found and (needed or found.physical):
             return [Candidate(BUILDING, found.model, self.physics, True, found.bic)]
         if needed:
-            raise InputError(
+            raise NoRise(
                 "The room does not rise with the input in this record, and a building takes the "
                 "input as heat. For a cooler, change the column's sign. Otherwise check the "
                 "columns, or use --model auto."

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.errors import InputError
-from hil.fit.earlier import UNLIKE
+from hil.fit.earlier import NOTHING_NEW, UNLIKE
 from hil.fit.fitting import fit_record
 from hil.fit.result import Fit
 from hil.model import Model
@@ -32,7 +32,8 @@ def unbiased(fit: Fit, structure: str | Model, earlier: Model | None = None) -> 
     if (freer := with_free_noise(structure)) is None:
         return fit
     try:
-        record = replace(fit.record, warnings=tuple(w for w in fit.record.warnings if w != UNLIKE))
+        own = tuple(w for w in fit.record.warnings if w not in (UNLIKE, NOTHING_NEW))
+        record = replace(fit.record, warnings=own)
         other = fit_record(record, freer, offset=fit.offset, config=fit.config, earlier=earlier)
     except InputError:  # too few samples for the further parameters
         return fit

@@ -23,6 +23,11 @@ UNLIKE = (
     "This record and the earlier fit disagree by more than their errors allow. If the room or a "
     "sensor has changed, fit it alone with --no-prior."
 )
+NOTHING_NEW = (
+    "This record does not identify the model by itself, so the earlier fit is kept as it was. "
+    "--no-prior tells why."
+)
+_PLACED = 1.0  # the standard error of a logarithm, beyond which its covariance means little
 
 
 @dataclass(frozen=True)
@@ -123,6 +128,9 @@ def combined(new: Model, earlier: Model) -> tuple[Model, tuple[str, ...]]:
     chance = chdtrc(len(common), miss @ weight @ miss)
     if new.structure.allows_misfit:
         gain, chance = pick.T * _shares(new, earlier, common), _chance_alike(new, earlier)
+    elif is_physical and _is_loose(new, common, pick @ own @ pick.T, other):
+        mine, its = (estimate(each, _answer(new)).share for each in (new, earlier))
+        gain, chance = pick.T * (its <= mine), _chance_alike(new, earlier)
     kept = np.eye(len(ours)) - gain @ pick
     values, slopes = _bounded(new, ours + gain @ miss)
     covariance = (kept @ own @ kept.T + gain @ other @ gain.T) * np.outer(slopes, slopes)
@@ -136,6 +144,13 @@ def combined(new: Model, earlier: Model) -> tuple[Model, tuple[str, ...]]:
             "together, or this one alone with --no-prior."
         )
     return model, (UNLIKE,) if chance < _DISAGREE else ()
+
+
+def _is_loose(model: Model, names: list[str], *covariances: np.ndarray) -> bool:
+    """Whether a positive parameter is not placed. A blend of the two fits could then be anything,
+    so the better of them is kept."""
+    is_positive = np.array([model.structure.bounds(name)[0] == 0 for name in names], dtype=bool)
+    return any((np.diag(each)[is_positive] > _PLACED**2).any() for each in covariances)
 
 
 def _shares(new: Model, earlier: Model, common: list[str]) -> np.ndarray:

@@ -1,20 +1,21 @@
 """The whole job: from a record to a fitted model, without a starting guess."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hil.config import Config
 from hil.errors import InputError
-from hil.fit.candidates import Fitter, Numbers
+from hil.fit.candidates import Fitter, NoRise, Numbers
 from hil.fit.checks import require_names, require_signals
-from hil.fit.earlier import combined
+from hil.fit.earlier import NOTHING_NEW, UNLIKE, combined
 from hil.fit.outliers import without_strays
 from hil.fit.physics import Physics
 from hil.fit.rest import from_rest
 from hil.fit.result import Fit
-from hil.fit.selection import choose
-from hil.fit.soundness import no_surer, tempered
+from hil.fit.selection import Candidate, choose
+from hil.fit.soundness import knows_dynamics, knows_gain, no_surer, tempered
 from hil.fit.summers import without_summers
 from hil.model import Model
 from hil.model.building import KIND as BUILDING
@@ -41,16 +42,15 @@ def fit_record(
     if offset is False and record.input_before is not None:
         raise InputError("A step test estimates the room's level at rest. Leave --no-offset out.")
     fitter = Fitter(Physics(record), offset, neighbours)
-    tried = fitter.own(model) if isinstance(model, Model) else fitter.named(model, orders, delays)
-    if not (tried := [each for each in tried if each.model.covariance is not None]):
-        raise InputError(
-            f"Too few samples for this model: the record has {len(record)}, less its gaps, and a "
-            "fit needs over two for each parameter. Record for longer, or fit a simpler model."
-        )
-    best = choose(tried)
-    if not best.model.plant.input.num.any():
-        raise InputError("The input moves too late to reach the room. Use a longer record.")
-    comparison = [each.row for each in tried] if len(tried) > 1 else []
+    known = earlier if earlier and knows_gain(earlier) else None
+    try:
+        best, comparison = _best(fitter, model, orders, delays)
+    except NoRise:
+        if not known:
+            raise
+        return _kept(BUILDING, known, True, config, record)
+    if known and not _adds(best, config):
+        return _kept(best.name, known, best.offset, config, record)
     found = best.model
     if earlier:
         found, doubts = combined(best.model, earlier)
@@ -59,7 +59,37 @@ def fit_record(
             found = no_surer(found, best.model, earlier)
     elif isinstance(model, str) and not found.structure.allows_misfit:
         found = tempered(found, fitter.physics, best.offset)
-    return Fit(best.name, found, best.offset, config, {}, record, comparison)
+    leans = bool(known) and (UNLIKE in record.warnings or not knows_dynamics(best.model))
+    return Fit(best.name, found, best.offset, config, {}, record, comparison, leans=leans)
+
+
+def _best(
+    fitter: Fitter, model: str | Model, orders: Numbers, delays: Numbers
+) -> tuple[Candidate, list[dict[str, Any]]]:
+    """And the table that compares it with the others, if there were any."""
+    tried = fitter.own(model) if isinstance(model, Model) else fitter.named(model, orders, delays)
+    if not (tried := [each for each in tried if each.model.covariance is not None]):
+        raise InputError(
+            f"Too few samples for this model: the record has {len(fitter.record)}, less its gaps, "
+            "and a fit needs over two for each parameter. Record for longer, or fit a simpler "
+            "model."
+        )
+    best = choose(tried)
+    if not best.model.plant.input.num.any():
+        raise InputError("The input moves too late to reach the room. Use a longer record.")
+    return best, [each.row for each in tried] if len(tried) > 1 else []
+
+
+def _adds(own: Candidate, config: Config | None) -> bool:
+    """On a thermostat's log, any model but a building is sure of what it cannot know."""
+    is_log = config is None and own.physics.balance is not None
+    return own.sound and (own.model.structure.allows_misfit or not is_log or own.is_followed)
+
+
+def _kept(name: str, earlier: Model, offset: bool, config: Config | None, record: Record) -> Fit:
+    record = replace(record, warnings=(*record.warnings, NOTHING_NEW))
+    model = replace(earlier, sample_time=record.sample_time)
+    return Fit(name, model, offset, config, {}, record, leans=True)
 
 
 def _screened(record: Record, model: str | Model) -> Record:

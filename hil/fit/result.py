@@ -42,6 +42,7 @@ class Fit:
     stored: dict[str, Any] | None = field(default=None, repr=False)  # the file that it came from
     neighbours: bool = False  # whether the room was said to border heated ones
     seen: tuple[Period, ...] = ()  # its data, and those of any fit that it went on from
+    leans: bool = False  # on that fit, so the record alone can neither refute nor explain it
 
     @cached_property
     def weather(self) -> dict[str, Spectrum]:
@@ -73,7 +74,7 @@ class Fit:
     @cached_property
     def flaw(self) -> str | None:
         """Why the record does not identify the model, if it does not."""
-        return flaw(self.model, self.physics, self.offset)
+        return None if self.leans else flaw(self.model, self.physics, self.offset)
 
     @property
     def probability(self) -> float | None:

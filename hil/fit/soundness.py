@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.durations import format_duration
 from hil.fit import scores
-from hil.fit.building.estimation import RISE_ERROR
+from hil.fit.building.estimation import EXACT, RISE_ERROR
 from hil.fit.physics import HEAVIEST, PLAIN, UNKNOWN, Physics
 from hil.fit.quantities import VAGUE, estimate, heat_loss, static_gain, static_gains, time_constants
 from hil.fit.uncertainty import with_least_error
@@ -16,6 +16,7 @@ from hil.model.network import outdoor_of
 from hil.record import Record
 
 _RUNAWAY = 5  # a time constant of this many record lengths cannot be told from an integrator
+_COOLS = "The input seems to cool. Change its sign, and use --model building."
 _FAR = 2.0  # times the balance or a half of it; the sun and the people seldom give half the heat
 
 
@@ -26,13 +27,16 @@ def flaw(model: Model, physics: Physics, offset: bool) -> str | None:
     record, gain = physics.record, static_gains(model)["input"]
     slowest, duration = model.time_constants.max(initial=0), len(record) * record.sample_time
     is_balanced = bool(physics.lift) and model.structure.allows_misfit
+    plain = physics.plain_loss
     if slowest > _RUNAWAY * duration and not is_balanced:
+        if plain and plain < 0:
+            return f"The plain balance is {plain:.3g}. {_COOLS}"
         return (
             f"A pole has run to 1: its time constant is {format_duration(slowest)}, and the record "
             f"lasts {format_duration(duration)}. The static gains mean nothing. Use a longer "
             "record, a simpler model or an RC network without an offset."
         )
-    if gain.std >= gain.value if model.structure.physical else gain.vague:  # a network's is > 0
+    if not knows_gain(model):
         if (balance := physics.balance) and balance.vague:
             return (
                 "The data cannot identify the heat loss: heat that is not measured moves this room "
@@ -44,7 +48,6 @@ def flaw(model: Model, physics: Physics, offset: bool) -> str | None:
             "The heater must move more, or for longer, and apart from the weather; or fit a "
             "simpler model."
         )
-    plain = physics.plain_loss
     if plain and is_far(model, plain):
         if not follows(model, physics, offset):
             return _far_from(model, plain)
@@ -65,9 +68,19 @@ def is_far(model: Model, plain_loss: float) -> bool:
 
 def follows(model: Model, physics: Physics, offset: bool) -> bool:
     """Whether the room plainly follows the heater as the model says."""
+    return _unexplained(model, physics, offset) < PLAIN
+
+
+def _unexplained(model: Model, physics: Physics, offset: bool) -> float:
     outdoor = outdoor_of(model.structure.disturbances)
     gain = model.plant.paths[outdoor].static_gain if outdoor else 1.0
-    return physics.unexplained(_errors(model, physics.record, offset), gain) < PLAIN
+    return physics.unexplained(_errors(model, physics.record, offset), gain)
+
+
+def knows_gain(model: Model) -> bool:
+    """Whether the heater's static gain can be told from 0. A physical model's is positive."""
+    gain = static_gains(model)["input"]
+    return not (gain.std >= gain.value if model.structure.physical else gain.vague)
 
 
 def knows_dynamics(model: Model) -> bool:
@@ -77,9 +90,13 @@ def knows_dynamics(model: Model) -> bool:
 
 
 def tempered(model: Model, physics: Physics, offset: bool) -> Model:
-    """A model that is taken for the truth, no surer than the balance if nothing else tells."""
-    if not physics.balance or flaw(model, physics, offset) or follows(model, physics, offset):
+    """A model that is taken for the truth, no surer than the balance unless it is nearly exact."""
+    if not physics.balance or flaw(model, physics, offset):
         return model
+    if (unexplained := _unexplained(model, physics, offset)) < PLAIN:  # as sure as a building
+        doubt = min(unexplained / EXACT, 1.0)
+        model = with_least_error(model, static_gain, doubt * physics.balance.share)
+        return with_least_error(model, rise, doubt * RISE_ERROR) if has_rise(model) else model
     apart = abs(math.log(heat_loss(model) / physics.balance.value))
     model = with_least_error(model, static_gain, max(physics.balance.share, apart))
     if has_rise(model) and (physics.is_held() or rise(model) < HEAVIEST * static_gain(model)):
@@ -107,7 +124,7 @@ def _far_from(model: Model, plain: float) -> str:
         "The room does not follow the heater well enough to bear that out"
     )
     if plain < 0:
-        return f"{said}. The input seems to cool. Change its sign, and use --model building."
+        return f"{said}. {_COOLS}"
     if model.structure.allows_misfit:
         return f"{said}. Use colder days, on which the heater gives most of the room's heat."
     return (

@@ -104,7 +104,7 @@ def summarise(fit: "Fit", record: Record) -> dict[str, Any]:
     if flaw or _strays_when_free(fit, summary):
         found = causes.cause(model, physics, fit.offset)
     elif is_known and not (
-        summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison
+        summary["residual_tests"]["independence"]["input"]["passed"] or fit.comparison or fit.leans
     ):
         found = causes.missed_dead_time(model, physics, fit.offset)
     if found:  # the other warnings would be its symptoms, with cures that do not help
@@ -203,7 +203,7 @@ def _stuck(record: Record) -> list[str]:
 def _strays_when_free(fit: "Fit", summary: dict[str, Any]) -> bool:
     """Feedback hardly lets a building move, so its error is set beside the weather's effect."""
     ahead, free = summary["one_step_fit"], summary["simulation_fit"]
-    if not (summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE)):
+    if fit.leans or not (summary["identified"] and free < min(_POOR, ahead - _FAR_WORSE)):
         return False
     if not fit.model.structure.allows_misfit or not summary["room_rms"]:
         return True

@@ -50,7 +50,7 @@ _LEAST_EFFECT = 0.3  # kelvin rms: the shares of a weaker disturbance are as fre
 _AGREES = 0.3  # in the logarithm: how far the search's static gain may be from the balance's
 # The least standard errors, as shares, since no real room has just two modes.
 RISE_ERROR, GAIN_ERROR, NEIGHBOURS_ERROR = 0.09, 0.04, 0.35
-_EXACT = 0.25  # they fade, and so does the balance's say, as a free run leaves less than this share
+EXACT = 0.25  # they fade, and so does the balance's say, as a free run leaves less than this share
 _DROWNED, _CYCLING = 0.35, 0.7  # the two factors of `_feedback_bias`
 
 
@@ -86,7 +86,7 @@ def fit_building(
     if structure.outdoor and not balanced and physics.is_stirred:
         _loosen(search, physics)
     unexplained, bic = _unexplained(search, physics), search.bic()
-    is_plain, trust = unexplained < PLAIN, max(1 - unexplained / _EXACT, 0)
+    is_plain, trust = unexplained < PLAIN, max(1 - unexplained / EXACT, 0)
     (room, doubt), step = search.room(), SecondStep(search, whole, held)
     balance = physics.balance if search.belief.steady < FREE else None
     is_found = is_plain or not structure.outdoor or _is_possible(search)

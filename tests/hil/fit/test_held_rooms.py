@@ -310,3 +310,39 @@ def test_auto_keeps_to_physics_on_the_armadillo():
     record = hil.read_record(measured("armadillo_data_H2.csv"), **columns, disturbances=weather)
     gain = hil.fit_model(record).summary()["static_gain"]["input"]
     assert 1000 * gain == pytest.approx(19.6, rel=0.15)
+
+
+def loss_and_rise(fit):
+    return [estimate(fit.model, each) for each in (heat_loss, rise)]
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_held_log_cannot_make_a_network_surer(seed):
+    first = hil.fit_model(Room().record(moves=1.0), "rc3")
+    both = hil.fit_model(Room().record(seed=seed), prior=first)
+    assert loss_and_rise(both) == loss_and_rise(first)
+    assert [w for w in both.warnings if "earlier fit is kept" in w]
+
+
+def test_two_networks_with_unplaced_parameters_give_the_better_one():
+    first, second = (Room().record(seed=seed, moves=1.0) for seed in (0, 1))
+    both = hil.fit_model(second, prior=hil.fit_model(first, "rc3"))
+    loss, answer = loss_and_rise(both)
+    assert abs(loss.value - 50) < 3 * loss.std and abs(answer.value - Room().rise) < 3 * answer.std
+
+
+@pytest.mark.parametrize("scale", [0.3, -1.0])
+def test_a_record_that_tells_nothing_leaves_the_earlier_fit_identified(scale):
+    """The sun gave most of the heat, or the column has the wrong sign."""
+    first = hil.fit_model(Room().record(moves=1.0), "building")
+    later = Room().record(seed=1)
+    both = hil.fit_model(replace(later, input=scale * later.input), prior=first)
+    assert both.summary()["identified"] and both.warnings
+    assert not [w for w in both.warnings if "runs free" in w or " late" in w]
+
+
+def test_a_black_box_on_a_lived_in_room_is_no_surer_than_a_building():
+    record = Room(people=120.0).record(watts=300.0)
+    loss, answer = loss_and_rise(hil.fit_model(record, "armax"))
+    assert abs(loss.value - 50) < 3 * loss.std and abs(answer.value - Room().rise) < 3 * answer.std
+    assert loss.share > 0.03
