@@ -58,7 +58,7 @@ def fit_record(
         if found.structure.allows_misfit:
             found = no_surer(found, best.model, earlier)
     elif isinstance(model, str) and not found.structure.allows_misfit:
-        found = tempered(found, fitter.physics, best.offset)
+        found = tempered(found, fitter.physics, best.offset, model != "auto")
     leans = bool(known) and (UNLIKE in record.warnings or not knows_dynamics(best.model))
     return Fit(best.name, found, best.offset, config, {}, record, comparison, leans=leans)
 

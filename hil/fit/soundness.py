@@ -89,12 +89,15 @@ def knows_dynamics(model: Model) -> bool:
     return not any(each.vague for each in time_constants(model)[:1])
 
 
-def tempered(model: Model, physics: Physics, offset: bool) -> Model:
-    """A model that is taken for the truth, no surer than the balance unless it is nearly exact."""
+def tempered(model: Model, physics: Physics, offset: bool, is_named: bool) -> Model:
+    """A model that is taken for the truth, no surer than the balance if nothing else tells.
+
+    One that the user has not named stands in for a building, and gets the least errors of one.
+    """
     if not physics.balance or flaw(model, physics, offset):
         return model
-    if (unexplained := _unexplained(model, physics, offset)) < PLAIN:  # as sure as a building
-        doubt = min(unexplained / EXACT, 1.0)
+    if (unexplained := _unexplained(model, physics, offset)) < PLAIN:
+        doubt = 0.0 if is_named else min(unexplained / EXACT, 1.0)
         model = with_least_error(model, static_gain, doubt * physics.balance.share)
         return with_least_error(model, rise, doubt * RISE_ERROR) if has_rise(model) else model
     apart = abs(math.log(heat_loss(model) / physics.balance.value))

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import hil
 from hil.fit.quantities import estimate, heat_loss
+from hil.fit.soundness import tempered
 from hil.model.goals import rise
 from tests.buildings import building
 from tests.logs import houses
@@ -341,8 +342,10 @@ def test_a_record_that_tells_nothing_leaves_the_earlier_fit_identified(scale):
     assert not [w for w in both.warnings if "runs free" in w or " late" in w]
 
 
-def test_a_black_box_on_a_lived_in_room_is_no_surer_than_a_building():
+def test_a_black_box_that_auto_would_choose_is_no_surer_than_a_building():
     record = Room(people=120.0).record(watts=300.0)
-    loss, answer = loss_and_rise(hil.fit_model(record, "armax"))
+    fit = hil.fit_model(record, "armax")
+    chosen = tempered(fit.model, fit.physics, fit.offset, is_named=False)
+    loss, answer = loss_and_rise(replace(fit, model=chosen))
     assert abs(loss.value - 50) < 3 * loss.std and abs(answer.value - Room().rise) < 3 * answer.std
-    assert loss.share > 0.03
+    assert loss.share > max(0.03, estimate(fit.model, heat_loss).share)

@@ -341,6 +341,11 @@ def test_an_experiments_model_starts_from_the_level_that_was_measured(tmp_path):
     assert task.guard.witness.estimate.free == pytest.approx(21, abs=0.1)
 
 
+def test_a_reading_that_freezes_below_min_room_stops_passing_for_a_cold_room(tmp_path):
+    run = controller(tmp_path, room := Room(Mishap(6, 60, freezing(10.0))), 60)
+    assert run.samples().status[-1] == "no_response" and room.between().min() > 19
+
+
 def test_a_stove_does_not_blind_the_controller(tmp_path):
     run = controller(tmp_path, room := Room(Mishap(6, 40, adding("heat", 700))), 60)
     assert not raised(run) and np.abs(room.between() - 21).max() < 2
