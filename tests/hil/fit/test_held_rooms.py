@@ -343,9 +343,10 @@ def test_a_record_that_tells_nothing_leaves_the_earlier_fit_identified(scale):
 
 
 def test_a_black_box_that_auto_would_choose_is_no_surer_than_a_building():
-    record = Room(people=120.0).record(watts=300.0)
+    record = Room().record(watts=600.0)
     fit = hil.fit_model(record, "armax")
     chosen = tempered(fit.model, fit.physics, fit.offset, is_named=False)
     loss, answer = loss_and_rise(replace(fit, model=chosen))
     assert abs(loss.value - 50) < 3 * loss.std and abs(answer.value - Room().rise) < 3 * answer.std
-    assert loss.share > max(0.03, estimate(fit.model, heat_loss).share)
+    named_loss, named_answer = loss_and_rise(fit)
+    assert loss.std > 1.5 * named_loss.std and answer.std > 1.5 * named_answer.std
