@@ -52,7 +52,7 @@ class Trial:
         self.rules = rules
         self.reading, self.model = Course(rules), Course(rules)
         self.way = self.first = 0.0  # of this turn and of the first: 1 or -1. Between trials, 0
-        self.age = self.score = self.jitter = 0.0
+        self.age = self.wait = self.score = self.jitter = 0.0
         self.stride = 0.0  # that the last turn has earned
 
     def follow(self, room: float, model: float, jitter: float, is_new: bool) -> None:
@@ -89,10 +89,13 @@ class Trial:
         least = max(SHOWN, blur / own.kelvin)
         least *= max(0.6 * swings, 1.0)  # in time, any reading bends
         is_shown = shown >= max(least, min(due / 4.0, 2.0 * SHOWN)) and shown <= 3.0 * due
+        # The model bends so slowly that 32 bits could not tell in which short sample it is due.
+        self.wait = pick(self.wait <= 0.0, own.day / 144.0, self.wait) - 1.0
+        self.wait = pick(swings >= 3.0, 0.0, self.wait)
         mark = 0.0
         if is_shown:
             mark = pick(is_outside, 0.0, 1.0)
-        elif swings >= 1.5 and due >= pick(swings >= 3.0, DUE / 2.0, DUE):
+        elif self.wait <= 0.0 and swings >= 1.5 and due >= pick(swings >= 3.0, DUE / 2.0, DUE):
             mark = pick(is_outside, GONE - BEST, -2.0)
         self.score = clamp(self.score + mark, GONE, BEST)
         # A sensor that slips outdoors still feels the room, but runs away whatever the heat does.
