@@ -9,6 +9,7 @@ from hil.control.limits import Bounds, Rules
 from hil.control.portable import Path, PathFilter, Range
 from hil.control.synthesis import NO_LIMIT, response_of, slowest
 from hil.control.thermostat import Thermostat, ThermostatSettings
+from hil.durations import HOUR
 from hil.model import Filter
 from hil.units import CELSIUS, Scale, scale_of
 
@@ -20,8 +21,7 @@ _REACH = 30.0  # kelvin around each level that the file states, so that an oven 
 _SHOWN = 0.06  # of the final rise, so that a swing takes little of the heater's range
 # A guess knows neither the sun nor the people, so it strays further from a sound room, for hours.
 _GUESS_SLACK, _GUESS_CREDIT = 1.4, 5.0
-_HOUR = 3600.0
-_ROOM_LAG = 6 * _HOUR  # the rules' times shrink in proportion for a rig that is quicker than this
+_ROOM_LAG = 6 * HOUR  # the rules' times shrink in proportion for a rig that is quicker than this
 
 
 def plausible_range(config: Config, name: str) -> Range:
@@ -112,7 +112,7 @@ def _rules(
     config: Config, bounds: Bounds, response: Path, has_feedback: bool, is_experiment: bool
 ) -> Rules:
     step, lag, scale = config.sample_time, slowest(response), _temperature_scale(config, "room")
-    hour = _HOUR / step * min(lag * step / _ROOM_LAG, 1.0)  # in samples
+    hour = HOUR / step * min(lag * step / _ROOM_LAG, 1.0)  # in samples
     swing, rise = _swing(response, max(2 * hour, 3.0) + _hold(config) / step)
     return Rules(
         bounds=bounds,

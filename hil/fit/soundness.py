@@ -97,7 +97,9 @@ def tempered(model: Model, physics: Physics, offset: bool, is_named: bool) -> Mo
     if not physics.balance or flaw(model, physics, offset):
         return model
     if (unexplained := _unexplained(model, physics, offset)) < PLAIN:
-        doubt = 0.0 if is_named else min(unexplained / EXACT, 1.0)
+        if is_named:
+            return model
+        doubt = min(unexplained / EXACT, 1.0)
         model = with_least_error(model, static_gain, doubt * physics.balance.share)
         return with_least_error(model, rise, doubt * RISE_ERROR) if has_rise(model) else model
     apart = abs(math.log(heat_loss(model) / physics.balance.value))
