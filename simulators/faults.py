@@ -23,6 +23,8 @@ HEATER_FAULTS = (
 )
 # Another client changes the heater's state. It is no failure, so `random_faults` leaves it out.
 MEDDLED = "meddled"
+# Nor is this: Zigbee2MQTT, or Home Assistant, restarts, and each sensor's last message comes again.
+REPUBLISHED = "republished"
 # What some real devices do all the time. A rig has those that it is given.
 HABITS = (
     "echo",  # an RS-485 adapter sends each request back
@@ -34,6 +36,9 @@ HABITS = (
     "local",  # a supply obeys nothing until SYST:REM, and a Modbus heater nothing at all
     "one_channel",  # a supply has no INST:NSEL, and counts it as an error
     "old_firmware",  # a TCLab has firmware 1.01, without R1, R2 and P1
+    "zigbee",  # an MQTT thermometer reports once an hour, or after a change of 1 K
+    "last_seen",  # its bridge says in each message when it was last heard, as Zigbee2MQTT can
+    "shared_topic",  # its bridge sends other devices' messages on its topic, as Tasmota does
     "nameless",  # a circulator has no IN_NAME
     "restores",  # a plug is set to come back on after a power cut
     "no_timer",  # a plug takes the time for its timer, but does not start it
@@ -54,9 +59,12 @@ class Fault:
     start: float = 0.0  # counted from the rig's start; `SimulatedRig.inject` ignores it
 
     def __post_init__(self) -> None:
-        kinds = (*HEATER_FAULTS, MEDDLED) if self.target == HEATER else SENSOR_FAULTS
+        is_heater = self.target == HEATER
+        kinds = (*HEATER_FAULTS, MEDDLED) if is_heater else (*SENSOR_FAULTS, REPUBLISHED)
         if self.kind not in kinds:
             raise ValueError(f"{self.target} can have the faults {', '.join(kinds)}")
+        if self.kind == REPUBLISHED and self.duration:
+            raise ValueError(f"{REPUBLISHED} happens once, and takes no duration")
 
 
 def random_faults(
