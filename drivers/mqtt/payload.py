@@ -1,12 +1,18 @@
-"""From a message's bytes to a number."""
+"""From a message's bytes to a number, and to the time of its report."""
 
 import json
 import math
 import re
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 LONGEST = 65_536  # bytes; a thermometer's message has a few hundred
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+class NoSuchKey(ValueError):
+    """The message is sound, but about something else."""
 
 
 def number_in(payload: bytes, key: str | None) -> float:
@@ -34,6 +40,17 @@ def number_in(payload: bytes, key: str | None) -> float:
     raise ValueError(f"gives {shown}{f' for {key}' if key else ''}, which is not a number")
 
 
+def last_seen(payload: bytes) -> float | None:
+    """The Unix time at which Zigbee2MQTT last heard the device, in any of its three formats."""
+    with suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        stamp = json.loads(payload[:LONGEST], parse_int=float)["last_seen"]
+        if isinstance(stamp, str):
+            return datetime.fromisoformat(stamp).timestamp()
+        if 1e12 < stamp < 1e13:  # milliseconds. Other bridges use the name for other things
+            return float(stamp) / 1000
+    return None
+
+
 def _follow(value: Any, key: str) -> Any:
     for part in key.split("."):
         if isinstance(value, list):
@@ -41,7 +58,7 @@ def _follow(value: Any, key: str) -> Any:
         if not isinstance(value, dict):
             raise ValueError(f"has no table in which to find {part!a}; check key")
         if part not in value:
-            raise ValueError(f"has no {part!a}, only {_names(value)}; check key")
+            raise NoSuchKey(f"has no {part!a}, only {_names(value)}")
         value = value[part]
     return value
 

@@ -31,7 +31,8 @@ def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]
     else:
         yield from _spoilt(events)
     yield from (missing := list(_missing(traces, total)))
-    held = _HELD & ~Status.ROOM_SILENT if missing else _HELD
+    was_silent = any(e.data.get("rule") == "room_silent" for e in events)  # and not just awaited
+    held = _HELD if was_silent and not missing else _HELD & ~Status.ROOM_SILENT
     if any(e.data.get("rule") == "no_response" for e in events):  # a trip of older runs
         held |= Status.NO_RESPONSE
     if run.is_controller and _was_only_warm(events):  # it would have given no heat anyway

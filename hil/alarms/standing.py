@@ -114,7 +114,9 @@ def _alarms_of(run: Run, troubles: Mapping[str, Event]) -> list[Alarm]:
         lost = [
             d for d in devices if d in troubles and troubles[d].data.get("fault") not in _ANSWERS
         ]
-        is_cut = any(troubles[each].data.get("fault") == "unplugged" for each in lost)
+        # A broker that is silent or refuses us does so for all, though some still hold a report.
+        cuts = ("unplugged", "timeout", "rejected") if place.startswith("mqtt") else ("unplugged",)
+        is_cut = any(troubles[each].data.get("fault") in cuts for each in lost)
         if len(devices) < 2 or not (is_cut or lost == devices):
             continue
         sensors = [each for each in devices if each != "heater"]

@@ -45,6 +45,10 @@ class _CheckedReporter:
     def __init__(self, checked: _Checked, sensor: Reporter) -> None:
         self._checked, self._sensor, self.reported_at = checked, sensor, -math.inf
 
+    @property
+    def advice(self) -> str:
+        return getattr(self._sensor, "advice", "")
+
     def read(self) -> float:
         reading = self._checked.read()
         self.reported_at = self._sensor.reported_at

@@ -1,7 +1,6 @@
 """Reaching the devices of a run: the file's own, or simulated ones in front of a plant."""
 
 import datetime
-import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -10,17 +9,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from drivers.connections import Pace
-from drivers.protocols import DeviceError, Heater, NotYetHeard, Sensor
+from drivers.protocols import DeviceError, Heater, Sensor
 from hil.config import Config
-from hil.durations import format_duration
 from hil.errors import InputError, RigError
 from hil.run.checked import open_checked
 from hil.run.clock import Clock, Signals, VirtualClock
+from hil.run.listening import await_reports
 
 if TYPE_CHECKING:
     from simulators.plant import Plant
-
-_QUIET_WAIT = 2.0  # seconds for which a first report is awaited without a word
 
 
 @dataclass(frozen=True)
@@ -93,35 +90,11 @@ def try_devices(connection: Connection) -> str:
     _require(
         "The heater may be on, because its first safe command failed: ", connection.heater.make_safe
     )
-    _await_reports(connection)
+    await_reports(connection.config, connection.sensors, connection.clock, connection.signals.check)
     for sensor in connection.sensors.values():
         _require("", sensor.read)  # its error names it
     connection.signals.check()
     return str(identity)
-
-
-def _await_reports(connection: Connection) -> None:
-    """With the heater safe, wait until each sensor that reports by itself has, or is overdue."""
-    tables, began = connection.config.sensors, connection.clock.now()
-    reporters, is_told = [name for name in tables if tables[name].longest_hold], False
-    while waiting := [name for name in reporters if _is_awaited(connection.sensors[name])]:
-        if not is_told and connection.clock.now() > began + _QUIET_WAIT:
-            longest = format_duration(max(tables[name].longest_hold for name in waiting))
-            message = (
-                "Waiting up to %s for the first report of %s. The heater is at its safe value."
-            )
-            logging.getLogger("hil").warning(message, longest, " and ".join(waiting))
-            is_told = True
-        connection.signals.check()
-        connection.clock.sleep_toward(connection.clock.now() + 0.05)
-
-
-def _is_awaited(sensor: Sensor) -> bool:
-    try:
-        sensor.read()
-    except DeviceError as error:
-        return isinstance(error, NotYetHeard)
-    return False
 
 
 def _require(opening: str, call: Callable[[], object], tries: int = 2) -> object:

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from drivers.protocols import DeviceError, Heater, Reporter, Sensor, Switched
+from drivers.protocols import DeviceError, Heater, NotYetHeard, Reporter, Sensor, Switched
 from hil.config import Config
 from hil.journal import Event
 from hil.journal.events import Kind
 from hil.journal.samples import Row
 from hil.run.clock import Clock
 from hil.run.heater_output import HeaterOutput
+from hil.run.listening import FirstReports
 
 PROMISE = 2.25  # seconds of silence after which the guardian acts, unless a call may take longer
 HEATER = "heater"
@@ -42,6 +43,8 @@ class Rig:
         self.tolerance = max(step / 10, min(step / 2, 1.0))  # a command is on time within this
         self.output = HeaterOutput()
         self.faults: dict[str, DeviceError] = {}  # the devices that are failing
+        self.first_reports = FirstReports(config, self._write)
+        self.log = self.first_reports.log
         self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
         self.keep_alive_period = heater.keep_alive_period
         self._sensors, self._heater, self._promise = sensors, heater, promise
@@ -51,7 +54,7 @@ class Rig:
         self._command: float | None = None  # None is the safe value
         self._confirmed = self._fed = -math.inf
 
-    def log(self, kind: Kind, message: str, **data: Any) -> None:
+    def _write(self, kind: Kind, message: str, **data: Any) -> None:
         self.journal.log(Event(self.clock.epoch + self.clock.now(), kind, message, data))
 
     def attend(self, busy: float = 0.0) -> None:
@@ -67,10 +70,15 @@ class Rig:
         self.attend(3 * self._timeouts[name])
         try:
             reading = self._sensors[name].read()
+        except NotYetHeard:
+            self.first_reports.expect(name)
+            return None
         except DeviceError as error:
             self._failed(name, error)
+            self.first_reports.settle(name, has_failed=True)
             return None
         self._worked(name)
+        self.first_reports.settle(name, has_failed=False)
         return reading
 
     def reported_at(self, name: str) -> float | None:

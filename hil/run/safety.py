@@ -7,7 +7,7 @@ from typing import Any
 from hil.config import Config
 from hil.control.estimate import FAR
 from hil.control.portable import MISSING
-from hil.control.safety import Guard
+from hil.control.safety import RECOVERY, Guard
 from hil.durations import format_duration
 from hil.errors import RigError
 from hil.journal import Status
@@ -32,6 +32,7 @@ class SafetyRules:
         guard.silent = Status.ROOM_SILENT in tripped and not guard.rules.goes_on_blind
         self._told = {each.text for each in tripped & _TRIPS}
         self._room, self._silence, self._silent_since = math.nan, 0.0, math.inf
+        self._counted, self._was_awaited = -math.inf, False  # the last report's time
         self._heater_fails = self._has_other_heat = False
         self._troubles: dict[str, float] = {}
 
@@ -65,10 +66,12 @@ class SafetyRules:
         room: float | None,
         heater_fails: bool,
         reported_at: float | None,
+        is_awaited: bool = False,
     ) -> None:
         """Take in a reading of the room, or a failure to get one, that was asked for then.
 
         A sensor that reports by itself has been silent since its last report, whatever is held.
+        Each report counts once towards its recovery, and one that was not overdue is enough.
         """
         self._heater_fails = heater_fails
         if reported_at is not None:
@@ -79,7 +82,14 @@ class SafetyRules:
             self._silence = now - self._silent_since
         else:
             self._room, self._silent_since = room, math.inf
-        self._guard.listen(MISSING if room is None else room, self._silence)
+        if room is not None and self._was_awaited:
+            self._guard.good = RECOVERY
+        if room is not None and reported_at == self._counted:
+            self._guard.judge(room)
+        else:
+            self._guard.listen(MISSING if room is None else room, self._silence)
+        self._was_awaited = is_awaited
+        self._counted = self._counted if reported_at is None else reported_at
         self.report()
 
     def report(self) -> None:

@@ -107,7 +107,8 @@ class Supervisor:
         asked = self._clock.now()
         room = self._rig.read("room")
         heater_fails, reported_at = HEATER in self._rig.faults, self._rig.reported_at("room")
-        self._rules.observe(asked, self._clock.now(), room, heater_fails, reported_at)
+        is_awaited = "room" in self._rig.first_reports.awaited
+        self._rules.observe(asked, self._clock.now(), room, heater_fails, reported_at, is_awaited)
         if self._rules.holds:
             self._rig.make_safe()
         return room

@@ -84,7 +84,7 @@ def test_a_retained_reading_is_not_fresh_and_a_report_lasts_for_max_age(tmp_path
         clock.time = 121
         assert (sensor.read(), sensor.reported_at) == (21, 61)
         clock.time = 121.1
-        with fails("stale", "sensor room: nothing has come on home/room"):
+        with fails("stale", "sensor room: no report has come on home/room"):
             sensor.read()
 
 
