@@ -27,6 +27,9 @@ _BUILDING = {
 }
 _NEEDING_HVAC = (  # types in those groups, by how their names begin
     "AirflowNetwork:Distribution",
+    "AirflowNetwork:IntraZone",
+    "AirflowNetwork:ZoneControl",
+    "Duct:Loss",
     "ElectricEquipment:ITE",
     "SwimmingPool",
     "ZoneContaminant",
@@ -35,6 +38,25 @@ _NEEDING_HVAC = (  # types in those groups, by how their names begin
     "ZoneBaseboard",
     "ZoneCoolTower",
 )
+_NAMED_BY_THE_BUILDING = ("Matrix:TwoDimension", "OutdoorAir:Node")  # though in other groups
+# What the building may name but cannot keep: the type that takes its place, and its fields there.
+_AT_REST = ("Schedule:Constant", {"initial_value": "hourly_value"})
+_STAND_INS = {
+    "AirflowNetwork:MultiZone:Component:ZoneExhaustFan": (
+        "AirflowNetwork:MultiZone:Surface:Crack",
+        {
+            "air_mass_flow_coefficient_when_the_zone_exhaust_fan_is_off_at_reference_conditions": (
+                "air_mass_flow_coefficient_at_reference_conditions"
+            ),
+            "air_mass_flow_exponent_when_the_zone_exhaust_fan_is_off": "air_mass_flow_exponent",
+            "reference_crack_conditions": "reference_crack_conditions",
+        },
+    ),
+    "ExternalInterface:Schedule": _AT_REST,
+    "ExternalInterface:FunctionalMockupUnitImport:To:Schedule": _AT_REST,
+    "ExternalInterface:FunctionalMockupUnitExport:To:Schedule": _AT_REST,
+}
+_HVAC_NODES = ("return_air_heat_gain_node_name", "exhaust_air_heat_gain_node_name")  # of Lights
 _COOLING_MARGIN = 5.0  # K above the set point, where the other zones begin to be cooled
 _PATIENCE = 120.0  # seconds for the conversion
 
@@ -111,8 +133,16 @@ def without_hvac(objects: Objects, zone: str, setpoint: float, installation: Pat
         kind: dict(members)
         for kind, members in objects.items()
         if kind not in schema
+        or kind in _NAMED_BY_THE_BUILDING
         or (schema[kind].get("group") in _BUILDING and not kind.startswith(_NEEDING_HVAC))
     }
+    for kind, (other, fields) in _STAND_INS.items():
+        kept.pop(kind, None)
+        for name, given in objects.get(kind, {}).items():
+            values = {new: given[old] for old, new in fields.items() if old in given}
+            kept.setdefault(other, {})[name] = values
+    for name, lights in kept.get("Lights", {}).items():
+        kept["Lights"][name] = {key: lights[key] for key in lights if key not in _HVAC_NODES}
     for name, control in kept.get("AirflowNetwork:SimulationControl", {}).items():
         is_multizone = str(control.get("airflownetwork_control")).lower().startswith("multizone")
         if is_multizone:

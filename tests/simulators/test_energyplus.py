@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simulators.energyplus import installation
+from simulators.energyplus import installation, own_model
 from simulators.energyplus.plant import EnergyPlusPlant
 from simulators.energyplus.rooms import shipped_room
 from simulators.energyplus.scenario import Scenario
@@ -112,6 +112,73 @@ def test_an_idf_loses_its_hvac_but_keeps_the_neighbour_warm(tmp_path, encoding):
     assert room == pytest.approx((21 + outdoor) / 2, abs=2.5) and outdoor < 10
     assert path.read_bytes() == before
     assert {each.name for each in tmp_path.iterdir()} == {path.name, "scratch"}
+
+
+HUT = """
+Version,25.2; Building,B,0,Suburbs,0.04,0.4,FullExterior,25,6; Timestep,6;
+GlobalGeometryRules,LowerLeftCorner,Counterclockwise,Relative; RunPeriod,R,1,1,,1,2;
+Material,M,Rough,0.2,0.2,800,1000; Construction,C,M; Zone,Z; Schedule:Constant,On,,1;
+Wall:Exterior,S,C,Z,,180,90,0,0,0,5,3; Wall:Exterior,E,C,Z,,90,90,5,0,0,5,3;
+Wall:Exterior,N,C,Z,,0,90,5,5,0,5,3; Wall:Exterior,W,C,Z,,270,90,0,5,0,5,3;
+Roof,R,C,Z,,180,0,0,0,3,5,5; Floor:Adiabatic,F,C,Z,,180,180,0,5,0,5,5;
+"""
+NETWORK = """
+AirflowNetwork:SimulationControl,AFN,MultizoneWithoutDistribution,SurfaceAverageCalculation;
+AirflowNetwork:MultiZone:Zone,Z,NoVent; AirflowNetwork:MultiZone:Surface,S,Leak,,1;
+AirflowNetwork:MultiZone:Surface,N,Leak,,1; AirflowNetwork:MultiZone:Surface,R,Fan,,1;
+AirflowNetwork:MultiZone:Surface:EffectiveLeakageArea,Leak,0.007,1.0,4.0,0.667;
+"""
+FAN = """
+AirflowNetwork:MultiZone:Component:ZoneExhaustFan,Fan,0.01,0.667;
+Fan:ZoneExhaust,Fan,On,0.7,100,0.01,Exhaust,Outlet;
+ZoneHVAC:EquipmentList,List,SequentialLoad,Fan:ZoneExhaust,Fan,1,1;
+ZoneHVAC:EquipmentConnections,Z,List,,Exhaust,Air,Return;
+"""
+CRACK = "AirflowNetwork:MultiZone:Surface:Crack,Fan,0.01,0.667;"
+PRESSURE = """
+AirflowNetwork:ZoneControl:PressureController,P,Z,
+AirflowNetwork:MultiZone:Component:ZoneExhaustFan,Fan,,On;
+"""
+LAMP = "Lights,L,Z,{},LightingLevel,400,,,0,0.4,0.2,1,General,No,,,{};"
+GIVEN = {
+    "fan": (NETWORK + FAN, NETWORK + CRACK),
+    "pressure": (NETWORK + FAN + PRESSURE, NETWORK + CRACK),
+    "lamp": (
+        NETWORK + FAN + LAMP.format("On", "Return,Exhaust"),
+        NETWORK + CRACK + LAMP.format("On", ""),
+    ),
+    "schedule": (
+        "ExternalInterface,PtolemyServer; ExternalInterface:Schedule,X,,1;" + LAMP.format("X", ""),
+        LAMP.format("On", ""),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.long] * (c != "fan")) for c in GIVEN]
+)
+def test_what_names_the_hvac_runs_as_if_it_were_written_without(tmp_path, case):
+    rooms = []
+    for text in GIVEN[case]:
+        (path := tmp_path / "hut.idf").write_text(HUT + text)
+        rooms.append(play(replace(LIGHT, model=str(path)), np.zeros(DAY))["room"])
+    assert rooms[0] == pytest.approx(rooms[1], abs=0.05)
+
+
+@pytest.mark.long
+def test_by_energyplus_s_schema_nothing_that_stays_can_name_what_has_gone():
+    def found(part, key):
+        if not isinstance(part, dict):
+            return set()
+        own = part[key] if isinstance(part.get(key), list) else ()
+        return set(own).union(*(found(each, key) for each in part.values()))
+
+    folder = installation.find_library().parent
+    schema = json.loads((folder / "Energy+.schema.epJSON").read_bytes())["properties"]
+    kept = own_model.without_hvac({kind: {kind: {}} for kind in schema}, "Z", 21, folder)
+    gone = schema.keys() - {name for members in kept.values() for name in members}
+    lost = set().union(*(found(schema[kind], "reference") for kind in gone))
+    assert {kind for kind in kept if found(schema[kind], "object_list") & lost} == set()
 
 
 def test_an_epjson_is_read_like_a_shipped_room(tmp_path):
