@@ -12,11 +12,15 @@ SECRET = "s3cr3t-t0ken"
 
 
 class Inbox(ThreadingHTTPServer):
-    """It answers 500 to the next `refusals` requests, and nothing while `is_open` is clear."""
+    """It answers 500 to the next `refusals` requests, and nothing while `is_open` is clear.
+
+    As an ntfy server it refuses the `forbidden` topics. `answer` is the body of a reply.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.messages, self.calls, self.requests, self.refusals = [], [], [], 0
+        self.forbidden, self.answer = set(), None
         self.is_open = threading.Event()
         self.is_open.set()
         place = f"user:{SECRET}@127.0.0.1:{self.server_port}/{SECRET}"
@@ -47,11 +51,12 @@ class _Handler(BaseHTTPRequestHandler):
         server.is_open.wait()
         is_refused = server.refusals > 0
         server.refusals -= is_refused
+        is_refused |= isinstance(what, dict) and what.get("topic") in server.forbidden
         if not is_refused:
             kept.append(what)
         self.send_response(500 if is_refused else 200)
         self.end_headers()
-        self.wfile.write(self.path.encode())  # as a server's error page may quote the secret
+        self.wfile.write(server.answer or self.path.encode())  # an error page may quote the secret
 
     def log_message(self, *arguments):
         pass

@@ -13,6 +13,7 @@ _LONGEST = 600  # characters of one notice; a device's reply may be quoted in it
 Report = Callable[[str, str | None], None]  # an address's name, and its trouble or None
 _GAP = 2.0  # seconds at least between messages; what comes meanwhile shares the next one
 _FIRST_RETRY, _LAST_RETRY = 1.0, 300.0  # seconds; the pause doubles from one to the other
+_POLITE = 60.0  # seconds between the calls to a service that has complained of too many
 _FAILURES = 3  # in a row, before they are worth a warning
 _KEPT = 2  # notices on one subject while they wait: the latest, and what it overtook
 
@@ -76,36 +77,64 @@ class _Caller:
 
 
 class Courier(_Caller):
-    """Sends all that waits as one message, and tries again until that is taken."""
+    """Sends all that waits as one message, and tries again until that is taken.
+
+    If only some of a URL's targets take it, the others are tried apart, so that they neither hold
+    up the news nor have it repeated.
+    """
 
     def __init__(
         self, channel: Recipient, compose: Callable[[Sequence[Notice]], Message], report: Report
     ) -> None:
-        self.waiting: tuple[Notice, ...] = ()
+        self.waiting: tuple[Notice, ...] = ()  # what no target has
+        self._owed: tuple[Notice, ...] = ()  # to the targets that are behind
+        self._served, self._behind, self._retry_at = frozenset[str](), frozenset[str](), 0.0
         self._channel, self._compose, self._lock = channel, compose, threading.Lock()
         super().__init__(channel.name, report)
 
     def post(self, notices: Iterable[Notice]) -> None:
         with self._lock:
-            every = [*self.waiting, *notices]
-            self.waiting = tuple(
-                notice
-                for place, notice in enumerate(every)
-                if sum(later.subject == notice.subject for later in every[place:]) <= _KEPT
-            )
+            self.waiting = _latest([*self.waiting, *notices])
         self._woken.set()
 
     def _attempt(self) -> float:
-        if not (sent := self.waiting):
-            return 0.0
-        trouble = self._channel.send(self._compose(sent))
-        pause = self._outcome(trouble)
-        if trouble:
+        if self.waiting:
+            pause = self._send_news(self.waiting)
+        elif self._owed and time.monotonic() >= self._retry_at:
+            pause = self._catch_up()
+        else:
+            pause = _GAP / 4 if self._owed else 0.0
+        if self.waiting or self._owed:
             self._woken.set()
-            return pause
+        return pause
+
+    def _send_news(self, sent: Sequence[Notice]) -> float:
+        trouble, taken, missed = self._channel.deliver(self._compose(sent), self._behind)
+        if trouble and not taken:
+            return self._outcome(trouble)
+        self._served, self._behind = taken, self._behind | missed
+        if trouble or not self._behind:
+            self._retry_at = time.monotonic() + self._outcome(trouble)
+        self._owed = _latest([*self._owed, *sent]) if self._behind else ()
         with self._lock:
             self.waiting = tuple(notice for notice in self.waiting if notice not in sent)
         return _GAP
+
+    def _catch_up(self) -> float:
+        trouble, taken, _ = self._channel.deliver(self._compose(self._owed), self._served)
+        self._served, self._behind = self._served | taken, self._behind - taken
+        self._retry_at = time.monotonic() + self._outcome(trouble)
+        if not trouble:
+            self._owed, self._behind = (), frozenset()
+        return _GAP if taken else 0.0
+
+
+def _latest(notices: Sequence[Notice]) -> tuple[Notice, ...]:
+    return tuple(
+        notice
+        for place, notice in enumerate(notices)
+        if sum(later.subject == notice.subject for later in notices[place:]) <= _KEPT
+    )
 
 
 class Pulse(_Caller):
@@ -122,5 +151,6 @@ class Pulse(_Caller):
         if (now := time.monotonic()) >= self._due:
             trouble = self._heartbeat.call()
             pause = self._outcome(trouble)
-            self._due = now + (min(pause, self._period) if trouble else self._period)
+            wait = min(pause, self._period) if trouble else self._period
+            self._due = now + (_POLITE if self._heartbeat.is_rate_limited else wait)
         return 0.0

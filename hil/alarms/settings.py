@@ -8,6 +8,7 @@ import logging
 import os
 import re
 from base64 import b64encode
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -22,6 +23,12 @@ _NOT_INSTALLED = (
 _TIMEOUT = 60.0  # seconds for one try, however a service divides its waiting
 
 _CALL_TIMEOUT = 10.0  # seconds
+# What healthchecks.io says, with the status 200, of a call that it has ignored.
+_TOO_OFTEN = b"OK (rate limited)"
+_IGNORED = {
+    b"OK (not found)": "the service knows no such check, so copy its URL again",
+    _TOO_OFTEN: "the service is called too often",
+}
 
 
 class Message(NamedTuple):
@@ -30,8 +37,14 @@ class Message(NamedTuple):
     body: str
 
 
+class Delivery(NamedTuple):
+    trouble: str | None
+    taken: frozenset[str] = frozenset()  # the targets that have the message. They are secrets too
+    missed: frozenset[str] = frozenset()
+
+
 class Recipient:
-    """One Apprise URL."""
+    """One Apprise URL. It may name several targets, such as topics or phone numbers."""
 
     def __init__(self, url: str, name: str) -> None:
         self.name, self._url = name, url
@@ -57,19 +70,43 @@ class Recipient:
 
     def send(self, message: Message) -> str | None:
         """Try once, and return why that failed."""
+        return self.deliver(message).trouble
+
+    def deliver(self, message: Message, skip: Collection[str] = ()) -> Delivery:
+        """Apprise's plugins ask whether each target has the message, and say which took it."""
         if flaw := self.flaw():
-            return flaw
+            return Delivery(flaw)
         import apprise
 
-        log = ""
+        service, plugin, log = self._service, type(self._service), ""
+        tried, taken = set[str](), set[str]()
+
+        def is_delivered(key: object, per_message: bool = False) -> bool:
+            if repr(key) in skip:
+                return True
+            tried.update(_target(key))
+            return plugin.is_delivered(service, key, per_message)
+
+        def mark_delivered(key: object, per_message: bool = False) -> None:
+            taken.update(_target(key))
+            plugin.mark_delivered(service, key, per_message)
+
+        service.is_delivered, service.mark_delivered = is_delivered, mark_delivered
         with suppress(Exception):
             sender = apprise.Apprise()
-            sender.add(self._service)
+            sender.add(service)
             kind, text = apprise.NotifyType(message.tone), apprise.NotifyFormat.TEXT
             if result := sender.notify(message.body, message.title, kind, text, timeout=_TIMEOUT):
-                return None
+                return Delivery(None, frozenset(tried))
             log = " ".join(entry.message for entry in result.logs())
-        return f"{self.name} did not take the message{_cause(log)}."
+        trouble = f"{self.name} did not take the message"
+        trouble += f"{' for all of its targets' if taken or skip else ''}{_cause(log)}."
+        return Delivery(trouble, frozenset(taken), frozenset(tried - taken))
+
+
+def _target(key: object) -> list[str]:
+    """A bare object is Apprise's own mark for the whole message."""
+    return [] if type(key) is object else [repr(key)]
 
 
 def _cause(log: str) -> str:
@@ -84,6 +121,7 @@ class Heartbeat:
 
     def __init__(self, url: str, name: str) -> None:
         self.name, self._url = name, url
+        self.is_rate_limited = False  # the service has said so at some time
 
     def flaw(self) -> str | None:
         """Why it cannot be called, if that shows without trying."""
@@ -111,13 +149,17 @@ class Heartbeat:
             secret = b64encode(unquote(login).encode()).decode()
             request.add_unredirected_header("Authorization", f"Basic {secret}")
         try:
-            urlopen(request, timeout=_CALL_TIMEOUT).close()
+            with urlopen(request, timeout=_CALL_TIMEOUT) as reply:
+                answer = reply.read(64).strip()
         except HTTPError as error:
             error.close()
+            self.is_rate_limited |= error.code == 429
             return f"{self.name} did not take the call: the server answered {error.code}."
         except (OSError, HTTPException, ValueError):
             return f"{self.name} did not take the call: the server cannot be reached."
-        return None
+        self.is_rate_limited |= answer == _TOO_OFTEN
+        why = _IGNORED.get(answer)
+        return why and f"{self.name} did not take the call: {why}."
 
 
 def channels() -> list[Recipient]:

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from base64 import b64encode
 from functools import partial
 from logging.handlers import BufferingHandler
@@ -10,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from hil.alarms import courier, settings
-from hil.alarms.courier import Courier, Notice, compose
+from hil.alarms.courier import Courier, Notice, Pulse, compose
 from hil.alarms.settings import Heartbeat, Message, Recipient
 from hil.cli import main
 from hil.errors import InputError
@@ -64,6 +65,53 @@ def test_a_message_is_retried_and_arrives_once(inbox):
         ("failure", "Alarm: cold (lab)")
     ]
     assert [trouble is None for _, trouble in reports] == [False, True]
+
+
+@pytest.mark.parametrize("options", ["", "?retry=1"])
+def test_a_target_that_is_refused_costs_the_others_nothing(inbox, options):
+    def heard(topic):
+        texts = (each["message"] for each in inbox.messages if each["topic"] == topic)
+        return [[line.split(".")[0] for line in text.splitlines()[:-1]] for text in texts]
+
+    inbox.forbidden, reports = {"bob"}, []
+    url = f"ntfy://127.0.0.1:{inbox.server_port}/ann/bob/cy{options}"
+    sender = Courier(Recipient(url, "URL 1"), COMPOSE, lambda _, trouble: reports.append(trouble))
+    sender.post([notice("cold")])
+    runs.until(lambda: reports)
+    assert "for all of its targets" in reports[0] and "bob" not in reports[0]
+    sender.post([notice("wet")])
+    runs.until(lambda: not sender.waiting)
+    inbox.forbidden = set()
+    runs.until(lambda: reports[-1] is None)
+    sender.post([notice("dark")])
+    runs.until(lambda: not sender.waiting)
+    assert heard("ann") == heard("cy") == [["Alarm: cold"], ["Alarm: wet"], ["Alarm: dark"]]
+    assert heard("bob") == [["Alarm: cold", "Alarm: wet"], ["Alarm: dark"]]
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (b"OK", None),
+        (b'{"ok":true}', None),
+        (b"OK (not found)", "no such check"),
+        (b"OK (rate limited)", "too often"),
+    ],
+)
+def test_a_call_that_is_ignored_with_the_status_200_is_a_fault(inbox, answer, cause):
+    inbox.answer = answer
+    trouble = Heartbeat(inbox.heartbeat, "it").call()
+    assert cause in trouble if cause else trouble is None
+
+
+def test_a_service_that_is_called_too_often_is_left_alone(inbox):
+    inbox.answer = b"OK (rate limited)"
+    pulse = Pulse(Heartbeat(inbox.heartbeat, "it"), 0.001, print)
+    runs.until(lambda: pulse.all_is_well() or inbox.calls)
+    for _ in range(10):
+        pulse.all_is_well()
+        time.sleep(0.02)
+    assert len(inbox.calls) == 1
 
 
 def test_what_waits_shares_a_message_and_holds_up_no_other_address(inbox):
