@@ -1,6 +1,8 @@
 """MQTT sensors, against Debian's mosquitto. The sensors' clock is the test's."""
 
+import json
 import sys
+import time
 from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 
@@ -8,7 +10,7 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.connections import Connections, Pace
-from drivers.mqtt.payload import number_in
+from drivers.mqtt.payload import last_seen, number_in
 from drivers.mqtt.settings import MqttSensorSettings
 from drivers.protocols import DeviceError, NotYetHeard
 from tests.devices import PATIENT, fails, open_sensors
@@ -98,6 +100,78 @@ def test_a_bad_report_ends_the_one_before_it(tmp_path):
             broker.publish("home/room", payload)
             with fails(kind):
                 sensor.read()
+
+
+@pytest.mark.parametrize(
+    ("stamp", "seconds"),
+    [
+        ("2019-03-01T15:32:45.941Z", 1551454365.941),  # Zigbee2MQTT's three formats
+        ("2019-03-01T16:32:45+01:00", 1551454365),
+        (1551454365941, 1551454365.941),
+        *((each, None) for each in ("5 minutes ago", 439, None, True, [], 1e999, "0001-01-01")),
+    ],
+)
+def test_last_seen(stamp, seconds):
+    assert last_seen(json.dumps({"last_seen": stamp}).encode()) == seconds
+
+
+def stamped(value, age):
+    return json.dumps({"t": value, "linkquality": 90, "last_seen": (time.time() - age) * 1000})
+
+
+def test_a_bridge_s_cache_is_as_old_as_last_seen_says(tmp_path):
+    with Mosquitto(tmp_path) as broker, listening(broker, key="t") as (sensor, clock):
+        assert outcome(sensor) == "stale"
+        broker.publish("home/room", stamped(19, 7200))
+        with pytest.raises(NotYetHeard, match=r"the last was 720\d s old"):
+            sensor.read()
+        broker.publish("home/room", report := stamped(20, 40))
+        assert (sensor.read(), sensor.advice) == (20, "")
+        assert sensor.reported_at == pytest.approx(-40, abs=5)
+        clock.time = 100
+        broker.publish("home/room", report)
+        with fails("stale", "within max_age"):
+            sensor.read()
+
+
+@pytest.mark.parametrize(("age", "found"), [(30, 21), (90, "stale"), (-3600, "stale")])
+def test_a_retained_report_counts_if_its_age_is_known(tmp_path, age, found):
+    with Mosquitto(tmp_path) as broker, listening(broker, key="t") as (sensor, _):
+        broker.publish("home/room", stamped(21, age), retain=True)
+        assert outcome(sensor) == found
+
+
+@pytest.mark.parametrize(("behind", "first"), [(86400, "stale"), (-86400, 0)])
+def test_a_bridge_whose_clock_is_wrong_costs_one_report_at_most(tmp_path, behind, first):
+    with Mosquitto(tmp_path) as broker, listening(broker, key="t") as (sensor, clock):
+        found = [outcome(sensor)]
+        for clock.time in (0, 50, 100):
+            broker.publish("home/room", report := stamped(clock.time, behind - clock.time))
+            found.append(outcome(sensor))
+        clock.time = 200
+        broker.publish("home/room", report)
+        assert [*found[1:], outcome(sensor)] == [first, 50, 100, "stale"]
+
+
+def test_a_tasmota_bridge_s_other_messages_are_skipped(tmp_path):
+    def send(device, **values):
+        message = {"ZbReceived": {device: {"Device": device, **values, "LinkQuality": 88}}}
+        broker.publish("home/room", json.dumps(message))
+
+    key = "ZbReceived.0x8F20.Temperature"
+    with Mosquitto(tmp_path) as broker, listening(broker, key=key) as (sensor, clock):
+        assert outcome(sensor) == "stale"
+        send("0x3C0E", Temperature=5)
+        with pytest.raises(NotYetHeard, match="no '0x8F20', only '0x3C0E'; check key"):
+            sensor.read()
+        send("0x8F20", Temperature=21.5)
+        assert sensor.read() == 21.5
+        clock.time = 50
+        send("0x8F20", Humidity=44)
+        send("0x3C0E", Temperature=5)
+        assert (sensor.read(), sensor.reported_at) == (21.5, 0)
+        clock.time = 61
+        assert outcome(sensor) == "stale"
 
 
 def outcome(sensor):

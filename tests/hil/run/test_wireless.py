@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,7 +19,9 @@ from hil.journal.export import write_csv
 from hil.journal.influx.read import read_run
 from hil.run.api import run_experiment
 from hil.run.check import check_rig
+from hil.run.simulated import simulation
 from hil.run.simulated.serve import serving
+from simulators.rig import SimulatedRig
 from tests import runs
 from tests.devices import OTHER_HEATERS, PATIENT, heater_table
 from tests.influxd import influxd  # noqa: F401
@@ -95,7 +98,9 @@ def test_a_held_reading_does_not_end_the_silence_of_the_safety_rules(tmp_path):
     assert samples.input[2] == 0
 
 
-def test_the_example_dry_runs_as_it_stands(tmp_path):
+@pytest.mark.parametrize("habits", [(), ("zigbee", "last_seen", "shared_topic")])
+def test_the_example_dry_runs_as_it_stands(tmp_path, monkeypatch, habits):
+    monkeypatch.setattr(simulation, "SimulatedRig", partial(SimulatedRig, habits=habits))
     config = load_config(example("wireless"))
     config = config.model_copy(update={"goal": config.goal.model_copy(update={"samples": 30})})
     run = runs.dry_run(config, tmp_path / "run")
@@ -220,4 +225,8 @@ def test_check_says_that_a_sensor_is_too_slow_for_the_safety_rules(tmp_path):
         with broker.reporting(lambda: {"air": '{"t": {"room": null}}'}, 0.05):
             found = verdicts(listening_to(broker, bench, 60))
         assert found["room"].startswith("problem") and "null for t.room" in found["room"]
+        with broker.reporting(lambda: {"air": '{"linkquality": 9, "t": {"room": 21}}'}, 0.05):
+            found = verdicts(listening_to(broker, bench, 60), listen=0.5)
+        assert found["room"].startswith("warning") and "advanced.last_seen" in found["room"]
+        assert found["outdoor"].startswith("problem") and "only 'room'" in found["outdoor"]
         assert len(bench.rig.heater_history) == 1
