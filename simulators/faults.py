@@ -21,8 +21,12 @@ HEATER_FAULTS = (
     "reset",  # it restarts at once, output off, and is deaf for the fault's duration
     "unplugged",  # its port vanishes and comes back; the output stays unless a watchdog ends it
 )
-# Another client changes the heater's state. It is no failure, so `random_faults` leaves it out.
-MEDDLED = "meddled"
+# What befalls a heater that works. `random_faults` leaves these out.
+MEDDLED = "meddled"  # another client changes its state
+RESTARTED = "restarted"  # a plug restarts without a power cut
+EVICTED = "evicted"  # a Shelly gives the places of its nonces to other clients
+CUT_OUT = "cut_out"  # the radiator on a plug draws nothing, as its own thermostat is open
+_EVENTS = (MEDDLED, RESTARTED, EVICTED, CUT_OUT)
 # Nor is this: Zigbee2MQTT, or Home Assistant, restarts, and each sensor's last message comes again.
 REPUBLISHED = "republished"
 # What some real devices do all the time. A rig has those that it is given.
@@ -42,6 +46,15 @@ HABITS = (
     "nameless",  # a circulator has no IN_NAME
     "restores",  # a plug is set to come back on after a power cut
     "no_timer",  # a plug takes the time for its timer, but does not start it
+    "factory",  # Tasmota has SetOption0 1 and SaveData 1, as it comes
+    "wifi_manager",  # Tasmota has WifiConfig 2, and restarts after 200 s without Wi-Fi
+    "no_http_api",  # Tasmota has SetOption128 0, and hangs up on a request without a Referer
+    "own_words",  # Tasmota has the StateTexts AUS and AN
+    "full_table",  # a Shelly 2.0.0 has the password "simulated", and its table of nonces is full
+    "no_meter",  # a plug has no power meter
+    "pump",  # a plug switches a pump of 40 W, and the heat comes from elsewhere
+    "fed_by_writes",  # only a write restarts a Modbus heater's time-out, as on my-PV's
+    "eeprom",  # a Modbus heater stores each level that is written, and has it after a restart
 )
 
 
@@ -60,7 +73,7 @@ class Fault:
 
     def __post_init__(self) -> None:
         is_heater = self.target == HEATER
-        kinds = (*HEATER_FAULTS, MEDDLED) if is_heater else (*SENSOR_FAULTS, REPUBLISHED)
+        kinds = (*HEATER_FAULTS, *_EVENTS) if is_heater else (*SENSOR_FAULTS, REPUBLISHED)
         if self.kind not in kinds:
             raise ValueError(f"{self.target} can have the faults {', '.join(kinds)}")
         if self.kind == REPUBLISHED and self.duration:
@@ -96,7 +109,7 @@ class ActiveFaults:
     def begin(self, fault: Fault, time: float) -> None:
         if fault.duration > 0:
             self._faults.append((fault, time + fault.duration))
-        elif fault.kind not in ("reset", "unplugged", MEDDLED):
+        elif fault.kind not in ("reset", "unplugged", *_EVENTS):
             self._faults.append((fault, math.inf))
 
     def expire(self, time: float) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from simulators.faults import HABITS, HEATER, Fault
+from simulators.heaters import SimulatedHeater
 from simulators.kinds import serve_devices
 from simulators.plant import Plant, PlantError, PlantLog
 from simulators.ports import HAS_PTYS
@@ -145,6 +146,12 @@ class SimulatedRig:
         """The output now. Off is 0, but `min` for a circulator and `safe` for a line protocol."""
         with self._present() as timeline:
             return timeline.output
+
+    @property
+    def heater_device(self) -> SimulatedHeater:
+        """For what only its kind has, such as a count of writes."""
+        with self._present():
+            return self._world.heater
 
     @property
     def played_weather(self) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """The web server of a smart plug."""
 
 import json
+from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
 from simulators.faults import HEATER
@@ -33,10 +34,17 @@ class WebSession:
         if self._world.faults.strike((HEATER,), ("silent", "reset")):
             return b""
         url = urlsplit("http://plug" + words[1])
+        fields = (line.partition(":") for line in head.decode("latin-1").split("\r\n")[1:])
+        headers = {name.lower(): value.strip() for name, _, value in fields}
         with self._world.commanding() as time:
-            status, reply = self._plug.answer(url.path, dict(parse_qsl(url.query)), time)
+            if (admitted := self._plug.admit(words[1], headers, time)) is None:
+                return None
+            status, extra = admitted
+            reply: dict[str, Any] = {"code": status}
+            if status == 200:
+                status, reply = self._plug.answer(url.path, dict(parse_qsl(url.query)), time)
         body = json.dumps(reply).encode()
         if self._world.faults.strike((HEATER,), ("garbled",)):
             body = body[:-1]
-        head = f"HTTP/1.1 {status} -\r\nContent-Length: {len(body)}\r\n".encode()
+        head = f"HTTP/1.1 {status} -\r\n{extra}Content-Length: {len(body)}\r\n".encode()
         return head + b"Content-Type: application/json\r\n\r\n" + body

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from simulators.faults import MEDDLED, ActiveFaults, Fault
+from simulators.faults import HEATER, ActiveFaults, Fault
 from simulators.heaters import HEATERS
 from simulators.plant import PlantLog
 from simulators.timeline import Timeline
@@ -36,15 +36,14 @@ class World:
     def advance(self, time: float) -> None:
         while True:
             next_fault = self._start + self._schedule[0].start if self._schedule else math.inf
-            due = min(next_fault, self.heater.trips_at)
+            due = min(next_fault, self.heater.wakes_at)
             if due > time:
                 break
             self.timeline.advance(due)
             if due == next_fault:
                 self.begin(self._schedule.popleft())
             else:
-                self.heater.trips_at = math.inf
-                self.heater.time_out()
+                self.heater.wake(due)
                 self.timeline.set_output(self.heater.output)
         self.timeline.advance(time)
         self.faults.expire(time)
@@ -53,9 +52,10 @@ class World:
         self.faults.begin(fault, self.timeline.time)
         if fault.kind == "unplugged":
             self.pulled.add(fault.target)
-        if fault.kind in ("reset", MEDDLED):
-            (self.heater.meddle if fault.kind == MEDDLED else self.heater.restart)()
-            self.timeline.set_output(self.heater.output)
+        if fault.target == HEATER:
+            self.heater.suffer(fault.kind, self.timeline.time, fault.duration)
+            if self.heater.output != self.timeline.output:
+                self.timeline.set_output(self.heater.output)
 
     def reading(self, name: str) -> float:
         return self.timeline.plant.signals[name][-1]

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from simulators.faults import MEDDLED
+
 
 class SimulatedHeater:
     """A device that has an `output`, in the units of the heater's settings."""
@@ -31,6 +33,22 @@ class SimulatedHeater:
 
     def meddle(self) -> None:
         """Do what another client may do that a driver would not expect."""
+
+    def suffer(self, kind: str, time: float, duration: float) -> None:
+        """A fault of this kind begins."""
+        if kind == "reset":
+            self.restart()
+        elif kind == MEDDLED:
+            self.meddle()
+
+    @property
+    def wakes_at(self) -> float:
+        """When it next does something by itself."""
+        return self.trips_at
+
+    def wake(self, time: float) -> None:
+        self.trips_at = math.inf
+        self.time_out()
 
     def command(self, output: float) -> None:
         self.output, self.commanded = output, True

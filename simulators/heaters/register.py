@@ -8,6 +8,11 @@ from simulators.registers import decode, encode
 
 class RegisterHeater(SimulatedHeater):
     server = "modbus"
+    writes = 0
+
+    def restart(self) -> None:
+        if not ("eeprom" in self.habits and self.writes):
+            super().restart()
 
     def switch_off(self) -> None:
         self.output = self.settings["safe"]
@@ -16,12 +21,16 @@ class RegisterHeater(SimulatedHeater):
         self.output = self.settings["max"]
 
     def read(self, time: float) -> list[bytes]:
-        """Any request feeds its watchdog."""
-        self.trips_at = time + (self.settings["watchdog"] or math.inf)
+        if "fed_by_writes" not in self.habits:
+            self._feed(time)
         return encode(self.output, self.settings)
 
     def write(self, words: list[bytes], time: float) -> None:
         value = decode(words, self.settings)
         if math.isfinite(value) and "local" not in self.habits:
             self.command(value)
-        self.read(time)
+        self.writes += 1
+        self._feed(time)
+
+    def _feed(self, time: float) -> None:
+        self.trips_at = time + (self.settings["watchdog"] or math.inf)
