@@ -33,6 +33,10 @@ class Unreachable(DeviceError):
     """The network does not lead to the device, so it is not another client that is in the way."""
 
 
+class Unfit(DeviceError):
+    """The heater answers, but has a setting under which it must not be switched on."""
+
+
 class NotYetHeard(DeviceError):
     """A sensor that reports now and then has not done so yet, and is not overdue."""
 
@@ -58,6 +62,20 @@ class Switched(Protocol):
     """A heater that is at `max` or off. Each `write` begins a step, and returns the step's mean."""
 
     on_for: float  # seconds from the last command until it switches itself off
+
+
+@runtime_checkable
+class Metered(Protocol):
+    """A `Switched` heater that may have a power meter, which `keep_alive` reads."""
+
+    def metered(self) -> list[float]:
+        """The watts that it has drawn while on: readings at an even pace, since the last call."""
+
+
+@runtime_checkable
+class Adviser(Protocol):
+    def advice(self) -> tuple[list[str], list[str]]:
+        """For `hil check`: facts about this very heater, and warnings. It may raise DeviceError."""
 
 
 class Heater(Protocol):

@@ -7,7 +7,7 @@ to the same settings.
 import math
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -28,6 +28,12 @@ Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
 Integer = Annotated[int, BeforeValidator(_not_a_truth_value)]
 Baudrate = Annotated[Integer, Field(ge=50, le=4_000_000)]
 Wait = Annotated[Number, Field(gt=0, le=60), SECONDS]
+
+
+class NetworkPlace(NamedTuple):
+    host: str
+    port: int
+    output: str = ""  # which one, if the device may have several
 
 
 class Settings(BaseModel):
@@ -136,6 +142,11 @@ class HeaterSettings(DeviceSettings):
     def place_is_lasting(self) -> bool:
         """Whether `place` will still mean this device after it has been away."""
         return not re.match(r"/dev/pts/", self.serial_port or "")  # the next terminal gets it
+
+    @property
+    def network_place(self) -> NetworkPlace | None:
+        """Where it is, if it is not on a serial port, whose own lock keeps a second run out."""
+        return None
 
     @property
     def own_protection(self) -> str:

@@ -3,10 +3,11 @@
 import re
 import sys
 from typing import Self
+from urllib.parse import urlsplit
 
 from pydantic import model_validator
 
-from drivers.settings import HeaterSettings, SerialSettings
+from drivers.settings import HeaterSettings, NetworkPlace, SerialSettings
 
 
 class SerialHeaterSettings(HeaterSettings, SerialSettings):
@@ -19,6 +20,13 @@ class SerialHeaterSettings(HeaterSettings, SerialSettings):
     @property
     def serial_port(self) -> str | None:
         return None if self.port.startswith("socket://") else self.port
+
+    @property
+    def network_place(self) -> NetworkPlace | None:
+        if self.serial_port:
+            return None
+        url = urlsplit(self.port)
+        return NetworkPlace(url.hostname or "", url.port or 0)
 
     @property
     def may_take_one_client(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 import struct
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Literal, Self
 
@@ -14,7 +14,7 @@ from drivers.modbus.bus import Master, ModbusSettings, exchange
 from drivers.modbus.messages import WRITE_MANY, WRITE_ONE, Request
 from drivers.modbus.settings import ModbusSensorSettings
 from drivers.protocols import DeviceError
-from drivers.settings import DeviceSettings, HeaterSettings, Integer, Number
+from drivers.settings import DeviceSettings, HeaterSettings, Integer, NetworkPlace, Number
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
 
@@ -44,8 +44,14 @@ class ModbusHeaterSettings(ModbusSettings, HeaterSettings):
     def may_take_one_client(self) -> bool:
         return self.serial_port is None or sys.platform == "win32"
 
+    @property
+    def network_place(self) -> NetworkPlace | None:
+        _, host, port = self.bus
+        output = f"device {self.device_id}, register {self.address}"
+        return None if port is None else NetworkPlace(host, port, output)
+
     def heater(self, connections: Connections) -> "ModbusHeater":
-        return ModbusHeater(self, self.master(connections))
+        return ModbusHeater(self, self.master(connections), connections.pace.now)
 
     def without_heat(self) -> Self | None:
         off = super().without_heat()
@@ -99,10 +105,18 @@ class ModbusHeaterSettings(ModbusSettings, HeaterSettings):
 
 
 class ModbusHeater:
-    """A `drivers.protocols.Heater`. Only what is read back from the register counts as applied."""
+    """A `drivers.protocols.Heater`. Only what is read back from the register counts as applied.
 
-    def __init__(self, settings: ModbusHeaterSettings, bus: Master) -> None:
-        self._settings, self._bus = settings, bus
+    Some devices store each write in EEPROM, and some have a time-out that only a write restarts.
+    So a level that the register holds is written again only for the sake of a time-out.
+    """
+
+    def __init__(
+        self, settings: ModbusHeaterSettings, bus: Master, now: Callable[[], float]
+    ) -> None:
+        self._settings, self._bus, self._now = settings, bus, now
+        self._written = -math.inf
+        self._has_dropped = False  # a level, so it may have a time-out that we were not told of
         self._read = Request(settings.device_id, 3, settings.address, settings.registers)
         self._content: bytes | None = None  # None while it is unknown
         self.keep_alive_period = (settings.watchdog or math.inf) / 4
@@ -114,28 +128,27 @@ class ModbusHeater:
     def write(self, value: float) -> float:
         if not math.isfinite(value):
             raise DeviceError("rejected", f"{value} is not a heater command, and was not sent")
-        settings, self._content = self._settings, None
+        settings = self._settings
         content = settings.encode(min(max(value, settings.min), settings.max))
-        function = settings.function or (WRITE_ONE if settings.registers == 1 else WRITE_MANY)
-        self._ask(self._read._replace(function=function, data=content))
-        if (held := self._ask(self._read)) != content:
-            raise DeviceError(
-                "rejected",
-                f"the heater was set to {settings.decode(content):g} but its register holds "
-                f"{settings.decode(held):g}; check that it is under remote control, and that min "
-                "and max lie within its own limits",
-            )
-        self._content = content
+        if self._has_dropped or self._is_due() or not self._holds(content):
+            self._set(content)
         return settings.decode(content) + 0.0  # not -0.0
 
     def keep_alive(self) -> None:
-        if self._content is not None and self._ask(self._read) != self._content:
+        if self._content is None:
+            return
+        if self._ask(self._read) != self._content:
             lost, self._content = self._settings.decode(self._content), None
+            self._has_dropped = True
+            hint = "; if it has a time-out, give that as heater.watchdog"
             raise DeviceError(
                 "reset",
                 f"the heater on {self._bus.link.name} no longer holds {lost:g}: it restarted, its "
-                "watchdog tripped, or something else changed it",
+                "watchdog tripped, or something else changed it"
+                + ("" if self._settings.watchdog else hint),
             )
+        if self._is_due():
+            self._set(self._content)
 
     def make_safe(self) -> None:
         self.write(self._settings.safe)
@@ -146,6 +159,28 @@ class ModbusHeater:
     def close(self) -> None:
         self._content = None
         self._bus.close()
+
+    def _is_due(self) -> bool:
+        return self._now() - self._written >= self.keep_alive_period
+
+    def _holds(self, content: bytes) -> bool:
+        """One that cannot be heard may still obey, so a failure here only leads to the write."""
+        with suppress(DeviceError):
+            return content == self._content and content == self._ask(self._read)
+        return False
+
+    def _set(self, content: bytes) -> None:
+        settings, self._content, self._written = self._settings, None, self._now()
+        function = settings.function or (WRITE_ONE if settings.registers == 1 else WRITE_MANY)
+        self._ask(self._read._replace(function=function, data=content))
+        if (held := self._ask(self._read)) != content:
+            raise DeviceError(
+                "rejected",
+                f"the heater was set to {settings.decode(content):g} but its register holds "
+                f"{settings.decode(held):g}; check that it is under remote control, and that min "
+                "and max lie within its own limits",
+            )
+        self._content = content
 
     def _ask(self, request: Request) -> bytes:
         return exchange(self._bus, request, self._settings)

@@ -8,15 +8,23 @@ from drivers.connections import Pace
 from drivers.plugs.periods import OVERLAP, Periods, on_timer
 from drivers.plugs.settings import PlugSettings
 from drivers.plugs.web import Web
-from drivers.protocols import DeviceError
+from drivers.protocols import DeviceError, Unfit
 
 _POLL = 5.0  # seconds between two questions, unless the step is under 20 times that
 _PATIENCE = 6  # polls that may go unanswered before the plug's state counts as unknown
 _DRIFT = 0.005  # by which a plug's timer may differ from our clock, as a share of its time
+METER_LAG = 4.0  # seconds after the relay closes; Tasmota's meter reads 0 for about three
+_WINTER = 180 * 86400.0  # seconds
+_RELAY_LIFE = 100_000  # closings at the rated load, as relays' data sheets usually give
 
 
 class Plug(ABC):
-    """A `drivers.protocols.Heater` that is `Switched`. A driver fills in the maker's requests."""
+    """A `drivers.protocols.Heater` that is `Switched` and `Metered`, and an `Adviser`.
+
+    A driver fills in the maker's requests.
+    """
+
+    if_mute = ""  # a setting under which it takes a connection and gives no answer, and the cure
 
     @abstractmethod
     def identify(self) -> str:
@@ -37,11 +45,19 @@ class Plug(ABC):
     @abstractmethod
     def is_on(self) -> bool: ...
 
-    keep_alive_period = math.inf
+    @abstractmethod
+    def watts(self) -> object:
+        """What its meter says, if it has one. `is_on` has just been called."""
+
+    def weaknesses(self) -> list[str]:
+        """Sentences about settings that are unwise, but no `danger`."""
+        return []
 
     def __init__(self, settings: PlugSettings, pace: Pace) -> None:
-        self.settings, self.web = settings, Web(settings.address, settings.timeout)
+        self.settings, self.web = settings, Web(settings.address, settings.timeout, self.if_mute)
+        self.keep_alive_period = math.inf if pace.is_virtual else _POLL
         self.on_for = 0.0
+        self.longest_on = (1 + OVERLAP) * pace.sample_time
         self._now, self._step = pace.now, pace.sample_time
         self._periods = Periods(self._step, settings.min_period)
         self._poll = min(_POLL, self._step / 20)
@@ -49,7 +65,8 @@ class Plug(ABC):
         self._is_stranger = False  # another plug was found at the address
         self._holds_until: float | None = None  # the last command; None while it is in doubt
         self._off_at = (-math.inf, -math.inf)  # the relay opens, or opened, between these times
-        self._asked = self._heard = -math.inf
+        self._asked = self._heard = self._on_since = -math.inf
+        self._readings: list[float] = []
 
     def open(self) -> str:
         self._begin()
@@ -69,7 +86,7 @@ class Plug(ABC):
             self.make_safe()
             return 0.0
         is_whole = seconds >= self._step
-        self._switch_on(on_timer((1 + OVERLAP) * self._step + 0.05) if is_whole else seconds)
+        self._switch_on(on_timer(self.longest_on + 0.05) if is_whole else seconds)
         return self.settings.max * (seconds / self._step)
 
     def make_safe(self) -> None:
@@ -105,9 +122,39 @@ class Plug(ABC):
             raise self._lost("is on, but should be off: something else has switched it")
         if not is_on and self._heard < self._off_at[0] - slack:
             raise self._lost("is off, but should be on: it restarted, tripped or was switched")
+        if is_on and asked >= self._on_since + METER_LAG and self.settings.meter is not False:
+            with suppress(DeviceError):
+                watts = self._read_meter()
+                if watts is not None and self._now() < self._off_at[0] - slack:
+                    self._readings.append(watts)
+
+    def metered(self) -> list[float]:
+        readings, self._readings = self._readings, []
+        return readings
+
+    def advice(self) -> tuple[list[str], list[str]]:
+        self._begin()
+        self.is_on()
+        closings, has_meter = _WINTER / self._step, self._read_meter() is not None
+        facts = [
+            f"It has {'a' if has_meter else 'no'} power meter",
+            f"Its relay closes up to {closings:,.0f} times in a winter of 180 days, and such "
+            f"relays last about {_RELAY_LIFE:,}",
+        ]
+        warnings = self.weaknesses()
+        if closings > _RELAY_LIFE / 2:
+            warnings.insert(0, "A worn relay can weld shut, so lengthen sample_time for a long run")
+        if self.settings.meter and not has_meter:
+            warnings.append("The heat cannot be metered, so remove heater.meter")
+        return facts, warnings
 
     def close(self) -> None:
         self._holds_until = None
+
+    def _read_meter(self) -> float | None:
+        """A meter that is wired the other way round reads below 0."""
+        watts = self.watts()
+        return abs(watts) if isinstance(watts, int | float) and abs(watts) < 1e6 else None
 
     def _begin(self, timeouts: float = 3) -> None:
         self.web.allow(timeouts * self.settings.timeout)
@@ -129,9 +176,7 @@ class Plug(ABC):
         """Before every "on"."""
         identity = self._recognise()
         if danger := self.danger():
-            raise DeviceError(
-                "rejected", f"the plug {self.web.address} could switch itself on: {danger}"
-            )
+            raise Unfit("rejected", f"the plug {self.web.address} could switch itself on: {danger}")
         return identity
 
     def _switch_on(self, seconds: float) -> None:
@@ -139,6 +184,7 @@ class Plug(ABC):
         self._holds_until = None
         self._vet()
         sent, is_confirmed = self._now(), False
+        was_on = sent < self._off_at[0]
         self.on_for, self._off_at = seconds, (sent + seconds, math.inf)
         try:
             is_confirmed = self.switch_on(seconds)
@@ -156,7 +202,8 @@ class Plug(ABC):
             )
         self._asked = self._heard = now = self._now()
         self._off_at = sent + seconds, now + seconds
-        self._holds_until = now + (1 + OVERLAP) * self._step
+        self._on_since = self._on_since if was_on else now
+        self._holds_until = now + self.longest_on
 
     def _lost(self, what: str) -> DeviceError:
         self._holds_until = None

@@ -20,6 +20,7 @@ class ShellySettings(PlugSettings):
 
 class Shelly(Plug):
     settings: ShellySettings
+    _watts: object = None  # in the last status
 
     def identify(self) -> str:
         reply = self.web.get("/shelly")
@@ -52,7 +53,12 @@ class Shelly(Plug):
         return not self.is_on()
 
     def is_on(self) -> bool:
-        return self._call("GetStatus", "output")["output"] is not False
+        status = self._call("GetStatus", "output")
+        self._watts = status.get("apower")
+        return status["output"] is not False
+
+    def watts(self) -> object:
+        return self._watts
 
     def _call(self, method: str, needed: str, **arguments: str) -> dict[str, Any]:
         reply = self.web.get(f"/rpc/Switch.{method}", id=self.settings.relay, **arguments)

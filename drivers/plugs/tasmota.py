@@ -1,5 +1,6 @@
 """A plug with Tasmota's firmware, after the page "Commands" of its documentation."""
 
+import math
 import os
 from typing import Any
 
@@ -9,7 +10,13 @@ from drivers.connections import Connections
 from drivers.plugs.plug import Plug
 from drivers.plugs.settings import PlugSettings
 from drivers.plugs.web import PASSWORD, USER
+from drivers.protocols import DeviceError
 from drivers.settings import Integer
+
+# Without Wi-Fi it restarts (support_wifi.ino): within four minutes under most values of WifiConfig,
+# and under these after a hundred tries of at least 10 s.
+_RETRYING, _RETRIES_FOR = (4, 5), 1000.0
+_SAVE_EVERY = 3600  # seconds, the longest that SaveData takes
 
 
 class TasmotaSettings(PlugSettings):
@@ -21,19 +28,57 @@ class TasmotaSettings(PlugSettings):
 
 class Tasmota(Plug):
     settings: TasmotaSettings
+    if_mute = "if its HTTP API is off, enter `SetOption128 1` in its console"
+    _wifi_config: object = None  # when it was last identified
 
     def identify(self) -> str:
         reply = self._command("Status 5")
         network = reply.get("StatusNET")
         if not (isinstance(network, dict) and "Mac" in network):
             raise self.unexpected("Status 5", reply)
+        self._wifi_config = network.get("WifiConfig", _RETRYING[0])
         return f"a Tasmota plug with the MAC address {network['Mac']!s:.17}"
 
     def danger(self) -> str | None:
-        """With PowerOnState 5, PulseTime even works the other way round, and switches on."""
-        if self._command("PowerOnState").get("PowerOnState") == 0:
-            return None
-        return "enter `PowerOnState 0` in its console, so that it stays off after a power cut"
+        """PowerOnState holds only after a power cut, and its 5 makes PulseTime switch on.
+
+        Any other restart restores the relay and starts PulseTime anew, unless SetOption0 is 0
+        (`SetPowerOnState` in support_tasmota.ino). Restarts within the timer never let it end.
+        """
+        if self._command("PowerOnState").get("PowerOnState") != 0:
+            return "enter `PowerOnState 0` in its console, so that it stays off after a power cut"
+        is_hasty = self._wifi_config not in _RETRYING
+        if (is_hasty or _RETRIES_FOR < self.longest_on < math.inf) and self._setting("SaveState"):
+            when = (
+                f"under WifiConfig {self._wifi_config!s:.9}" if is_hasty else "every 17 min or so"
+            )
+            cure = "Backlog SetOption0 0; WifiConfig 4" if is_hasty else "SetOption0 0"
+            return (
+                f"without Wi-Fi it restarts {when}, and each restart restores the relay and begins "
+                f"its timer anew; enter `{cure}` in its console"
+            )
+        return None
+
+    def weaknesses(self) -> list[str]:
+        found = []
+        if self._setting("SaveState"):
+            found.append(
+                "A restart would restore its relay and begin its timer anew: enter `SetOption0 0` "
+                "in its console"
+            )
+        if 0 < self._setting("SaveData") < _SAVE_EVERY:
+            found.append(
+                "It saves each sample's timer to its flash, which wears out: enter "
+                f"`SaveData {_SAVE_EVERY}` in its console"
+            )
+        return found
+
+    def watts(self) -> object:
+        """A device with a meter for each relay gives a list."""
+        found: Any = self._command("Status 8")
+        for key in ("StatusSNS", "ENERGY", "Power"):
+            found = found.get(key) if isinstance(found, dict) else None
+        return dict(enumerate(found, 1)).get(self.settings.relay) if type(found) is list else found
 
     def switch_on(self, seconds: float) -> bool:
         """PulseTime counts tenths up to 111, and then seconds plus 100. Its 0 means no timer."""
@@ -58,9 +103,21 @@ class Tasmota(Plug):
         relay = self.settings.relay
         reply = self._command(command := f"Power{relay}{argument}")
         state = reply.get(f"POWER{relay}", reply.get("POWER") if relay == 1 else None)
-        if state not in ("ON", "OFF"):
+        if not isinstance(state, str):
             raise self.unexpected(command, reply)
+        if state not in ("ON", "OFF"):
+            raise DeviceError(
+                "rejected",
+                f"the plug {self.web.address} calls its state {state!a:.40}, as its StateText has "
+                "been changed; enter `Backlog StateText1 OFF; StateText2 ON` in its console",
+            )
         return state == "ON"
+
+    def _setting(self, name: str) -> int:
+        """SaveState, which is SetOption0, or SaveData. Both are 1 from the factory."""
+        status = self._command("Status").get("Status")
+        value = status.get(name) if isinstance(status, dict) else None
+        return value if isinstance(value, int) else 1
 
     def _timer(self, argument: str = "") -> dict[str, Any]:
         name = f"PulseTime{self.settings.relay}"

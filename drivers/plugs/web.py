@@ -15,14 +15,16 @@ from drivers.protocols import DeviceError, Unreachable
 PASSWORD = "HIL_PLUG_PASSWORD"
 USER = "admin"  # both makers fix it
 _LONGEST = 65_536  # bytes of a reply
+_THROTTLE = 2.1  # seconds; a Shelly whose table of nonces is full frees a place after 2
 
 
 class Web:
     """Each request has a connection of its own, so no reply can be taken for another's."""
 
-    def __init__(self, address: Address, timeout: float) -> None:
-        self.address, self._timeout = address, timeout
-        self._deadline = math.inf
+    def __init__(self, address: Address, timeout: float, if_mute: str = "") -> None:
+        """`if_mute` is advice for a plug that takes the connection and does not answer."""
+        self.address, self._timeout, self._if_mute = address, timeout, if_mute
+        self._deadline, self._throttled_until = math.inf, -math.inf
         self._challenge: dict[str, str] = {}
         self._uses = 0  # of the challenge's nonce
 
@@ -57,18 +59,44 @@ class Web:
         return reply
 
     def _authorised(self, target: str) -> tuple[int, bytes]:
+        """Shelly 2.0.0 may answer a dead nonce with 429 for ever, and frees a place for a new one
+        only when it is asked without any (home-assistant/core, issue 178327).
+        """
+        self._await_throttle()
         status, body, challenge = self._request(target)
+        if status == 429 and self._challenge:
+            self._challenge = {}
+            status, body, challenge = self._request(target)
         if status == 401 and challenge.startswith("Digest") and os.environ.get(PASSWORD):
             self._challenge, self._uses = dict(re.findall(r'(\w+)="?([^",]*)', challenge)), 0
             status, body, _ = self._request(target)
+        if status == 429:
+            self._challenge, self._throttled_until = {}, time.monotonic() + _THROTTLE
+            raise self._throttled()
         return status, body
+
+    def _await_throttle(self) -> None:
+        if (left := self._throttled_until - time.monotonic()) > 0:
+            if self._throttled_until >= self._deadline:
+                raise self._throttled()
+            time.sleep(left)
+
+    def _throttled(self) -> DeviceError:
+        return DeviceError(
+            "timeout",
+            f"the plug {self.address} takes no login just now (HTTP 429); if that lasts, check "
+            f"{PASSWORD}, and look for another program that has a wrong password",
+        )
 
     def _request(self, target: str) -> tuple[int, bytes, str]:
         from http.client import HTTPConnection, HTTPException
 
         wait = max(0.001, min(self._timeout, self._deadline - time.monotonic()))
         connection = HTTPConnection(self.address.host, self.address.port, wait)
+        advice = ""
         try:
+            connection.connect()
+            advice = f", and {self._if_mute}" if self._if_mute else ""
             connection.request(
                 "GET", target, headers={"Connection": "close"} | self._digest(target)
             )
@@ -78,13 +106,13 @@ class Web:
             raise Unreachable(
                 "timeout",
                 f"the plug {self.address} did not answer within {self._timeout:g} s; check its "
-                "power and its Wi-Fi",
+                f"power and its Wi-Fi{advice}",
             ) from None
         except OSError as error:
             raise Unreachable(
                 "unplugged",
                 f"no connection to the plug {self.address} ({error.strerror or 'it hung up'}); "
-                "check url, its power and its Wi-Fi",
+                f"check url, its power and its Wi-Fi{advice}",
             ) from None
         except (HTTPException, ValueError):
             raise DeviceError("crc", f"{self.address} does not speak HTTP; check url") from None

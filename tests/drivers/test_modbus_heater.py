@@ -139,8 +139,9 @@ def test_the_safe_value_reaches_a_heater_whose_replies_are_lost(bus):
         assert eventually(lambda: b.heater.write(30)) == 30
 
 
-def test_its_watchdog_is_fed():
-    with bench(protocol="modbus", heater={"watchdog": 8}) as b:
+@pytest.mark.parametrize("habits", [[], ["fed_by_writes"]])
+def test_its_watchdog_is_fed(habits):
+    with bench(protocol="modbus", heater={"watchdog": 8}, habits=habits) as b:
         b.heater.write(40)
         for number in range(20):
             b.at(number * b.heater.keep_alive_period)
@@ -148,6 +149,41 @@ def test_its_watchdog_is_fed():
         b.at(100)
         with fails("reset"):
             b.heater.keep_alive()
+        assert [output for _, output in b.rig.heater_history] == [0, 40, 0]
+
+
+@pytest.mark.parametrize(("keys", "writes"), [({}, 3), ({"watchdog": 200}, 2 + 4 + 1)])
+def test_an_unchanged_level_is_written_only_for_the_watchdog(keys, writes):
+    with bench(protocol="modbus", heater=keys, habits=["eeprom"]) as b:
+        for second in range(300):
+            b.at(second)
+            assert b.heater.write(level := 40 if second < 150 else 60.01) == round(level)
+            b.heater.keep_alive()
+        b.heater.make_safe()
+        b.heater.make_safe()
+        assert b.rig.heater_device.writes == writes
+
+
+def test_an_unchanged_level_is_restored_if_another_has_changed_it():
+    with bench(protocol="modbus") as b:
+        for command, output in ((lambda: b.heater.write(40), 40), (b.heater.make_safe, 0)):
+            command()
+            b.rig.inject(Fault(HEATER, "meddled"))
+            command()
+            assert b.rig.heater_output == output
+
+
+def test_a_time_out_that_the_file_omits_drops_the_level_only_once():
+    with bench(protocol="modbus", habits=["fed_by_writes"]) as b:
+        b.rig.heater_device.settings = b.rig.heater | {"watchdog": 15}
+        b.heater.write(40)
+        b.at(16)
+        with fails("reset", "heater.watchdog"):
+            b.heater.keep_alive()
+        for second in range(20, 100, 10):
+            b.at(second)
+            b.heater.write(40)
+        assert b.rig.heater_history[2:] == [(15, 0), (20, 40)]
 
 
 def test_rounding_never_passes_max():

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from drivers.connections import Connections, Pace
 from drivers.devices import force_safe
 from drivers.plugs.periods import Periods
 from drivers.protocols import DeviceError
-from simulators.faults import HEATER, Fault
+from simulators.faults import CUT_OUT, EVICTED, HEATER, Fault
+from simulators.heaters.plugs import PASSWORD
 from tests.devices import BRIEF, PATIENT, ROOM, bench, eventually, fails, heater_table, parse_heater
 
 every_plug = pytest.mark.parametrize("protocol", ["tasmota", "shelly"])
@@ -54,7 +56,7 @@ def scripted_plug(protocol, script, admit=lambda request: True):
 
 
 TASMOTA_IS_SOUND = [
-    ("/cm?cmnd=Status%205", {"StatusNET": {"Mac": "2C:F4:32:00:00:01"}}),
+    ("/cm?cmnd=Status%205", {"StatusNET": {"Mac": "2C:F4:32:00:00:01", "WifiConfig": 4}}),
     ("/cm?cmnd=PowerOnState", {"PowerOnState": 0}),
 ]
 SHELLY_IS_SOUND = [
@@ -278,3 +280,97 @@ def test_a_silent_plug_times_out(protocol):
 def test_nan_is_refused_unsent(protocol):
     with scripted_plug(protocol, []) as plug, fails("rejected"):
         plug.write(float("nan"))
+
+
+def test_heat_that_a_late_command_had_to_skip_is_made_up():
+    """The first command is 20 s late, so the second finds the relay open for only 40 s."""
+    with bench(protocol="shelly", model=SLOW_ROOM) as b:
+        for step, value in enumerate([90, *[50] * 5]):
+            b.at(step * STEP or 20)
+            b.heater.write(value)
+        b.at(6 * STEP)
+        assert [b.rig.input(k) for k in range(6)] == pytest.approx([90, 0, 100, 50, 50, 50])
+
+
+@pytest.mark.parametrize("share", [0, 1])
+def test_a_debt_does_not_outlast_the_need_for_it(share):
+    periods = Periods(STEP, 60)
+    assert periods.next(0.9, off_for=10) == 0
+    periods.next(share)
+    assert periods.next(0.2) <= 120 + 30
+
+
+@pytest.mark.parametrize(
+    ("habits", "step", "cure"),
+    [
+        (["factory", "wifi_manager"], 600, "WifiConfig 2.*`Backlog SetOption0 0; WifiConfig 4`"),
+        (["factory"], 1800, "`SetOption0 0`"),
+        (["factory"], 600, None),
+        (["wifi_manager"], 600, None),
+        ([], 1800, None),
+    ],
+)
+def test_tasmota_is_refused_just_where_it_would_stay_on_without_wifi(habits, step, cure):
+    with bench(protocol="tasmota", model=replace(ROOM, sample_time=step), habits=habits) as b:
+        if cure:
+            for call in (b.heater.open, lambda: b.heater.write(100)):
+                with fails("rejected", cure):
+                    call()
+            assert b.rig.heater_history == [(0, 0)]
+            b.heater.switch_on(1.1 * step)
+        else:
+            b.heater.write(100)
+        b.rig.inject(Fault(HEATER, "unplugged", 10 * step))
+        b.at(9 * step)
+        assert b.rig.heater_output == (100 if cure else 0)
+
+
+@pytest.mark.parametrize(
+    ("habit", "kind", "cure"),
+    [("no_http_api", "unplugged", "SetOption128 1"), ("own_words", "rejected", "AUS.*StateText1")],
+)
+def test_tasmotas_other_settings_are_named(habit, kind, cure):
+    with bench(protocol="tasmota", model=SLOW_ROOM, habits=[habit]) as b, fails(kind, cure):
+        b.heater.rehearse()
+
+
+def test_shelly_is_reached_although_its_table_of_nonces_is_full(monkeypatch):
+    monkeypatch.setenv("HIL_PLUG_PASSWORD", PASSWORD)
+    with bench(protocol="shelly", model=SLOW_ROOM, habits=["full_table"], timeout=2) as b:
+        clock = SimpleNamespace(monotonic=lambda: b.rig._now())
+        clock.sleep = lambda seconds: b.at(clock.monotonic() + seconds)
+        monkeypatch.setattr("drivers.plugs.web.time", clock)
+        monkeypatch.setattr("drivers.devices.time", clock)
+        for step in range(14):  # a nonce lasts an hour
+            b.at(step * STEP)
+            assert b.heater.write(50) == 50 and b.rig.heater_output == 100
+            assert clock.monotonic() - step * STEP == pytest.approx(2.1 * (step % 7 == 0))
+        b.rig.inject(Fault(HEATER, EVICTED))
+        for second in range(5, 100, 5):
+            b.at(13 * STEP + second)
+            b.heater.keep_alive()
+        assert len(b.heater.metered()) == 18  # of the 19 questions, one went unanswered
+        force_safe(b.settings)
+        assert b.rig.heater_output == 0
+
+
+@every_plug
+@pytest.mark.parametrize(
+    ("options", "readings"),
+    [
+        ({}, [100, 100, 0, 0, 100]),
+        ({"heater": {"relay": 2}}, [100, 100, 0, 0, 100]),
+        ({"heater": {"meter": False}}, []),
+        ({"habits": ["no_meter"]}, []),
+    ],
+)
+def test_the_meter_is_read_only_while_it_is_on_and_awake(protocol, options, readings):
+    options = options | {"heater": options.get("heater", {}) | {"min_period": 10}}
+    with bench(protocol=protocol, model=replace(ROOM, sample_time=40), **options) as b:
+        b.heater.write(70)
+        for second in (2, 6, 10, 14, 18, 22, 30, 34):
+            b.at(second)
+            if second == 14:
+                b.rig.inject(Fault(HEATER, CUT_OUT, 6))
+            b.heater.keep_alive()
+        assert (b.heater.metered(), b.heater.metered()) == (readings, [])
