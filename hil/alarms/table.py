@@ -116,6 +116,14 @@ KINDS = {
         "The room is no longer overheated",
         ("room_astray", "warm", "response", "spoilt", "was_held", *_OFF_TARGET),
     ),
+    "short_of_heat": Kind(
+        "alarm",
+        "The heater gives less heat than it is told to",
+        "Turn the radiator's own thermostat fully up, and see that it is plugged in and switched "
+        "on, and that heater.max is its power.",
+        "The heater gives its heat again",
+        ("room_astray", "was_doubted", *_COLD),
+    ),
     "room_astray": Kind(
         "alarm",
         "The room is far from what its model expects",
@@ -175,6 +183,13 @@ KINDS = {
         "Mend the weather sensor. The room is still held.",
         "Feed-forward is back",
         ("missing",),
+    ),
+    "meter_idle": Kind(
+        "warning",
+        "Nothing draws power from the plug",
+        "If it feeds a radiator, that is off or its own thermostat is open, and heater.meter = "
+        "true would log that. If it only signals to a boiler, set heater.meter = false.",
+        "The plug's meter sees a load",
     ),
     "warm": Kind(
         "warning",

@@ -16,6 +16,7 @@ from hil.journal.reader import HEARTBEAT, Run
 from hil.journal.samples import Row, SampleFile
 
 _GRACE = 5.0  # seconds that a heartbeat may be late
+_HANDOVER = 0.1  # seconds for which a command waits for the row before it
 
 
 class JournalWriter:
@@ -35,6 +36,8 @@ class JournalWriter:
         self._heartbeat: float | None = None
         self._last_beat = self._promised = 0.0
         self._failures: dict[str, str] = {}
+        self._is_live, self._is_stalled = not run.simulated, False
+        self._progress = threading.Condition()
         self._writer = _Worker(self._write)
         self._syncer = _Worker(self._sync)
 
@@ -42,6 +45,16 @@ class JournalWriter:
         self._rows.append(row.pack(self.count))
         self.count += 1
         self._writer.wake()
+
+    def catch_up(self) -> None:
+        """Before a command: wait until the system has every row, so that a kill loses only one.
+
+        A busy computer may keep our thread waiting for several quick samples. A disk that stalls
+        or fails is waited for once, and not again until it keeps up.
+        """
+        wait = _HANDOVER if self._is_live and not self._is_stalled else 0
+        with self._progress:
+            self._is_stalled = not self._progress.wait_for(lambda: not self._rows, wait)
 
     def log(self, event: Event) -> None:
         if event.kind == "end":  # by which a reader can tell that rows were lost afterwards
@@ -107,6 +120,8 @@ class JournalWriter:
         for _ in range(count):
             self._rows.popleft()
         self._written += count
+        with self._progress:
+            self._progress.notify()
 
     def _sync(self) -> None:
         with self._attempt("disk's cache"):

@@ -76,7 +76,7 @@ def _judge_sensor(config: Config, name: str, trial: Trial) -> _Judgement:
 
 
 def _judge_heater(config: Config, name: str, trial: Trial) -> _Judgement:
-    settings, warnings = config.heater, []
+    settings, warnings = config.heater, list(trial.warnings)
     assert settings
     unprotected = "it has no watchdog, so it keeps heating if this computer stops"
     watchdog = settings.own_protection or unprotected
@@ -89,7 +89,7 @@ def _judge_heater(config: Config, name: str, trial: Trial) -> _Judgement:
     if (seconds := median(trial.seconds)) > 3 * settings.timeout:
         warnings.append("The guardian may take so slow a command for a hang: raise timeout")
     message = f"is {trial.identity}, and answers in {format_duration(seconds)}; {watchdog}"
-    return message, [], warnings
+    return ". ".join([message, *trial.facts]), [], warnings
 
 
 def _check_timing(config: Config, needed: float) -> Finding:

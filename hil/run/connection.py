@@ -4,7 +4,7 @@ import datetime
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from drivers.protocols import DeviceError, Heater, Sensor
 from hil.config import Config
 from hil.errors import InputError, RigError
 from hil.run.checked import open_checked
+from hil.run.claims import claiming
 from hil.run.clock import Clock, Signals, VirtualClock
 from hil.run.listening import await_reports
 
@@ -41,10 +42,13 @@ class Connection:
 def connect(config: Config, clock: Clock, plays_last_step: bool = False) -> Iterator[Connection]:
     assert config.heater
     pace = Pace(config.sample_time, clock.now, isinstance(clock, VirtualClock))
-    with (
-        Signals() as signals,
-        open_checked(config, config.heater, pace) as devices,
-    ):
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(claiming(config.heater))
+        except DeviceError as error:
+            raise RigError(f"heater: {error}.") from None
+        signals = stack.enter_context(Signals())
+        devices = stack.enter_context(open_checked(config, config.heater, pace))
         yield Connection(config, *devices, clock, signals, plays_last_step)
 
 

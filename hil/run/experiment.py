@@ -91,11 +91,11 @@ class _Guarded:
     def __init__(self, law: LawController, guard: Guard, balance: _Balance) -> None:
         self._law, self._guard, self._balance = law, guard, balance
 
-    def step(self, readings: Mapping[str, float], applied: float) -> float:
+    def step(self, readings: Mapping[str, float], applied: float, heat: float = MISSING) -> float:
         """The model counts on no heat that the heater has not confirmed."""
         balance, guard = self._balance, self._guard
         balance.observe(readings)
-        given = applied if known(applied) else guard.rules.bounds.safe
+        given = next(filter(known, (heat, applied)), guard.rules.bounds.safe)
         room, outdoor = readings["room"], readings.get("outdoor", MISSING)
         target = balance.room + self._law.setpoint
         seen = guard.observe(room, outdoor, target, balance.room, balance.input, given)

@@ -19,12 +19,13 @@ from pathlib import Path
 
 from drivers.devices import force_safe, open_devices
 from drivers.kinds import heater_kind
-from drivers.protocols import DeviceError, Unreachable
+from drivers.protocols import DeviceError, Unfit, Unreachable
 from drivers.settings import HeaterSettings
 from hil.children import ENDING, pass_lines, start_child
 from hil.errors import RigError
 from hil.journal.events import Event, append_event
 from hil.journal.locks import lock
+from hil.run.claims import is_claimed
 
 _SLACK = 0.25  # seconds by which a promise may be out of date before it is sent again
 
@@ -217,17 +218,21 @@ class Guardian:
             return
         deadline = time.monotonic() + _PERSISTENCE
         while time.monotonic() < deadline and not self._is_relieved():
-            try:
-                with open_devices({}, self._settings) as (_, heater):
-                    heater.open()
-                    heater.make_safe()
-            except DeviceError as error:
-                if error.kind in ("busy", "wrong_device"):
-                    return
-            else:
-                self._log("The heater is back. The guardian has made it safe.", "dead", safe=True)
+            if not is_claimed(self._settings) and self._try_heater():
                 return
             time.sleep(_RETRY)
+
+    def _try_heater(self) -> bool:
+        """Whether the search is over. A heater that is unfit to be switched on is still ours."""
+        try:
+            with open_devices({}, self._settings) as (_, heater):
+                with suppress(Unfit):
+                    heater.open()
+                heater.make_safe()
+        except DeviceError as error:
+            return error.kind in ("busy", "wrong_device")
+        self._log("The heater is back. The guardian has made it safe.", "dead", safe=True)
+        return True
 
     def _is_relieved(self) -> bool:
         try:

@@ -5,6 +5,11 @@ from bisect import bisect_right
 from itertools import pairwise
 
 
+def if_other(mean: float, command: float) -> float:
+    """A step's mean output if both are known and it is not the command but for rounding, or NaN."""
+    return mean if abs(mean - command) > 1e-7 * abs(command) else math.nan
+
+
 class HeaterOutput:
     """A staircase in time. NaN is an output that is not known."""
 

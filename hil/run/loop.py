@@ -15,6 +15,7 @@ from hil.journal.ages import age_bits
 from hil.journal.samples import Row
 from hil.run.clock import mark
 from hil.run.connection import Connection
+from hil.run.heater_output import if_other
 from hil.run.requirements import warn_of_measured_levels
 from hil.run.rig import Rig
 from hil.run.settling import settle, settling_steps
@@ -67,6 +68,7 @@ class Loop:
             connection.config, rig, self._task.guard, self._tripped, connection.signals.check
         )
         self._watches.report(rig.log)
+        rig.meter.recall(self._run.events())
         if (start := self._run.start) is None:
             self._start(grid, rig)
         else:
@@ -85,8 +87,10 @@ class Loop:
         for first in range(oldest, self._next, _BATCH):
             samples = self._run.samples(first, first + _BATCH)
             signals = {"room": samples.room, **samples.disturbances}
-            for applied, *row in np.column_stack([samples.input, *signals.values()]).tolist():
-                self._controller.step(dict(zip(signals, row, strict=True)), self._applied)
+            columns = [samples.input, samples.input_before, *signals.values()]
+            for applied, before, *row in np.column_stack(columns).tolist():
+                heat = if_other(before, self._applied)
+                self._controller.step(dict(zip(signals, row, strict=True)), self._applied, heat)
                 self._applied = applied
             for flags in samples.flags[np.isfinite(samples.room)][-1:]:
                 self._tripped = Status(int(flags))
@@ -130,7 +134,8 @@ class Loop:
         grid.wait_for(sample)
         lateness = rig.clock.now() - due
         readings = grid.read(sample)
-        wanted = self._controller.step(readings, self._applied)
+        heat = if_other(grid.given(sample), self._applied)
+        wanted = self._controller.step(readings, self._applied, heat)
         if not math.isfinite(wanted):
             raise RigError(f"The design asks for {wanted} at sample {sample}. Design it again.")
         if grid.is_over(sample):
@@ -148,6 +153,9 @@ class Loop:
         if not (status or math.isnan(self._ok_input) or is_kept):
             status = Status.AFTER_FAULT
         self._ok_input = math.nan if status else applied
+        if rig.meter.is_short and not status:
+            status = Status.AFTER_FAULT
+        before *= rig.meter.share
         self._applied, self._next = applied, sample + 1
         marks = status | age_bits(rig.ages(readings, due), self._run.sample_time)
         rig.journal.append(Row(marks, lateness, wanted, applied, before, list(readings.values())))

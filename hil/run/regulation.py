@@ -30,25 +30,25 @@ class Regulation:
     def controller(self, levels: Mapping[str, float], held: float | None) -> Controller:
         return self
 
-    def step(self, readings: Mapping[str, float], applied: float) -> float:
+    def step(self, readings: Mapping[str, float], applied: float, heat: float = math.nan) -> float:
         own, thermostat = self._settings, self._thermostat
         if not math.isnan(self._command):
-            self._hear(applied)
+            self._hear(applied, heat)
         self._replayed = max(self._replayed - 1, 0)
         room = believable(readings["room"], self.guard.rules.plausible)
         wanted = thermostat.want(own.setpoint, room, [readings[path.name] for path in own.paths])
         self._command = self.guard.command(wanted)
         return wanted
 
-    def _hear(self, applied: float) -> None:
+    def _hear(self, applied: float, heat: float) -> None:
         """The trim hears of a fault or a safety rule, but not of the heater's rounding.
 
         Generated code cannot know of that either, and its sum would set the two apart. A replay
         starts anywhere, so its trim follows the commands in the journal. The model counts on no
-        heat that the heater has not confirmed.
+        heat that the heater has not confirmed, or that its meter has not seen.
         """
         thermostat, bounds = self._thermostat, self.guard.rules.bounds
-        thermostat.given = applied if known(applied) else bounds.safe
+        thermostat.given = next(filter(known, (heat, applied)), bounds.safe)
         is_rounded = known(applied) and applied not in (bounds.low, bounds.high, bounds.safe)
         thermostat.followed = self._command if is_rounded and not self._replayed else applied
 

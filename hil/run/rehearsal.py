@@ -2,14 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 
+from drivers.connections import Pace
 from drivers.devices import Devices
-from drivers.protocols import DeviceError, Reporter
+from drivers.protocols import Adviser, DeviceError, Reporter
 from hil.config import Config
 from hil.run.checked import open_checked
+from hil.run.claims import claiming
 from hil.run.listening import Hearing, listen
 
 HEATER = "heater"
@@ -25,6 +27,8 @@ class Trial:
     seconds: list[float] = field(default_factory=list)  # that it took of each sample
     reading: float = math.nan  # a sensor's last
     identity: str = ""  # the heater's
+    facts: Sequence[str] = ()  # that it tells of itself
+    warnings: Sequence[str] = ()
     hearing: Hearing | None = None  # of a sensor that reports by itself, and is not asked
 
     @contextmanager
@@ -44,9 +48,13 @@ def rehearse(config: Config, listen_for: float | None = None) -> dict[str, Trial
     off = config.heater.without_heat()
     trials = {name: Trial() for name in ("room", *config.disturbances, HEATER)}
     heater = trials[HEATER]
-    with open_checked(config, off or config.heater) as devices:
+    pace = Pace(config.sample_time)
+    with open_checked(config, off or config.heater, pace) as devices, ExitStack() as claim:
         with heater.attempt():
+            claim.enter_context(claiming(config.heater))
             heater.identity = devices.heater.open()
+            if isinstance(devices.heater, Adviser):
+                heater.facts, heater.warnings = devices.heater.advice()
         reporters = {n: each for n, each in devices.sensors.items() if isinstance(each, Reporter)}
         is_ours = off is not None and not heater.error
         for name in (
@@ -64,6 +72,7 @@ def rehearse(config: Config, listen_for: float | None = None) -> dict[str, Trial
             if is_ours:
                 with heater.attempt():
                     devices.heater.make_safe()
+        claim.close()
         for name, hearing in listen(reporters, listen_for).items():
             error = hearing.error if hearing.is_faulty else None
             trials[name] = Trial(error, [0.0], hearing.reading, hearing=hearing)

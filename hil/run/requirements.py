@@ -18,6 +18,7 @@ from hil.journal import Event, Run
 from hil.model import Model
 from hil.model.building import total_loss
 from hil.model.network import gain_name
+from hil.run.meter import watts_at_max
 from hil.run.settling import settling_steps
 
 _LONGEST = 50 * 365 * 86400  # seconds; a dry run is dated in the past, and Unix time starts in 1970
@@ -87,6 +88,11 @@ def require_length(config: Config, samples: int) -> None:
 
 
 def require_heat(config: Config) -> None:
+    if getattr(config.heater, "meter", None) and not watts_at_max(config):
+        raise InputError(
+            f"heater.meter is true, but the input's unit, {config.unit('input')}, is no power. Set "
+            'units.input to "W" or "kW", or heater.meter to the watts that the plug reads at max.'
+        )
     if not config.safety or config.safety.min_room is None:
         return
     if config.heater is None or "input" not in config.operating_point:

@@ -12,6 +12,7 @@ from hil.journal.samples import Row
 from hil.run.clock import Clock
 from hil.run.heater_output import HeaterOutput
 from hil.run.listening import FirstReports
+from hil.run.meter import Meter
 
 PROMISE = 2.25  # seconds of silence after which the guardian acts, unless a call may take longer
 HEATER = "heater"
@@ -21,6 +22,7 @@ class Journal(Protocol):
     @property
     def failure(self) -> str | None: ...
     def append(self, row: Row) -> None: ...
+    def catch_up(self) -> None: ...
     def log(self, event: Event) -> None: ...
     def beat(self, within: float) -> None: ...
 
@@ -45,6 +47,7 @@ class Rig:
         self.faults: dict[str, DeviceError] = {}  # the devices that are failing
         self.first_reports = FirstReports(config, self._write)
         self.log = self.first_reports.log
+        self.meter = Meter(config, heater, self.log)
         self.takeover = (math.inf, -math.inf)  # when the guardian last had the heater
         self.keep_alive_period = heater.keep_alive_period
         self._sensors, self._heater, self._promise = sensors, heater, promise
@@ -163,7 +166,8 @@ class Rig:
 
     def _failed(self, name: str, error: DeviceError) -> None:
         if name not in self.faults or self.faults[name].kind != error.kind:
-            danger = "The heater may be on, and out of control: " if name == HEATER else ""
+            is_loose = name == HEATER and not self.settings.own_protection
+            danger = "The heater may be on, and out of control: " if is_loose else ""
             self.log("fault", f"{danger}{error}", device=name, fault=error.kind)
         self.faults[name] = error
 

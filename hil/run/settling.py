@@ -10,6 +10,7 @@ from hil.config.rig import MEASURE
 from hil.control.protocol import Controller
 from hil.durations import format_duration
 from hil.errors import RigError
+from hil.run.heater_output import if_other
 from hil.run.rig import Rig
 from hil.run.supervisor import Supervisor
 
@@ -38,7 +39,7 @@ def settle(
     for sample in range(-steps, 0):
         grid.wait_for(sample)
         readings = grid.read(sample)
-        wanted = controller.step(readings, applied)
+        wanted = controller.step(readings, applied, if_other(grid.given(sample), applied))
         applied = math.nan if grid.is_over(sample) else grid.send(sample, wanted)
         rig.output.forget_before(grid.due(sample))
         for name, values in measured.items():

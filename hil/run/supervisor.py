@@ -60,6 +60,11 @@ class Supervisor:
                 self._rig.restore()
                 self._tend(due)
         self._sleep_until(due)
+        self._rig.meter.end_step()
+
+    def given(self, sample: int) -> float:
+        """The heater's mean output over the step before this sample, once that has been awaited."""
+        return self._rig.output.mean(self.due(sample - 1), self.due(sample)) * self._rig.meter.share
 
     def read(self, sample: int) -> dict[str, float]:
         """The room, then the weather. A reading that fails, or comes after its step, is NaN."""
@@ -75,6 +80,7 @@ class Supervisor:
         """What the heater confirms, after its limits and the safety rules, or NaN."""
         self._wanted = wanted
         self._rules.report()
+        self._rig.journal.catch_up()
         return self._rig.apply(self._rules.command(wanted), self.due(sample))
 
     def _check_room(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from hil.config import Config
 from hil.errors import InputError, RigError
 from hil.run.clock import VirtualClock
+from hil.run.meter import watts_at_max
 from hil.run.simulated.stand_ins import (
     for_virtual_time,
     pointing_at,
@@ -31,7 +32,7 @@ def simulated_rig(
         plant,
         config.sample_time,
         {name: sensor.model_dump() for name, sensor in whole.sensors.items()},
-        whole.heater.model_dump(),
+        whole.heater.model_dump() | {"meter": watts_at_max(whole)},
         faults=_faults(config, steps, seed),
         **options,
     )

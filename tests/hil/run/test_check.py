@@ -2,10 +2,11 @@
 
 import pytest
 
+from hil.config import parse_config
 from hil.run.check import check_rig
 from simulators.heaters.scpi import Scpi
 from tests import runs
-from tests.devices import HEATERS
+from tests.devices import HEATERS, heater_table
 
 
 def checked(tmp_path, heater, sensors=(), **options):
@@ -62,3 +63,21 @@ def test_sensors_are_read_one_after_the_other(tmp_path, monkeypatch, keys, verdi
     sensors["outdoor"]["device_id"] = 2
     found, _ = checked(tmp_path, {}, sensors, habits=["turnaround"])
     assert found["outdoor"].startswith(verdict)
+
+
+@pytest.mark.parametrize(
+    ("step", "habits", "verdict", "words"),
+    [
+        (600, [], "ok", ["a power meter", "25,920 times"]),
+        (120, ["no_meter"], "warning", ["no power meter", "129,600 times", "lengthen sample_time"]),
+        (600, ["factory"], "warning", ["`SetOption0 0`", "`SaveData 3600`"]),
+        (1800, ["factory"], "problem", ["`SetOption0 0`"]),
+        (600, ["factory", "wifi_manager"], "problem", ["WifiConfig 4"]),
+    ],
+)
+def test_what_a_plug_is_told_of_its_settings_and_its_wear(tmp_path, step, habits, verdict, words):
+    tables = runs.tables(sample_time=step, safety={"period": 0.01})
+    config = parse_config(tables | {"heater": heater_table("tasmota")})
+    with runs.bench(tmp_path, config, habits=habits) as bench:
+        [found] = (each for each in check_rig(bench.config) if each.subject == "heater")
+    assert found.verdict == verdict and all(each in found.message for each in words), found

@@ -207,8 +207,10 @@ def verdicts(config, listen=None):
 def test_check_passes_what_simulate_serves(protocol):
     with serving(quick(protocol, max_age=1.5)) as served:
         found = verdicts(served.config)
+    heater = found.pop("heater")
     assert all(text.startswith("ok") for text in found.values()), found
-    assert ("its own timer" in found["heater"]) == (protocol != "modbus")
+    assert heater.startswith("ok" if protocol == "modbus" else "warning")  # of its relay's wear
+    assert ("its own timer" in heater) == (protocol != "modbus")
 
 
 def test_check_says_that_a_sensor_is_too_slow_for_the_safety_rules(tmp_path):
