@@ -1,5 +1,6 @@
 """The [heater] and [sensors.NAME] tables. Their keys are those of each kind's own record."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, get_args
@@ -13,6 +14,19 @@ from hil.durations import parse_duration
 from hil.errors import suggest
 
 _Choice = Callable[[Mapping[str, Any]], type[BaseModel]]
+_REST = r"[ \t]*+(?:#.*+|\r)?+(?:\n|\Z)"
+_HEADING = rf"^[ \t]*+\[heater\]{_REST}"
+_LIMITS = rf"{_HEADING}(?:[ \t]*+(?:(?:min|max) *+= *+[\d.]++)?+{_REST})*+(?=[ \t]*+\[|\Z)"
+
+
+def without_replaced_limits(text: str) -> str:
+    """A [heater] with only min and max, as `hil init` writes it, gives way to a pasted one.
+
+    The other lines keep their numbers.
+    """
+    if len(re.findall(_HEADING, text, re.MULTILINE)) != 2:
+        return text
+    return re.sub(_LIMITS, lambda found: "\n" * found[0].count("\n"), text, count=1, flags=re.M)
 
 
 def _given(table: dict[str, Any]) -> dict[str, Any]:

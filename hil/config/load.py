@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
+from hil.config.devices import DeviceTables, without_replaced_limits
 from hil.config.experiment import Config
 from hil.config.objects import plain_tables
 from hil.config.prior import ModelTables
@@ -49,6 +50,11 @@ def parse_config(tables: Mapping[str, Any]) -> Config:
     return _validate(Config, plain_tables(tables))
 
 
+def check_devices(tables: Mapping[str, Any]) -> None:
+    """Some of a file's [heater] and [sensors], each by itself."""
+    _validate(DeviceTables, tables)
+
+
 def parse_model(tables: Mapping[str, Any]) -> Model:
     """The inverse of `Model.to_tables`."""
     return _validate(ModelTables, tables).prior
@@ -63,8 +69,14 @@ def _parse_toml(path: Path) -> dict[str, Any]:
             "file?"
         )
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(without_replaced_limits(text))
     except (ValueError, RecursionError) as error:
+        if twice := re.match(r"Cannot declare \((.*?),?\) twice \(at (line \d+)", str(error)):
+            table = twice[1].replace("'", "").replace(", ", ".")
+            raise InputError(
+                f"{path} has a second [{table:.100}] in {twice[2]}. Delete one of the two, or join "
+                "their keys under one heading."
+            ) from None
         raise InputError(
             f"{path} is not valid TOML: {error!s:.200}. Text takes straight quotes, and decimals a "
             "point."

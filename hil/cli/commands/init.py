@@ -52,6 +52,15 @@ _NEEDED = {
     help="Its column for outdoor or solar.",
 )
 @click.option(
+    "--device",
+    "devices",
+    metavar="NAME=ADDRESS,KEY=VALUE",
+    multiple=True,
+    help="For a live run, each of heater, room and outdoor, with the manual's keys. Such as "
+    "heater=http://HOST,protocol=shelly or room=mqtt://HOST,topic=zigbee2mqtt/Office or "
+    "outdoor=rtu:///dev/PORT,preset=xy-md02.",
+)
+@click.option(
     "--example",
     metavar="NAME",
     help="Copy an example instead: room, building, tclab, wireless, full-rig, rig, "
@@ -63,7 +72,7 @@ def command(file: Path, example: str | None, **options: Any) -> None:
     In a terminal it asks for what the options leave out. Elsewhere, with no options, it writes a
     template to edit.
     """
-    given = {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in options.items() if value not in (None, ())}
     if example is not None and given:
         raise InputError("--example copies a file as it is. Leave out the other options, or it.")
     if example is not None or not (given or _can_ask()):
@@ -85,6 +94,8 @@ def _copy_example(file: Path, name: str) -> None:
 
 
 def _completed(given: dict[str, Any]) -> dict[str, Any]:
+    from hil.cli.device_options import devices, wants_devices
+
     missing = [name for name in _NEEDED if name not in given]
     if missing and not _can_ask():
         flags = " and ".join(f"--{name.replace('_', '-')}" for name in missing)
@@ -102,7 +113,11 @@ def _completed(given: dict[str, Any]) -> dict[str, Any]:
         facts["weather"] = click.prompt(question, "", show_default=False, value_proc=_weather_file)
     if missing and "neighbours" not in given:
         facts["neighbours"] = click.confirm("Does it border heated rooms?")
-    return {"comfort": read.comfort(_COMFORT), "length": _LENGTH} | facts | given
+    facts = {"comfort": read.comfort(_COMFORT), "length": _LENGTH} | facts | given
+    if "devices" in given or (missing and wants_devices()):
+        has_sun = bool(facts.get("solar_aperture"))
+        facts["devices"] = devices(given.get("devices", ()), facts["heater"], has_sun, _can_ask())
+    return facts
 
 
 def _weather_file(answer: str) -> Path | None:
@@ -134,11 +149,15 @@ def _write_room(file: Path, facts: dict[str, Any]) -> None:
     say(f"  weather  {weather}", indent=11)
     say(f"  heating  {point['input']:.0f} W on average, to hold {point['room']:g} °C", indent=11)
     say(f"  goal     after {room.length}, {goals_phrase(design.config)}", indent=11)
+    if safety := design.config.safety:
+        say(f"  safety   the heater is switched off above {safety.max_room:g} °C", indent=11)
     for note in design.notes:
         say(note)
     for warning in proposal.warnings:
         say(f"Warning: {warning}", err=True)
     say(f"Next: `hil design {name}`, and then `hil run {name} --dry-run --out try`")
+    if room.devices:
+        say(f"`hil check {name}` tests the devices, without heating.")
 
 
 def _record(file: Path, facts: dict[str, Any]) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from hil.config import Config
 from hil.config.write import to_toml
 from hil.data.weather.typical import MEANS, RMS
+from hil.design.starter.devices import devices_text
 from hil.model.building import USUAL_NEIGHBOURS
 
 _RISE = """\
@@ -32,6 +34,7 @@ class Room:
     weather: Path | None = None  # as the file is to name it
     months: list[int] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
+    devices: dict[str, dict[str, Any]] = field(default_factory=dict)  # none, or a whole rig's
 
 
 def file_text(room: Room, goal: str, levels: Config | None = None, rise: str | None = None) -> str:
@@ -41,7 +44,6 @@ def file_text(room: Room, goal: str, levels: Config | None = None, rise: str | N
     accuracy = f'{_RISE}\naccuracy = {{ rise = "{rise}" }}\n' if rise else ""
     return f"""\
 # Your room. `hil design FILE` and `hil run FILE --dry-run --out DIR` take this file as it stands.
-# A live run also needs [sensors], [safety] and the heater's port: `hil init --example full-rig`.
 sample_time = "10 min"
 
 [units]  # labels only: nothing is converted
@@ -72,10 +74,18 @@ feedback = true  # holds the room in the band during the experiment
 comfort = [{room.comfort[0]:.12g}, {room.comfort[1]:.12g}]  # °C
 periods = ["6 h", "2 d"]  # of the test signal; quicker moves mislead the fit of a heavy room
 
+{devices_text(room.devices, room.comfort[1]) if room.devices else _limits(room)}\
+{_operating_point(levels) if levels else ""}"""
+
+
+def _limits(room: Room) -> str:
+    return f"""\
+# For a live run, put your own [heater] in the place of this one, and add a [sensors.NAME] for the
+# room and for each disturbance, and [safety] with max_room. `hil init --device` writes them too.
 [heater]  # W
 min = 0
 max = {room.heater:.12g}
-{_operating_point(levels) if levels else ""}"""
+"""
 
 
 def typical_winter(room: Room) -> str:
