@@ -78,7 +78,8 @@ class MqttSensor:
             return
         self._has_had_key, stamp = True, last_seen(payload)
         self.advice = _NO_LAST_SEEN if stamp is None and b'"linkquality"' in payload else ""
-        if stamp == self._stamp[0]:  # the bridge repeats itself
+        if stamp == self._stamp[0]:  # a repeat, or more news within a stamp's whole second
+            self._latest = self._latest and (self._latest[0], reading)
             return
         age, why = self._age(stamp, arrival, is_retained), ""
         if age is None and isinstance(reading, DeviceError):

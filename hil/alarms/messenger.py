@@ -39,7 +39,7 @@ _PATIENCE = 15.0  # seconds for which a run that has ended waits for its last me
 LOCK = "alerts.lock"
 _POLL = 0.5  # seconds between looks, or 20 times the processor time of one if that is longer
 _LINGER = 86400.0  # seconds that it outlives a live runner at most, as the guardian does
-_BRIEFLY = 30.0  # and a dry run's, or once it is asked to end; systemd waits for it
+_BRIEFLY = 30.0  # and a dry run's, or once it is asked to end, as at a shutdown
 
 
 @contextmanager

@@ -128,6 +128,8 @@ def test_a_bridge_s_cache_is_as_old_as_last_seen_says(tmp_path):
         broker.publish("home/room", report := stamped(20, 40))
         assert (sensor.read(), sensor.advice) == (20, "")
         assert sensor.reported_at == pytest.approx(-40, abs=5)
+        broker.publish("home/room", report.replace('"t": 20', '"t": 20.5'))  # in the same second
+        assert (sensor.read(), sensor.reported_at) == (20.5, pytest.approx(-40, abs=5))
         clock.time = 100
         broker.publish("home/room", report)
         with fails("stale", "within max_age"):
