@@ -75,7 +75,7 @@ def written(out, days):
         for _ in range(8640 * min(days, 30)):
             now = [plant.read()[name] for name in ("room", "outdoor", "solar")]
             before, command = command, thermostat.step(21.0, now[0], now[1:])
-            rows.append(Row(0, 0.0, command, command, before, now))
+            rows.append(Row(0, 0.0, command, command, before, now, [own.setpoint] * 2))
             plant.advance(command)
     out.mkdir()
     folder.create(out, folder.describe(config, None, 0, True, None) | {"controller": to_dict(own)})

@@ -84,10 +84,11 @@ def _is_excessive(run: Run, count: int, total: int) -> bool:
 
 
 def _discomfort(run: Run, traces: Traces, to_come: int) -> Iterator[Alarm]:
-    if (band := run.config.design.comfort) is None:
+    if (stated := run.config.design.comfort) is None:
         return
     known = np.isfinite(traces.values["room"]) & (traces.flags & Status.NO_RESPONSE == 0)
     room, heater = traces.values["room"][known], traces.values["input"][known]
+    band = run.comfort(traces.setpoint[known])
     outside = (room < band[0]) | (room > band[1])
     # Feedback that has switched the heater off can do no more against the sun.
     is_held = run.is_controller or run.design.law.feedback
@@ -98,8 +99,10 @@ def _discomfort(run: Run, traces: Traces, to_come: int) -> Iterator[Alarm]:
         counted &= ~np.logical_and.accumulate(outside)  # the way into the band, from a cold start
     if _is_excessive(run, int(np.count_nonzero(counted)), len(room) + to_come):
         unit = run.config.unit("room")
+        where = f"{stated[0]:g} to {reading(stated[1], unit)}"
+        where += ", as moved with its set point," * bool(np.any(band[0] != stated[0]))
         facts = (
-            f"The room was outside {band[0]:g} to {reading(band[1], unit)} for "
+            f"The room was outside {where} for "
             f"{outside.mean():.0%} of the time, and ranged from {room.min():.4g} to "
             f"{reading(room.max(), unit)}."
         )

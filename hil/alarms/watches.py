@@ -9,6 +9,7 @@ import numpy as np
 from hil.alarms.table import kind_of
 from hil.config import Config
 from hil.control.portable import StuckWatch
+from hil.control.protocol import AIM, SETPOINT
 from hil.durations import format_duration
 from hil.journal import Run
 from hil.journal.words import reading
@@ -39,24 +40,22 @@ class Watches:
 
     def __init__(self, run: Run, config: Config) -> None:
         """`config` has every table that a live run needs. The journal's latest samples count."""
-        step, setpoint = config.sample_time, (run.header.get("controller") or {}).get("setpoint")
-        weather = config.disturbances if setpoint is None else ()  # a controller judges its own
+        step = config.sample_time
+        weather = () if run.is_controller else config.disturbances  # a controller judges its own
         self._stuck = {name: StuckWatch(name, step) for name in weather}
-        self._comfort = ComfortWatch(config) if config.design.comfort else None
-        self._response = ResponseWatch(config, setpoint)
+        self._comfort = ComfortWatch(config, run.comfort) if config.design.comfort else None
+        self._response = ResponseWatch(config, not run.is_controller)
         self._found: dict[str, str] = {}  # each rule's facts
         self._told: set[str] = set()
         self._readings: Mapping[str, float] = {}
         self._unit, self._step = config.unit, step
         count = run.count()
         for first in range(max(count - max(int(_MEMORY / step), _LEAST_MEMORY), 0), count, _BATCH):
-            samples = run.samples(first, first + _BATCH)
-            signals = {"room": samples.room, **samples.disturbances}
-            for applied, *row in np.column_stack([samples.input, *signals.values()]).tolist():
-                self.observe(dict(zip(signals, row, strict=True)), applied)
+            for readings, applied in run.samples(first, first + _BATCH).steps():
+                self.observe(readings, applied)
 
     def observe(self, readings: Mapping[str, float], applied: float) -> None:
-        """Take in a sample: its readings and the heater's command, NaN where they are unknown."""
+        """Take in a sample: its readings, any set points and the command, NaN where unknown."""
         self._readings = readings
         found: dict[str, str | None] = {
             f"stuck/{name}": f"The reading of {name} has been {watch.last:g} for "
@@ -89,11 +88,13 @@ class ComfortWatch:
     """The room has left its comfort band, and not merely grazed it.
 
     A warm room with the heater at its least is only worth a warning, and none if the sun has shone.
-    A room that starts outside the band is left alone for as long as it gets nearer.
+    A room that starts outside the band is left alone for as long as it gets nearer. So is one whose
+    band has moved, unless it was preheated for that.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, band_at: Callable[[float], tuple[float, float]]) -> None:
         assert config.design.comfort and config.heater
+        self._band_at, self._setpoint, self._aim = band_at, math.nan, math.nan
         self._low, self._high = config.design.comfort
         self._margin = _MARGIN * (self._high - self._low)
         self._step, self._least = config.sample_time, config.heater.min
@@ -109,6 +110,14 @@ class ComfortWatch:
 
     def observe(self, readings: Mapping[str, float], applied: float) -> dict[str, str]:
         """Take in a sample, and give the facts of the rule that stands, if one does."""
+        if not math.isnan(setpoint := readings.get(SETPOINT, math.nan)):
+            if setpoint != self._setpoint:
+                self._low, self._high = map(float, self._band_at(setpoint))
+                is_foreseen = (
+                    self._setpoint < min(self._aim, setpoint) and setpoint < self._aim + _COLD
+                )
+                self._nearest = self._nearest if is_foreseen else math.inf
+            self._setpoint, self._aim = setpoint, readings[AIM]
         room, is_sunlit = readings["room"], readings.get("solar", 0.0) > _SUNLIT
         self._since_sun = 0.0 if is_sunlit else self._since_sun + self._step
         if math.isnan(room):
@@ -144,10 +153,10 @@ class ResponseWatch:
 
     The prior may be out by a factor of two or three, so neither test asks the room to follow it.
     Both work on means over blocks of samples, so that a quick sample time does not drown them in
-    noise. `setpoint` is a controller's, whose commands hold no test signal.
+    noise. A controller's commands hold no test signal, so it is not `is_excited`.
     """
 
-    def __init__(self, config: Config, setpoint: float | None) -> None:
+    def __init__(self, config: Config, is_excited: bool) -> None:
         assert config.heater
         gain, step, comfort = config.prior.plant.input, config.sample_time, config.design.comfort
         slowest = max(np.abs(gain.poles), default=0.0)
@@ -155,9 +164,9 @@ class ResponseWatch:
         self._size = max(round(min(_BLOCK, lag / _BLOCKS_IN_A_LAG) / step), 1)
         self._seconds, self._unit = self._size * step, config.unit("room")
         self._recent = max(min(_RECENT, round(_RECENT * _BLOCK / self._seconds)), 6)
-        self._names, self._is_excited = ["room", *config.disturbances], setpoint is None
+        self._names, self._is_excited = ["room", *config.disturbances], is_excited
         given = config.operating_point.get("room", sum(comfort) / 2 if comfort else math.nan)
-        self._target = float(given) if setpoint is None else setpoint
+        self._target = float(given)
         least, most = config.heater.min, config.heater.max
         usual = float(config.operating_point["input"])
         self._full, self._usual = least + _FULL * (most - least), least + _FULL * (usual - least)
@@ -173,6 +182,8 @@ class ResponseWatch:
 
     def observe(self, readings: Mapping[str, float], applied: float) -> str | None:
         """Take in a sample, and say what is wrong if the alarm stands."""
+        if not math.isnan(setpoint := readings.get(SETPOINT, math.nan)):
+            self._target = setpoint
         row = np.array([applied, *(readings[name] for name in self._names)])
         known = np.isfinite(row)
         self._sums[known] += row[known]

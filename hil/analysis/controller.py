@@ -10,10 +10,9 @@ import numpy as np
 
 from hil.config import Config
 from hil.config.rig import MEASURE
-from hil.control.portable import LARGEST
 from hil.control.synthesis import NO_LIMIT, thermostat_settings
 from hil.control.thermostat import ThermostatSettings
-from hil.data.experiment_file import ConfigSource, as_config
+from hil.data.experiment_file import ConfigSource, as_config, edits_of
 from hil.durations import format_duration
 from hil.errors import InputError
 from hil.fit.earlier import Earlier
@@ -60,6 +59,10 @@ def plan_controller(
         config.control.feedback,
     )
     warnings = [*flaws, *(f"The fit: {each}" for each in fit.warnings), *_doubts(settings, config)]
+    if given is None and (edits := edits_of(config)):
+        warnings.append(
+            f"{edits} The fit holds the file as it was. To use it, name it with --config."
+        )
     origin = _origin(fit, config)
     return ControlPlan(config, settings, origin, warnings, bool(flaws), fit.as_earlier())
 
@@ -115,7 +118,7 @@ def _level(name: str, fit: Fit, config: Config) -> float:
 
 def _setpoint(config: Config) -> float:
     """A file with neither a rig nor an operating point is in deviations, and is held at 0."""
-    point, band, safety = config.operating_point, config.design.comfort, config.safety
+    point, band = config.operating_point, config.design.comfort
     choices = (
         config.control.setpoint,
         point.get("room"),
@@ -127,13 +130,7 @@ def _setpoint(config: Config) -> float:
             "The experiment file does not say how warm the room is to be. Add setpoint under "
             "[control], and name the file with --config."
         )
-    top = min(safety.max_room if safety else LARGEST, LARGEST)
-    bottom = getattr(safety, "min_room", None)
-    if not (-LARGEST if bottom is None else bottom) < setpoint < top:
-        raise InputError(
-            f"The set point, {setpoint:g}, must lie below safety.max_room and above "
-            "safety.min_room. Change control.setpoint."
-        )
+    config.require_holdable(setpoint, "Change control.setpoint.")
     return setpoint
 
 
@@ -148,14 +145,18 @@ def _vague_gains(summary: dict[str, Any]) -> Iterator[str]:
 
 def _doubts(settings: ThermostatSettings, config: Config) -> Iterator[str]:
     band, unit = config.design.comfort, config.unit("input")
+    setpoints = [settings.setpoint, *config.control.schedule.values()]
+    most = settings.bias + max(
+        settings.heat_loss * (each - settings.setpoint) for each in setpoints
+    )
     if config.heater is None:
         yield "The experiment file has no [heater], so the command has no limits."
-    elif not settings.low <= settings.bias <= settings.high:
+    elif not settings.low <= most <= settings.high:
         yield (
-            f"By the fit, the set point takes {settings.bias:.4g} {unit} in the operating point's "
+            f"By the fit, the set point takes {most:.4g} {unit} in the operating point's "
             f"weather, and the heater gives {settings.low:g} to {settings.high:g} {unit}."
         )
-    if band and not band[0] <= settings.setpoint <= band[1]:
+    if band and not config.control.schedule and not band[0] <= settings.setpoint <= band[1]:
         yield "The set point lies outside design.comfort, so that band's alarm will be raised."
     if settings.heat_loss < 0:
         yield "By the fit, the input cools the room. Unless it is a cooler, do not use this fit."

@@ -43,6 +43,11 @@ def generate_code(
     require_outputs((Path(path), _CODE))
     plan = plan_controller(fit, config)
     require_heat(plan.config)
+    if plan.config.control.schedule:
+        plan.warnings.append(
+            "control.schedule is not in the generated code, which has no clock and does not "
+            "preheat. Its caller must give the set point at each step."
+        )
     controller, program = thermostat_for(plan.config, plan.settings), None
     if language != "python":
         weather = [Code(f"weather[{k}]") for k in range(len(plan.settings.paths))]

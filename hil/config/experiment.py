@@ -11,9 +11,12 @@ from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model
 from hil.config import phrases
 from hil.config.prior import ModelTables, require_known, require_usable
 from hil.config.rig import RigTables
+from hil.config.source import Source
 from hil.config.table import Duration, Number, Positive, Table
 from hil.config.tclab import with_board
+from hil.control.portable import LARGEST
 from hil.errors import InputError, suggest
+from hil.hours import require_apart
 from hil.model import Model, Spectrum
 from hil.model.goals import RISE, AccuracyGoal, CostGoal, FilterGoal, Goal, curvature_root
 
@@ -69,6 +72,15 @@ class ControlTable(Table):
     setpoint: Number | None = None
     feedback: Annotated[bool, Field(strict=True)] = True
     when_blind: Literal["feed-forward", "off"] = "feed-forward"
+    schedule: dict[str, Number] = Field(default={})  # the set point in these hours of the week
+
+    @field_validator("schedule", mode="before")
+    @classmethod
+    def _gives_each_hour_once(cls, schedule: Any) -> Any:
+        if not (isinstance(schedule, dict) and all(isinstance(key, str) for key in schedule)):
+            raise ValueError('give hours their set points, as in { "Mon-Fri 7:00-17:00" = 21.0 }')
+        require_apart(list(schedule))
+        return schedule
 
 
 class WeatherTable(Table):
@@ -99,6 +111,7 @@ class Config(RigTables, ModelTables):
     weather_record: WeatherTable | None = Field(default=None, alias="weather")
     units: dict[str, Annotated[str, Field(min_length=1, max_length=20)]] = Field(default={})
     _cost: Callable[[Model], float] | None = PrivateAttr(default=None)  # no file can hold it
+    _source: Source = PrivateAttr(default=Source())
 
     @property
     def goals(self) -> list[Goal]:
@@ -120,6 +133,16 @@ class Config(RigTables, ModelTables):
     def has_site(self) -> bool:
         """Whether it has [site], which needs a later version of whatever stores it."""
         return "site" in self.model_fields_set
+
+    @property
+    def has_calendar(self) -> bool:
+        """Whether it has a schedule or a time zone, which need a later version still."""
+        stated = self.control.model_fields_set | self.site.model_fields_set
+        return bool(stated & {"schedule", "timezone"})
+
+    @property
+    def source(self) -> Source:
+        return self._source
 
     @property
     def least_output(self) -> bool:
@@ -164,6 +187,21 @@ class Config(RigTables, ModelTables):
     def length_advice(self, samples: int) -> str:
         """A value for `samples`, in both of its forms."""
         return f'{samples} samples ("{phrases.length_phrase(samples, self.sample_time)}")'
+
+    def require_holdable(self, setpoint: float, cure: str) -> None:
+        top, bottom = (self.safety.max_room, self.safety.min_room) if self.safety else (None, None)
+        low, high = -LARGEST if bottom is None else bottom, LARGEST if top is None else top
+        if not max(low, -LARGEST) < setpoint < min(high, LARGEST):
+            limits = [f"below safety.max_room, {high:g}"]
+            limits += [] if bottom is None else [f"above safety.min_room, {low:g}"]
+            raise InputError(
+                f"The set point, {setpoint:g}, must lie {', and '.join(limits)}. {cure}"
+            )
+
+    def read_from(self, source: Source) -> "Config":
+        config = self.model_copy()
+        config._source = source
+        return config
 
     def with_goal(self, **changes: Any) -> "Config":
         """A key that is given as None is left out."""
@@ -292,6 +330,12 @@ class Config(RigTables, ModelTables):
                 )
             for end in (low, high):
                 require_usable(f"model.ranges.{name} at {end:g}", prior.with_values({name: end}))
+        return self
+
+    @model_validator(mode="after")
+    def _schedule_is_safe(self) -> Self:
+        for hours, setpoint in self.control.schedule.items():
+            self.require_holdable(setpoint, f"Change control.schedule for {hours!r}.")
         return self
 
     @model_validator(mode="after")

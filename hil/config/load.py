@@ -22,7 +22,7 @@ from hil.model import Model
 from hil.model.building import KIND as BUILDING
 from hil.units import scale_of
 
-FIT_VERSION = 3  # 2 added `building` and "excess", and 3 [site]
+FIT_VERSION = 4  # docs/formats.md says what each added
 _LARGEST = 1e60  # a design takes fourth powers, and a float ends at 1e308
 _MOST_PARTS = 64  # of a dotted key; tomllib's time and memory grow with their square
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""

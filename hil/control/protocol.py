@@ -4,6 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Protocol
 
+# Beside a thermostat's readings: the set point in force, and the one that it works to, which
+# differs while it preheats. No disturbance can have a dot in its name.
+SETPOINT, AIM = "room.setpoint", "room.aim"
+
 
 class Controller(Protocol):
     def step(self, readings: Mapping[str, float], applied: float, heat: float = math.nan) -> float:

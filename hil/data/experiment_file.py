@@ -12,6 +12,7 @@ from hil.config import Config
 from hil.config.experiment import WeatherTable
 from hil.config.load import read_tables, with_files
 from hil.config.objects import plain_tables
+from hil.config.source import Source
 from hil.data.building_defaults import completed, with_usual_disturbances
 from hil.errors import InputError
 from hil.units import convert
@@ -33,8 +34,9 @@ def load_config(
             f"Give an experiment file's path or its tables, not a {type(path).__name__}."
         )
     tables = read_tables(Path(path))
+    source = Source.of(os.path.abspath(path), tables)
     try:
-        return config_of(tables, Path(path).parent, prior)
+        return config_of(tables, Path(path).parent, prior).read_from(source)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -46,6 +48,19 @@ def as_config(source: None) -> None: ...
 def as_config(source: ConfigSource | None) -> Config | None:
     """What each function of the API makes of its `config`."""
     return source if source is None or isinstance(source, Config) else load_config(source)
+
+
+def edits_of(config: Config) -> str | None:
+    """A sentence, if its file now says something else. A file that is gone says nothing."""
+    if not os.path.isfile(path := config.source.path):
+        return None
+    try:
+        keys = config.source.changes_in(read_tables(Path(path)))
+    except InputError:
+        keys = ["it can no longer be read"]
+    return (
+        f"{path} has been edited ({', '.join(keys)}), and the edit is not used." if keys else None
+    )
 
 
 def config_of(tables: dict[str, Any], folder: Path, prior: str | Path | None = None) -> Config:

@@ -18,9 +18,10 @@ from hil.data.series import Epoch, Series, in_order, joined
 from hil.data.table import TEXT, DataTable
 from hil.data.time.axis import TimeAxis, counted_axis, inferred_time, named_time, read_axis
 from hil.data.time.dates import parse_stamps
-from hil.data.time.zones import find_zone, format_time, to_utc
+from hil.data.time.zones import format_time, to_utc
 from hil.durations import format_duration, parse_duration
 from hil.errors import InputError
+from hil.hours import find_zone
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

@@ -15,7 +15,7 @@ from hil.design.signals import Gain, ReferenceSpectrum
 from hil.errors import InputError
 from hil.files import read_document, write_document
 
-VERSION = 4  # docs/formats.md says what each added
+VERSION = 5  # docs/formats.md says what each added
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +142,8 @@ class Design:
     @property
     def version(self) -> int:
         """The lowest version of the file that holds it."""
+        if self.config.has_calendar:
+            return 5
         if self.config.has_site:
             return 4
         goal = self.config.goal

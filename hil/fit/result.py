@@ -11,6 +11,7 @@ import numpy as np
 from hil.config import Config, parse_config, parse_model
 from hil.config.experiment import CONFIDENCE
 from hil.config.load import FIT_VERSION
+from hil.config.source import Source
 from hil.errors import InputError
 from hil.files import read_document, write_document
 from hil.fit import scores
@@ -165,9 +166,11 @@ class Fit:
             "excess": [each if each < np.inf else None for each in self.claims.excess.tolist()],
             "refuted": self.claims.refuted,
             "seen": [*map(asdict, self.seen)],
+            **(self.config.source.to_store() if self.config else {}),
         }
         has_site = "site" in prior or (self.config and self.config.has_site)
-        write_document(Path(path), "fit", 3 if has_site else 2, content)
+        version = 4 if self.config and self.config.has_calendar else 3 if has_site else 2
+        write_document(Path(path), "fit", version, content)
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
@@ -199,7 +202,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             summary["model"],
             parse_model(stored["prior"]),
             summary["offset"] is not None,
-            parse_config(config) if config else None,
+            parse_config(config).read_from(Source.stored_in(stored)) if config else None,
             {name: float(value) for name, value in stored["operating_point"].items()},
             comparison=summary["comparison"],
             stored=stored,

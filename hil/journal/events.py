@@ -29,6 +29,7 @@ Kind = Literal[
     "influxdb",
     "alerts",  # sending fails, or works again
     "look",  # whether the record so far is enough
+    "set",  # by `hil set`
 ]
 
 
@@ -74,7 +75,7 @@ class EventLog:
         found = [_parse(line) for line in lines.split(b"\n") if line.strip()]
         # A power cut or a full disk may tear a line, and the next event then tells of that.
         unreadable = sum(
-            event is None and not (following and following.kind in ("resume", "disk"))
+            event is None and not (following and following.kind in ("resume", "disk", "set"))
             for event, following in zip_longest(found, found[1:])
         )
         events = (*self.events, *filter(None, found))
@@ -96,6 +97,8 @@ _DATA: dict[str, Callable[[Any], bool]] = {
     "start": is_moment,
     "operating_point": lambda each: isinstance(each, dict) and all(map(is_number, each.values())),
     "clock": _is_clock,
+    "setpoint": lambda value: value is None or is_number(value),
+    "until": lambda value: value is None or is_moment(value),
     "state": lambda name: name in ("finished", "interrupted", "stopped"),
     "safe": lambda value: isinstance(value, bool),
     **dict.fromkeys(("exit_status", "samples", "first", "stop"), is_count),
@@ -103,7 +106,11 @@ _DATA: dict[str, Callable[[Any], bool]] = {
         ("rule", "device", "runner", "problem", "about", "headline", "why", "error"), is_text
     ),
 }
-_REQUIRED = {"start": {"start", "operating_point"}, "end": {"state", "exit_status"}}
+_REQUIRED = {
+    "start": {"start", "operating_point"},
+    "end": {"state", "exit_status"},
+    "set": {"setpoint", "until"},
+}
 
 
 def _parse(line: bytes) -> Event | None:

@@ -17,7 +17,8 @@ from hil.journal import RunInfo
 _BATCH = 10_000  # rows turned into text at a time
 _CSV = FileKind.marked(
     "a table that `hil export` wrote",
-    r"\Asample,time,input,room,.*status,wanted,input_mean(,[\w-]+\.age)*\r?\n",
+    r"\Asample,time,input,room,.*status,wanted,input_mean(,[\w-]+\.age)*"
+    r"(,setpoint,setpoint\.aim)?\r?\n",
 )
 _VARIABLES = {"y", "u", "Ts", "InputName", "OutputName", "InputOffset", "time", "status", "run"}
 
@@ -44,7 +45,12 @@ def _csv_text(run: RunInfo) -> Iterator[str]:
     spans = [(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
     held = {name for span in spans for name, age in run.samples(*span).ages.items() if age.any()}
     aged = [name for name in names if name in held]
-    extras = ["wanted", "input_mean", *(f"{name}.age" for name in aged)]
+    extras = [
+        "wanted",
+        "input_mean",
+        *(f"{name}.age" for name in aged),
+        *run.setpoint_columns(run.samples(0, 0)),
+    ]
     yield ",".join(["sample", "time", "input", *names, "status", *extras]) + "\n"
     for first, stop in spans:
         samples = run.samples(first, min(stop + 1, count))  # the next row has the last one's mean
@@ -54,6 +60,7 @@ def _csv_text(run: RunInfo) -> Iterator[str]:
             *map(_cells, (samples.input, samples.room, *samples.disturbances.values())),
             samples.status,
             *map(_cells, (samples.wanted, samples.input_mean, *(samples.ages[n] for n in aged))),
+            *map(_cells, run.setpoint_columns(samples).values()),
         )
         rows = islice(zip(*columns, strict=True), stop - first)
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
@@ -77,6 +84,7 @@ def to_mat(run: RunInfo) -> bytes:
         "time": samples.time.reshape(-1, 1),
         "status": np.array(samples.status, dtype=object),
         "run": run.id,
+        **({"setpoint": samples.setpoint.reshape(-1, 1)} if run.stores_setpoints else {}),
     }
     file = io.BytesIO()
     savemat(file, variables, oned_as="column", do_compression=True)
@@ -88,7 +96,7 @@ def _is_exported_mat(path: Path) -> bool:
     from scipy.io import whosmat
 
     try:
-        return {name for name, _, _ in whosmat(path, appendmat=False)} == _VARIABLES
+        return {name for name, _, _ in whosmat(path, appendmat=False)} - {"setpoint"} == _VARIABLES
     except Exception:  # scipy has no one error for a file that it cannot parse
         return False
 

@@ -51,6 +51,7 @@ def describe(
         "max_samples": max_samples,
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "config": config.to_tables(),
+        **config.source.to_store(),
         **({"design": design.to_dict()} if design else {}),
     }
 
@@ -100,10 +101,12 @@ def create(folder: Path, header: dict[str, Any]) -> None:
 def _version(header: dict[str, Any]) -> int:
     """An older hil would resume without the feedback, take the file's model for the truth, or
     take a held reading for a fresh one."""
-    if "site" in header["config"] or "site" in header.get("design", {}).get("config", {}):
+    files = header["config"], header.get("design", {}).get("config", {})
+    keys = {key for each in files for name in ("site", "control") for key in each.get(name, ())}
+    if "controller" in header or keys & {"schedule", "timezone"}:
+        return 6
+    if any("site" in each for each in files):
         return 5
-    if "controller" in header:
-        return 4
     is_foreign = header.get("plant", {}).get("kind", "model") != "model"
     is_held = any("mqtt" in each for each in header["config"].get("sensors", {}).values())
     if header["config"].get("safety", {}).get("min_room") is not None:  # whose statuses it lacks

@@ -1,5 +1,6 @@
 """What a run is, wherever it is read from."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -13,7 +14,7 @@ import numpy as np
 from hil.errors import InputError
 from hil.files.documents import reading
 from hil.journal.samples import Samples, Status
-from hil.journal.values import is_count, is_moment, is_text
+from hil.journal.values import is_count, is_moment, is_number, is_text
 from hil.journal.words import tally
 from hil.record import Record
 
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from hil.model import Model
 
 HEADER = "run.json"
-VERSION = 5  # docs/formats.md says what each added
+VERSION = 6  # docs/formats.md says what each added
+SETPOINT_COLUMNS = ("setpoint", "setpoint.aim")
 NO_END = 10**12  # samples, which stand for a count that the header leaves open
 RECENT = 30 * 86400.0  # seconds of a controller's record that are fitted, drawn and checked
 _MOST_RECENT = 260_000  # samples: those 30 days at 10 s
@@ -80,14 +82,20 @@ class RunInfo(ABC):
         self.planned_samples: int = NO_END if self.is_endless else header["planned_samples"]
         self.max_samples: int = header["max_samples"] or NO_END  # the plan, or a cap above it
         self.until_confident: bool = header.get("until_confident") is True
+        self.stores_setpoints = self.is_controller and header.get("version", 0) >= 6
+        first = header["controller"].get("setpoint") if self.is_controller else None
+        self._first_setpoint = float(first) if first is not None and is_number(first) else math.nan
+        self.fixed_setpoint = None if self.stores_setpoints else self._first_setpoint
 
     # These three import late, because the process that feeds InfluxDB is smaller without them.
     @cached_property
     def config(self) -> "Config":
         from hil.config import parse_config
+        from hil.config.source import Source
 
         with reading(self._source, _CURE):
-            return self._matching(parse_config(self.header["config"]))
+            config = self._matching(parse_config(self.header["config"]))
+        return config.read_from(Source.stored_in(self.header))
 
     @cached_property
     def design(self) -> "Design":
@@ -111,6 +119,30 @@ class RunInfo(ABC):
             if [path.name for path in settings.paths] != self.disturbances:
                 raise ValueError("it gives two lists of disturbances")
         return settings
+
+    @cached_property
+    def home(self) -> float:
+        """The set point that the comfort band is written for, below which a room is set back.
+
+        Under a schedule, it is the one nearest to the band's middle, or without a band the warmest.
+        """
+        first, band = self._first_setpoint, self.config.design.comfort
+        if not (self.is_controller and (hours := self.config.control.schedule)):
+            return first
+        if band is None:
+            return max(first, *hours.values())
+        middle = sum(band) / 2
+        nearest = min(first, *hours.values(), key=lambda each: (abs(each - middle), -each))
+        return nearest if band[0] < nearest < band[1] else middle
+
+    def comfort(self, setpoint: Any) -> tuple[Any, Any]:
+        """The comfort band at a set point, or at each of an array. It is the file's at NaN.
+
+        Its top stays up in a setback, as a room may take days to cool.
+        """
+        low, high = self.config.design.comfort or (-math.inf, math.inf)
+        shift = np.where(np.isnan(setpoint - self.home), 0.0, setpoint - self.home)
+        return low + shift, high + np.maximum(shift, 0.0)
 
     @property
     def plant(self) -> str | None:
@@ -150,6 +182,11 @@ class RunInfo(ABC):
     @abstractmethod
     def samples(self, first: int = 0, stop: int | None = None) -> Samples:
         """The samples so far from number `first` on, and before `stop`."""
+
+    def setpoint_columns(self, samples: Samples) -> dict[str, np.ndarray]:
+        """By their names in an export and in InfluxDB, if the run stores them."""
+        named = zip(SETPOINT_COLUMNS, (samples.setpoint, samples.aim), strict=True)
+        return dict(named) if self.stores_setpoints else {}
 
     def first_recent(self) -> int:
         """Where the part begins that readers hold in memory. For an experiment that is all."""

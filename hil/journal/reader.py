@@ -9,8 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hil.control.schedule import Schedule
 from hil.errors import InputError
 from hil.files import read_document
+from hil.hours import parse_hours
 from hil.journal import damage
 from hil.journal.events import Event, EventLog
 from hil.journal.info import HEADER, VERSION, RunInfo
@@ -38,8 +40,9 @@ class Run(RunInfo):
     def __init__(self, path: Path, header: dict[str, Any]) -> None:
         super().__init__(header, str(path / HEADER))
         self.path = path
-        self._file = SampleFile(path, self.disturbances)
+        self._file = SampleFile(path, self.disturbances, self.fixed_setpoint)
         self._log = EventLog()
+        self._schedule: tuple[EventLog, Schedule] | None = None  # as of that log
         self._checked = 0, 0  # the rows whose checksums `damage` has tried, and those that failed
 
     @property
@@ -62,6 +65,25 @@ class Run(RunInfo):
     def events(self) -> list[Event]:
         self._log = log = self._log.updated(self.path)
         return list(log.events)
+
+    def schedule(self) -> Schedule:
+        """A controller's, with what `hil set` has made of it so far."""
+        self._log = log = self._log.updated(self.path)
+        if (known := self._schedule) is None or known[0] is not log:
+            stated = self.config.control.schedule.items()
+            hours = [(span, value) for text, value in stated for span in parse_hours(text)]
+            schedule = Schedule(self.controller.setpoint, hours, self.config.site.zone)
+            for event in log.events:
+                if event.kind == "set":
+                    schedule = schedule.overridden(event.data["setpoint"], event.data["until"])
+            self._schedule = known = log, schedule
+        return known[1]
+
+    def present(self) -> float:
+        """The Unix time, which stands at the last sample for a dry run or a finished one."""
+        if self.start is None or not (self.simulated or self.state().name == "finished"):
+            return time.time()
+        return self.start + max(self.count() - 1, 0) * self.sample_time
 
     def damage(self) -> list[str]:
         # In this order, a runner that goes on meanwhile cannot look like a loss.

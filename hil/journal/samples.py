@@ -5,13 +5,14 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from hil.control.protocol import AIM, SETPOINT
 from hil.journal.ages import FIRST_BIT, ages_in, between_reports, reports
 
 SAMPLES = "samples.bin"
@@ -51,9 +52,10 @@ class Row(NamedTuple):
     input: float
     input_before: float
     readings: Sequence[float]  # the room, then each disturbance
+    setpoints: Sequence[float] = ()  # the set point and the aim, if the run stores them
 
     def pack(self, number: int) -> bytes:
-        values = (*self[:-1], *self.readings)
+        values = (*self[:-2], *self.readings, *self.setpoints)
         body = struct.pack(f"<I{len(values) - 1}d", *values)
         return struct.pack("<I", zlib.crc32(body, number + 1)) + body
 
@@ -72,6 +74,38 @@ class Samples:
     room: np.ndarray
     disturbances: Mapping[str, np.ndarray]
     ages: Mapping[str, np.ndarray]  # of each signal's readings, in samples; see `hil.journal.ages`
+    setpoint: np.ndarray  # a controller's, in force
+    aim: np.ndarray  # what its thermostat worked to: the same, unless it was preheating
+
+    @classmethod
+    def of(
+        cls,
+        number: np.ndarray,
+        time: np.ndarray,
+        flags: np.ndarray,
+        columns: np.ndarray,
+        names: Sequence[str],
+        ages: Mapping[str, np.ndarray],
+        fixed: float | None,
+    ) -> "Samples":
+        """The columns are in a `Row`'s order, and end with the set points unless one is `fixed`."""
+        lateness, wanted, applied, before, room, *rest = columns
+        setpoint, aim = rest[-2:] if fixed is None else np.full((2, len(number)), fixed)
+        weather = dict(zip(names, rest, strict=False))
+        return cls(
+            number,
+            time,
+            flags,
+            lateness,
+            wanted,
+            applied,
+            before,
+            room,
+            weather,
+            ages,
+            setpoint,
+            aim,
+        )
 
     def __len__(self) -> int:
         return len(self.number)
@@ -94,6 +128,12 @@ class Samples:
         """The heater's mean output over the step that each sample starts; `input` for the last."""
         return np.concatenate([self.input_before[1:], self.input[-1:]])
 
+    def steps(self) -> Iterator[tuple[dict[str, float], float]]:
+        """For each sample, what its controller was given, and the command that was applied."""
+        given = {"room": self.room, **self.disturbances, SETPOINT: self.setpoint, AIM: self.aim}
+        for applied, *row in np.column_stack([self.input, *given.values()]).tolist():
+            yield dict(zip(given, row, strict=True)), applied
+
     def measured(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The room and the disturbances for a fit, in which no held reading passes as fresh."""
         weather = {n: between_reports(v, self.ages[n]) for n, v in self.disturbances.items()}
@@ -103,9 +143,13 @@ class Samples:
 class SampleFile:
     """Reads the rows. The file is made at its full length, so zeros follow the last one."""
 
-    def __init__(self, folder: Path, disturbances: Sequence[str]) -> None:
+    def __init__(
+        self, folder: Path, disturbances: Sequence[str], fixed: float | None = math.nan
+    ) -> None:
+        """`fixed` is the set point of a run whose rows have none."""
         self.path = folder / SAMPLES
-        self.row_size = 8 * (6 + len(disturbances))
+        self.row_size = 8 * (6 + len(disturbances) + 2 * (fixed is None))
+        self._fixed = fixed
         self._names = disturbances
         self._end: int | None = None
 
@@ -139,14 +183,9 @@ class SampleFile:
         )
         marks = np.where(whole, table["head"][:, 1], int(Status.DAMAGED))
         flags, ages = marks % (1 << FIRST_BIT), ages_in(marks, ["room", *self._names])
-        lateness, wanted, applied, before, room, *weather = np.ascontiguousarray(
-            np.where(whole, table["values"].T, np.nan)
-        )
+        columns = np.ascontiguousarray(np.where(whole, table["values"].T, np.nan))
         time = start_time + number * sample_time
-        disturbances = dict(zip(self._names, weather, strict=True))
-        return Samples(
-            number, time, flags, lateness, wanted, applied, before, room, disturbances, ages
-        )
+        return Samples.of(number, time, flags, columns, self._names, ages, self._fixed)
 
     def _find_end(self, file: BinaryIO) -> int:
         """The place after the last byte that is not 0. Later calls look only near the last end."""

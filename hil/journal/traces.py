@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hil.config import Config
-from hil.journal import Run, Samples, Status
+from hil.journal import Run, RunInfo, Samples, Status
 
+_BAND = ("comfort min", "comfort max")
 _NO_LIMIT = 1e20  # `hil simulate` writes a vast number for a limit that the file does not have
 
 
@@ -27,9 +29,10 @@ class Signal:
 
 def signals_of(config: Config) -> list[Signal]:
     """The room, the heater, and then the weather."""
-    room, heater = {}, {}
+    room: dict[str, float] = {}
+    heater = {}
     if config.design.comfort:
-        room["comfort min"], room["comfort max"] = config.design.comfort
+        room.update(zip(_BAND, config.design.comfort, strict=True))
     if config.safety:
         room["safety limit"] = config.safety.max_room
         if config.safety.min_room is not None:
@@ -44,6 +47,11 @@ def signals_of(config: Config) -> list[Signal]:
     ]
 
 
+def band_of(run: RunInfo, setpoint: Any) -> dict[str, Any]:
+    """The room's limits that follow a controller's set point."""
+    return dict(zip(_BAND, run.comfort(setpoint), strict=True)) if run.config.design.comfort else {}
+
+
 class Traces:
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -53,6 +61,7 @@ class Traces:
     def _forget(self) -> None:
         self.values = {signal.name: np.empty(0) for signal in self.signals}
         self.flags = np.empty(0, dtype=int)
+        self.setpoint, self.aim = np.empty((2, 0))
         self.first = self._run.first_recent()  # the number of the oldest sample that is held
         self.marked: Counter[str] = Counter()  # the samples of each status but "ok"
         self.clipped = 0  # the samples at which the design asked for more than the heater's range
@@ -73,11 +82,16 @@ class Traces:
         if (old := first - self.first) > 0:
             self.marked -= _marks(self.flags[:old])
             self.values = {name: each[old:] for name, each in self.values.items()}
+            self.setpoint, self.aim = self.setpoint[old:], self.aim[old:]
             self.flags, self.first = self.flags[old:], first
         new = self._run.samples(self.count)
         if not len(new):
             return
         self.flags = np.concatenate([self.flags, new.flags])
+        self.setpoint = np.concatenate([self.setpoint, new.setpoint])
+        self.aim = np.concatenate([self.aim, new.aim])
+        room = self.signals[0]
+        room.limits.update((k, float(v)) for k, v in band_of(self._run, new.setpoint[-1]).items())
         for signal in self.signals:
             self.values[signal.name] = np.concatenate([self.values[signal.name], signal.of(new)])
             if signal.name == "input":

@@ -27,7 +27,7 @@ class JournalWriter:
 
     def __init__(self, run: Run) -> None:
         self._folder = run.path
-        layout = SampleFile(run.path, run.disturbances)
+        layout = SampleFile(run.path, run.disturbances, run.fixed_setpoint)
         self._row_size = layout.row_size
         self._file = layout.path.open("r+b", buffering=0)
         self.count = self._written = run.count()

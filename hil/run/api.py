@@ -1,6 +1,7 @@
 """Starting and resuming a run."""
 
 import secrets
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hil.alarms.settings import flaws, require_alerts
 from hil.config import Config
 from hil.config.experiment import MAX_SAMPLES
-from hil.data.experiment_file import ConfigSource, as_config
+from hil.data.experiment_file import ConfigSource, as_config, edits_of
 from hil.design.design import Design
 from hil.errors import HilError, InputError
 from hil.journal import Event, Run, State, folder, open_run
@@ -155,9 +156,24 @@ def resume_run(
         require_sound_times(run, now)
         message = f"Resumed with {run.count()} samples in the journal."
         opening = [Event(now, "resume", message, {"clock": mark(clock)})]
-        opening += [Event(now, "warning", sentence) for sentence in (*run.damage(), *flaws())]
+        opening += [
+            Event(now, "warning", sentence)
+            for sentence in (*run.damage(), *flaws(), *_unused_edits(run))
+        ]
         with connect(run.config, clock) as connection:
             return _finished(run, conduct(run, _task(run), connection, opening, stop, watch))
+
+
+def _unused_edits(run: Run) -> list[str]:
+    if not (edits := edits_of(run.config)):
+        return []
+    cure = "To use it, start a new run."
+    if run.is_controller:
+        cure = (
+            f"`hil set {shlex.quote(str(run.path))} TEMPERATURE` changes the set point. For "
+            "anything else, stop this run, and start another with `hil control FIT --config FILE`."
+        )
+    return [f"{edits} A run keeps the settings that it began with. {cure}"]
 
 
 def require_plant_is_dry(plant: "Plant | None", dry_run: bool) -> None:

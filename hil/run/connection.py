@@ -64,7 +64,8 @@ def connect_simulated(
 
     with open_plant(config, steps, seed) if own is None else nullcontext(own) as plant:
         hour = getattr(plant, "hour", None) if own is None else None
-        clock = VirtualClock(_start_in_the_past(steps * config.sample_time, hour))
+        past = _start_in_the_past(steps * config.sample_time, hour, config.site.zone)
+        clock = VirtualClock(start.timestamp() if (start := start_of(plant)) else past)
         try:
             with (
                 dry_rig(config, plant, steps, seed, clock) as stand_in,
@@ -75,14 +76,27 @@ def connect_simulated(
             raise InputError(str(error)) from error
 
 
-def _start_in_the_past(duration: float, hour: float | None) -> float:
-    """A dry run has ended by now. If its plant has a time of day, the local clock shows that."""
+def start_of(plant: object) -> datetime.datetime | None:
+    """The time of a plant's first reading, if it keeps a calendar."""
+    start = getattr(plant, "start", None)
+    if not isinstance(start, datetime.datetime):
+        return None
+    if start.utcoffset() is None or not 1970 < start.year < 2200:
+        raise InputError(
+            f"The plant's start, {start}, needs a time zone and a year from 1971 to 2199, as in "
+            'datetime(2027, 1, 4, tzinfo=ZoneInfo("Europe/Oslo")).'
+        )
+    return start
+
+
+def _start_in_the_past(duration: float, hour: float | None, zone: datetime.tzinfo | None) -> float:
+    """A dry run has ended by now. If its plant has a time of day, the site's clock shows that."""
     latest = math.floor(time.time() - duration)
     if hour is None:
         return latest
     since_midnight = datetime.timedelta(minutes=round(60 * hour))
-    day = (datetime.datetime.fromtimestamp(latest) - since_midnight).date()
-    return (datetime.datetime.combine(day, datetime.time()) + since_midnight).timestamp()
+    day = (datetime.datetime.fromtimestamp(latest, zone) - since_midnight).date()
+    return (datetime.datetime.combine(day, datetime.time(), zone) + since_midnight).timestamp()
 
 
 def try_devices(connection: Connection) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,9 +13,11 @@ from hil.config import Config, parse_config
 from hil.control.synthesis import to_dict
 from hil.data.experiment_file import ConfigSource
 from hil.errors import InputError
+from hil.hours import format_moment
 from hil.journal import Run, folder
 from hil.journal.samples import SampleFile
 from hil.run.api import TRIAL_SEED, checked_seed, require_plant_is_dry, start_run
+from hil.run.connection import start_of
 from hil.run.requirements import (
     Caution,
     require_causal,
@@ -60,7 +63,7 @@ def run_controller(
             "\n".join(plan.warnings) + "\nRun a longer experiment and fit again, or give --force "
             "to let this fit heat the room all the same."
         )
-    config = _without_settling(plan.config)
+    config = _as_run(plan.config, plant)
     if samples is None and dry_run:
         samples = min(math.ceil(_DRY_DAYS * _DAY / config.sample_time), _DRY_SAMPLES)
     if samples is not None:
@@ -75,8 +78,9 @@ def run_controller(
     require_heat(config)
     folder.require_free(out)
     require_alerts(is_live=not dry_run)
-    if warning := _space_warning(out, config, samples):
-        plan.warnings.append(warning)
+    plan.warnings.extend(
+        filter(None, [_zone_warning(config), _space_warning(out, config, samples)])
+    )
     if confirm:
         confirm(plan)
     header = folder.describe(config, None, seed, dry_run, samples)
@@ -86,17 +90,34 @@ def run_controller(
     return start_run(config, out, header, plant, [*map(Caution, plan.warnings)], watch=watch)
 
 
-def _without_settling(config: Config) -> Config:
-    """The controller itself brings the room to its set point, from the first sample on."""
+def _as_run(config: Config, plant: "Plant | None") -> Config:
+    """The controller itself brings the room to its set point, from the first sample on.
+
+    A schedule without a zone keeps that of its plant's calendar.
+    """
+    if "setpoint" in config.disturbances:
+        raise InputError("A controller stores its own 'setpoint'. Rename that disturbance.")
     tables = config.to_tables()
     tables.get("operating_point", {}).pop("settle", None)
-    return parse_config(tables)
+    if config.control.schedule and config.site.timezone is None and (start := start_of(plant)):
+        zone = getattr(start.tzinfo, "key", None) or f"{start:%z}"[:5]
+        tables["site"] = tables.get("site", {}) | {"timezone": zone}
+    return parse_config(tables).read_from(config.source)
+
+
+def _zone_warning(config: Config) -> str | None:
+    if config.site.timezone or not config.control.schedule:
+        return None
+    return (
+        "The file has no site.timezone, so the schedule goes by this computer's clock, by which it "
+        f"is {format_moment(time.time(), None)}."
+    )
 
 
 def _space_warning(out: Path, config: Config, samples: int | None) -> str | None:
     """The journal grows as it goes, so it is the disk that would end a run without an end."""
     rows = 365 * _DAY / config.sample_time if samples is None else samples
-    needed = rows * SampleFile(out, list(config.disturbances)).row_size
+    needed = rows * SampleFile(out, list(config.disturbances), None).row_size
     free = shutil.disk_usage(next(p for p in (out, *out.absolute().parents) if p.exists())).free
     if needed <= free:
         return None

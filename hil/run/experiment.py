@@ -33,6 +33,9 @@ class Experiment:
         trim = held - levels["input"] if self._law.feedback and held is not None else 0.0
         return self._stepping(self._law, levels, trim, self._run.max_samples)
 
+    def setpoints(self, sample: int, moment: float) -> Mapping[str, float]:
+        return {}
+
     def report(self, log: Callable[..., None]) -> None:
         """The loop's own events tell all."""
 

@@ -41,6 +41,12 @@ class Task(Protocol):
         A resumed run asks again with the same values, and steps the controller through its journal.
         """
 
+    def setpoints(self, sample: int, moment: float) -> Mapping[str, float]:
+        """Those for the sample that is due at this Unix time, if its journal stores any.
+
+        Its controller gets them with the readings, so a replay need not choose them again.
+        """
+
     def report(self, log: Callable[..., None]) -> None:
         """After each sample, journal whatever has changed in the controller. `log` is the rig's."""
 
@@ -86,11 +92,10 @@ class Loop:
         oldest = max(self._next - (self._task.memory or self._next), 0)
         for first in range(oldest, self._next, _BATCH):
             samples = self._run.samples(first, first + _BATCH)
-            signals = {"room": samples.room, **samples.disturbances}
-            columns = [samples.input, samples.input_before, *signals.values()]
-            for applied, before, *row in np.column_stack(columns).tolist():
-                heat = if_other(before, self._applied)
-                self._controller.step(dict(zip(signals, row, strict=True)), self._applied, heat)
+            for (given, applied), before in zip(
+                samples.steps(), samples.input_before.tolist(), strict=True
+            ):
+                self._controller.step(given, self._applied, if_other(before, self._applied))
                 self._applied = applied
             for flags in samples.flags[np.isfinite(samples.room)][-1:]:
                 self._tripped = Status(int(flags))
@@ -106,7 +111,8 @@ class Loop:
         about = ", ".join(f"{name} {value:g}" for name, value in levels.items())
         message = f"The experiment starts, about {about}."
         if self._run.is_controller:
-            message = f"Control starts, with a set point of {self._run.controller.setpoint:g}."
+            setpoint = self._run.schedule().at(rig.clock.epoch + grid.origin)
+            message = f"Control starts, with a set point of {setpoint:g}."
         rig.log(
             "start",
             message,
@@ -119,11 +125,14 @@ class Loop:
     def _skip_gap(self, grid: Supervisor, rig: Rig) -> None:
         """Record the samples that were due while there was no runner."""
         first, unknown = self._next, dict.fromkeys(["room", *self._run.disturbances], math.nan)
+        nan, setpoints = math.nan, [math.nan] * 2 * self._run.stores_setpoints
         while self._next < self._run.max_samples and grid.due(self._next) < rig.clock.now():
             rig.attend()
             self._controller.step(unknown, self._applied)
-            self._applied, nan = math.nan, math.nan
-            rig.journal.append(Row(Status.GAP, nan, nan, nan, nan, list(unknown.values())))
+            self._applied = nan
+            rig.journal.append(
+                Row(Status.GAP, nan, nan, nan, nan, list(unknown.values()), setpoints)
+            )
             self._next += 1
         if self._next > first:
             message = f"Samples {first} to {self._next - 1} fell in the gap."
@@ -134,8 +143,11 @@ class Loop:
         grid.wait_for(sample)
         lateness = rig.clock.now() - due
         readings = grid.read(sample)
+        # A schedule goes by the date, also one that was corrected after the start.
+        setpoints = self._task.setpoints(sample, rig.clock.epoch + due + rig.clock.wall_step())
+        given = {**readings, **setpoints}
         heat = if_other(grid.given(sample), self._applied)
-        wanted = self._controller.step(readings, self._applied, heat)
+        wanted = self._controller.step(given, self._applied, heat)
         if not math.isfinite(wanted):
             raise RigError(f"The design asks for {wanted} at sample {sample}. Design it again.")
         if grid.is_over(sample):
@@ -158,9 +170,10 @@ class Loop:
         before *= rig.meter.share
         self._applied, self._next = applied, sample + 1
         marks = status | age_bits(rig.ages(readings, due), self._run.sample_time)
-        rig.journal.append(Row(marks, lateness, wanted, applied, before, list(readings.values())))
+        values = list(readings.values()), list(setpoints.values())
+        rig.journal.append(Row(marks, lateness, wanted, applied, before, *values))
         rig.output.forget_before(due)
-        self._watches.observe(readings, applied)
+        self._watches.observe(given, applied)
         self._watches.report(rig.log)
 
 

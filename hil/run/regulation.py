@@ -1,11 +1,13 @@
-"""What a controller's run gives the loop: its thermostat, and word of a failed weather sensor."""
+"""What a controller's run gives the loop: its set points, its thermostat, and news of those."""
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from hil.config.rules import thermostat_for
 from hil.control.portable import believable, known
-from hil.control.protocol import Controller
+from hil.control.preheat import Preheat
+from hil.control.protocol import AIM, SETPOINT, Controller
 from hil.control.synthesis import memory
 from hil.journal import Run
 
@@ -23,6 +25,8 @@ class Regulation:
         self._replayed = min(self.memory, run.count())  # the steps that the journal has yet to give
         self._command = math.nan
         self._told: set[str] = set()
+        self._run, self._schedule, self._preheat = run, run.schedule(), Preheat(self._thermostat)
+        self._setpoint = self._aim = math.nan  # of the last sample that had them
 
     def settling(self, levels: Mapping[str, float], steps: int) -> Controller:
         return self
@@ -30,14 +34,29 @@ class Regulation:
     def controller(self, levels: Mapping[str, float], held: float | None) -> Controller:
         return self
 
+    def setpoints(self, sample: int, moment: float) -> Mapping[str, float]:
+        if not self._run.stores_setpoints:
+            return {}
+        with suppress(OSError):  # a failing disk leaves the schedule as it was
+            self._schedule = self._run.schedule()
+        setpoint, aim, preheat = self._schedule.at(moment), self._aim, self._preheat
+        if setpoint != self._setpoint or sample % preheat.stride == 0:
+            changes = self._schedule.changes(moment, preheat.horizon)
+            begun = math.nan if aim == self._setpoint else aim
+            aim = preheat.aim(setpoint, ((at - moment, value) for at, value in changes), begun)
+        return {SETPOINT: setpoint, AIM: aim}
+
     def step(self, readings: Mapping[str, float], applied: float, heat: float = math.nan) -> float:
         own, thermostat = self._settings, self._thermostat
         if not math.isnan(self._command):
             self._hear(applied, heat)
         self._replayed = max(self._replayed - 1, 0)
         room = believable(readings["room"], self.guard.rules.plausible)
-        wanted = thermostat.want(own.setpoint, room, [readings[path.name] for path in own.paths])
+        if known(aim := readings.get(AIM, math.nan)):
+            self._setpoint, self._aim = readings[SETPOINT], aim
+        wanted = thermostat.want(aim, room, [readings[path.name] for path in own.paths])
         self._command = self.guard.command(wanted)
+        self._preheat.observe(known(aim) and aim != self._setpoint)
         return wanted
 
     def _hear(self, applied: float, heat: float) -> None:

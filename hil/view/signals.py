@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from hil.journal import RunInfo, Status
+from hil.journal.traces import band_of
 
 _GAP = Status.GAP | Status.DAMAGED
 _SAFETY = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN | Status.UNDER_TEMPERATURE
@@ -13,11 +14,13 @@ MARK_LABELS = {"fault": "fault or late sample", "gap": "gap", "safety": "safety 
 _LEAST_SHARE = 0.12  # of an axis that a far limit must leave to the signal
 
 
-def setpoints(run: RunInfo, weather: Mapping[str, np.ndarray]) -> np.ndarray | None:
-    """What the feedback aimed at, from sample 0 on. None without feedback, or without a start."""
+def setpoints(
+    run: RunInfo, weather: Mapping[str, np.ndarray], stored: np.ndarray
+) -> np.ndarray | None:
+    """A controller's `stored` ones, or an experiment's from sample 0 on, if it has feedback."""
     count = len(weather[run.disturbances[0]])
     if run.is_controller:
-        return np.full(count, run.controller.setpoint)
+        return stored
     levels, law = run.operating_point, run.design.law
     if not (count and law.feedback and {"room", *run.disturbances} <= levels.keys()):
         return None
@@ -26,6 +29,16 @@ def setpoints(run: RunInfo, weather: Mapping[str, np.ndarray]) -> np.ndarray | N
         known = np.maximum.accumulate(np.isfinite(weather[name]) * np.arange(1, count + 1))
         held[name] = np.append(0.0, weather[name] - levels[name])[known]
     return levels["room"] + law.setpoints(held, count, run.seed)
+
+
+def moving_limits(run: RunInfo, setpoint: np.ndarray) -> dict[str, np.ndarray]:
+    """Those of the room's limits that have moved with a controller's set point."""
+    stated, band = band_of(run, np.nan), band_of(run, setpoint)
+    return {
+        name: np.where(np.isnan(setpoint), np.nan, limit)
+        for name, limit in band.items()
+        if (limit != stated[name]).any()
+    }
 
 
 def thinned(values: np.ndarray, buckets: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hil.alarms.standing import alarms
 from hil.errors import InputError
+from hil.hours import WEEK
 from hil.journal import Run, State, Status
 from hil.journal.info import HEADER
 from hil.journal.traces import Traces
@@ -51,7 +52,7 @@ class Monitor:
             "samples": traces.count,
             "planned_samples": run.header["planned_samples"],
             "max_samples": run.header["max_samples"],
-            "setpoint": run.controller.setpoint if run.is_controller else None,
+            **self._setpoints(state),
             "until_confident": run.until_confident,
             "time_left": self._time_left() if state.name == "running" else None,
             "latest": self._latest(last),
@@ -66,6 +67,21 @@ class Monitor:
                 for event in events[-_EVENTS:]
             ],
         }
+
+    def _setpoints(self, state: State) -> dict[str, Any]:
+        run, traces = self.run, self.traces
+        if not run.is_controller:
+            return {"setpoint": None, "schedule": None}
+        schedule, now = run.schedule(), run.present()
+        coming = next(schedule.changes(now, max(schedule.until - now, 0) + WEEK), None)
+        setpoint = schedule.at(now)
+        is_current = state.name == "running" and len(traces) and traces.setpoint[-1] == setpoint
+        plan = {
+            "is_set": schedule.lasting is not None or now < schedule.until,
+            "next": coming and {"time": coming[0], "setpoint": coming[1]},
+            "preheating": bool(is_current and traces.aim[-1] != setpoint),
+        }
+        return {"setpoint": setpoint, "schedule": plan}
 
     def _latest(self, status: Status) -> dict[str, Any] | None:
         if not (count := self.traces.count):

@@ -86,6 +86,25 @@ def test_a_fit_of_a_building():
     assert fit.excess_bound > 0
 
 
+def test_a_schedule_in_a_design_a_fit_and_a_run():
+    design, fit = hil.load_design(RELEASED / "design-5.json"), hil.load_fit(RELEASED / "fit-4.json")
+    run = hil.open_run(RELEASED / "run-6")
+    assert (design.version, fit.stored["version"], run.header["version"]) == (5, 4, 6)
+    for config in (design.config, fit.config, run.config):
+        assert config.control.schedule == {"Mon-Fri 7:00-17:00": 21.0}
+    rows = list(csv.DictReader((RELEASED / "run-6.csv").read_text().splitlines()))
+    samples, thermostat = run.samples(), thermostat_for(run.config, run.controller)
+    assert samples.setpoint.tolist() == [18] * 18 + [21] * 3 + [22] * 3 and not run.damage()
+    assert run.schedule().at(samples.time[-1]) == 22
+    for row, aim in zip(rows, samples.aim.tolist(), strict=True):
+        command = thermostat.step(aim, float(row["room"]), [float(row["outdoor"])])
+        assert command == pytest.approx(float(row["input"]))
+
+
+def test_an_older_controller_has_its_one_set_point():
+    assert hil.open_run(RELEASED / "run-3").samples().setpoint.tolist() == [21.5] * 24
+
+
 def test_a_design_among_neighbours():
     design = hil.load_design(RELEASED / "design-4.json")
     assert design.version == 4

@@ -35,7 +35,9 @@ def command(fit: Path, config: Path | None, **options: Any) -> None:
         length = "until it is stopped"
         if samples:
             length = f"for {format_duration(samples * own.sample_time)}"
-        ask_to_start(plan.config, f"{length}, to hold the room at {own.setpoint:g},", [])
+        hours = [f"{value:g} in {text}" for text, value in plan.config.control.schedule.items()]
+        held = ", at ".join([*hours, f"{own.setpoint:g}" + " otherwise" * bool(hours)])
+        ask_to_start(plan.config, f"{length}, to hold the room at {held},", [])
 
     run_to_the_end(
         lambda: run_controller(

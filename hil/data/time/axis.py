@@ -16,9 +16,10 @@ from hil.data.time.counts import counts_dates, elapsed, numeric_time
 from hil.data.time.dates import Stamps, parse_stamps
 from hil.data.time.parts import TimePart
 from hil.data.time.split import find_split, read_split
-from hil.data.time.zones import find_zone, to_utc, without_clock_changes, zone_in
+from hil.data.time.zones import to_utc, without_clock_changes, zone_in
 from hil.durations import format_duration
 from hil.errors import InputError
+from hil.hours import find_zone
 
 _FARTHEST = 1e12  # seconds; a time beyond this is a misprint
 _SEARCHED = 60  # columns; in a wider table, a split time is looked for among the first

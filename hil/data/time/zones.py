@@ -1,48 +1,27 @@
 """Local time, with its skipped and repeated hours, as a clock that runs evenly."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+from datetime import datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hil.data.time.calendar import DAY, HOUR
 from hil.errors import InputError
+from hil.hours import OFFSET, fixed_zone
 
 _EPOCH = datetime(1970, 1, 1)
-_FIXED = re.compile(r"(?:UTC|GMT)?\s*([-+])([01]?\d)(?::?([0-5]\d))?|\b(?:UTC|GMT)\b", re.I)
 _RULES = (  # between them, these change their clocks when most of the world does
     "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
     "Pacific/Auckland",
 )  # fmt: skip
 
 
-def find_zone(name: str) -> tzinfo:
-    """The zone of a name such as Europe/Oslo, UTC or +01:00."""
-    if match := _FIXED.fullmatch(name.strip()):
-        return _fixed(match)
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        near = sorted(z for z in available_timezones() if z.lower().endswith(name.lower()))
-        raise InputError(
-            f"'{name}' is not a time zone. Give --time-zone a name such as "
-            f"{near[0] if near else 'Europe/Stockholm'}, or an offset such as +01:00."
-        ) from None
-
-
 def zone_in(heading: str) -> tzinfo | None:
     """The zone that a heading such as "Time (UTC)" or "Date, GMT+01:00" states."""
     named = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]).*", heading, re.IGNORECASE)
-    match = named and _FIXED.match(named[0].replace("_", " "))
-    return _fixed(match) if match else None
-
-
-def _fixed(match: re.Match[str]) -> tzinfo:
-    if not match[1]:
-        return UTC
-    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-    return timezone(offset if match[1] == "+" else -offset)
+    match = named and OFFSET.match(named[0].replace("_", " "))
+    return fixed_zone(match) if match else None
 
 
 def format_time(seconds: float) -> str:

@@ -32,6 +32,7 @@ def sample_lines(run: RunInfo, samples: Samples) -> list[str]:
         "time.lateness": samples.lateness,
         **samples.disturbances,
         **{f"{name}.age": np.where(age, age, np.nan) for name, age in samples.ages.items()},
+        **run.setpoint_columns(samples),
     }
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [

@@ -13,7 +13,7 @@ from hil.errors import HilError, InputError
 from hil.journal import RunInfo, Samples, Status
 from hil.journal.influx.client import Bucket, InfluxError
 from hil.journal.influx.points import RUN, SAMPLE, parse_header
-from hil.journal.info import VERSION
+from hil.journal.info import SETPOINT_COLUMNS, VERSION
 
 _PAGE = 20_000  # points
 _NARROWEST = 600e6  # microseconds that one of InfluxDB 3's files covers
@@ -27,7 +27,7 @@ class StoredRun(RunInfo):
         if self.is_endless:  # it cannot have more samples than were due; a day is for the clocks
             due = (time.time() + 86400 - header["start"]) / self.sample_time
             header = header | {"max_samples": max(int(due), 1)}
-        self._samples = _read_samples(source, header)
+        self._samples = _read_samples(source, header, self.fixed_setpoint)
 
     @property
     def start(self) -> float:
@@ -79,10 +79,11 @@ def _read_header(source: Bucket, run_id: str) -> dict[str, Any]:
     return header | {"id": run_id}
 
 
-def _read_samples(source: Bucket, header: dict[str, Any]) -> Samples:
+def _read_samples(source: Bucket, header: dict[str, Any], fixed: float | None) -> Samples:
     names = header["disturbances"]
     signals = ["room", *names]
     fields = ["time.lateness", "wanted", "input", "input.before", *signals]
+    fields += SETPOINT_COLUMNS if fixed is None else ()
     fields += [f"{name}.age" for name in signals]
     selected = ", ".join(f'"{name}"' for name in ("sample", "status", *fields))
     values = np.full((len(fields), header["max_samples"]), np.nan)
@@ -97,15 +98,11 @@ def _read_samples(source: Bucket, header: dict[str, Any]) -> Samples:
         values[:, list(numbers)] = np.array(columns, dtype=float)
         count = numbers[-1] + 1
     number = np.arange(count)
-    lateness, wanted, applied, before, room, *weather = values[: -len(signals), :count]
     ages = dict(
         zip(signals, np.nan_to_num(values[-len(signals) :, :count]).astype(int), strict=True)
     )
-    time = start + number * step
-    disturbances = dict(zip(names, weather, strict=True))
-    return Samples(
-        number, time, flags[:count], lateness, wanted, applied, before, room, disturbances, ages
-    )
+    known = values[: -len(signals), :count]
+    return Samples.of(number, start + number * step, flags[:count], known, names, ages, fixed)
 
 
 def _pages(source: Bucket, statement: str, after: int, last: int) -> Iterator[list[list[Any]]]:

@@ -72,7 +72,7 @@ def dry_rig(
 
 def _faults(config: Config, steps: int, seed: int) -> list[Fault]:
     count, span = config.simulation.faults, steps - _FAULT_FREE_END
-    if count >= span:
+    if count and count >= span:
         raise InputError(f"simulation.faults must be below {span} for a run of this length.")
     return random_faults(
         ["room", *config.disturbances, HEATER], count, span, config.sample_time, seed

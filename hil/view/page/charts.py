@@ -9,7 +9,7 @@ import numpy as np
 from hil.journal import Run
 from hil.journal.traces import Signal, Traces
 from hil.view.formats import clock
-from hil.view.signals import axis_range, marked_spans, setpoints, thinned
+from hil.view.signals import axis_range, marked_spans, moving_limits, setpoints, thinned
 
 SIZE = 1000  # of the square in which the paths are drawn
 _BUCKETS = 500
@@ -23,6 +23,7 @@ class Chart:
     signal: Signal
     line: str  # SVG paths
     setpoint: str  # empty but for a room under feedback
+    band: str  # the comfort band's edges that move with it
     marks: dict[str, str]
     times: list[Tick]
     levels: list[Tick]
@@ -46,17 +47,22 @@ def charts(run: Run, traces: Traces, seconds: float | None) -> list[Chart]:
         if start is None
         else _time_ticks(start + (traces.first + first) * step, len(flags) * step)
     )
-    found, aims = [], setpoints(run, traces.values)
+    found, aims = [], setpoints(run, traces.values, traces.setpoint)
+
+    def path(values: np.ndarray, low: float, high: float) -> str:
+        places, values = thinned(values[first:].clip(low, high), _BUCKETS)
+        return _line(places * width, SIZE * (high - values) / (high - low))
+
     for signal in traces.signals:
-        places, values = thinned(traces.values[signal.name][first:], _BUCKETS)
-        low, high = axis_range(values, signal.limits.values())
-        line = _line(places * width, SIZE * (high - values) / (high - low))
-        limits = _placed({v: name for name, v in signal.limits.items()}, low, high)
-        aim = ""
-        if aims is not None and signal.name == "room":
-            places, values = thinned(aims[first:].clip(low, high), _BUCKETS)
-            aim = _line(places * width, SIZE * (high - values) / (high - low))
-        found.append(Chart(signal, line, aim, marks, times, _level_ticks(low, high), limits))
+        values, is_room = traces.values[signal.name], signal.name == "room"
+        moving = moving_limits(run, traces.setpoint) if is_room else {}
+        fixed = {v: name for name, v in signal.limits.items() if name not in moving}
+        shown = np.concatenate([each[first:] for each in (values, *moving.values())])
+        low, high = axis_range(shown, fixed)
+        aim = path(aims, low, high) if is_room and aims is not None else ""
+        band = "".join(path(each, low, high) for each in moving.values())
+        ticks = times, _level_ticks(low, high), _placed(fixed, low, high)
+        found.append(Chart(signal, path(values, low, high), aim, band, marks, *ticks))
     return found
 
 

@@ -13,6 +13,7 @@ from hil.view.signals import (
     MARK_LABELS,
     axis_range,
     marked_spans,
+    moving_limits,
     setpoints,
     stretches,
     thinned,
@@ -33,10 +34,11 @@ def signals_figure(run: RunInfo, fit: Fit | None = None) -> Figure:
     titles = ["Room", "Heater, as applied", *(f"Weather: {name}" for name in run.disturbances)]
     for axes, signal, colour in zip(rows, signals, (ROOM, INPUT, *WEATHER), strict=False):
         is_room = signal.name == "room"
-        _signal(axes, signal, signal.of(samples), step, colour)
+        moving = moving_limits(run, samples.setpoint) if is_room else {}
+        _signal(axes, signal, signal.of(samples), step, colour, moving)
         for kind, found in spans.items():
             _shade(axes, found, step, _SHADES[kind], MARK_LABELS[kind] if is_room else None)
-    if (aims := setpoints(run, samples.disturbances)) is not None:
+    if (aims := setpoints(run, samples.disturbances, samples.setpoint)) is not None:
         places, values = thinned(aims, _BUCKETS)
         rows[0].plot(
             places * step, values, "--", color=WEATHER[2], lw=0.7, zorder=1, label="set point"
@@ -78,19 +80,32 @@ def _legend_above(axes: Axes) -> None:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, **style)
 
 
-def _signal(axes: Axes, signal: Signal, values: np.ndarray, step: float, colour: str) -> None:
+def _signal(
+    axes: Axes,
+    signal: Signal,
+    values: np.ndarray,
+    step: float,
+    colour: str,
+    moving: dict[str, np.ndarray],
+) -> None:
     places, values = thinned(values, _BUCKETS)
     label = "measured" if signal.name == "room" else None
     axes.plot(places * step, values, color=colour, lw=0.8, label=label)
     known = np.pad(np.isfinite(values), 1)
     lone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line would not show these
     axes.plot(places[lone] * step, values[lone], ".", color=colour, ms=2.5)
-    low, high = axis_range(values, signal.limits.values())
+    fixed = {name: limit for name, limit in signal.limits.items() if name not in moving}
+    low, high = axis_range(np.concatenate([values, *moving.values()]), fixed.values())
     axes.set_ylim(low, high)
     axes.ticklabel_format(useOffset=False)
     for name, limit in signal.limits.items():
-        if low < limit < high:
+        if name in moving:
+            places, edge = thinned(moving[name], _BUCKETS)
+            axes.plot(places * step, edge, color=LIMIT, lw=0.5, alpha=0.7, zorder=1)
+            limit = edge[np.isfinite(edge)][-1]
+        elif low < limit < high:
             axes.axhline(limit, color=LIMIT, ls="--", lw=0.8)
+        if low < limit < high:
             side = {"safety limit": "bottom", "comfort max": "top"}.get(name, "center")
             where = axes.get_yaxis_transform()
             axes.text(1.005, limit, name, transform=where, va=side, fontsize=8, color="#555555")

@@ -23,15 +23,18 @@ def control_parts(run: Run) -> dict[str, Any]:
     held = figures(run, whole)
     shown = tiles(run.config, held)
     worth = Verdict("warning", "The room has not been read", [])
-    if held["rms"] is not None:
+    if held["coldest"] is not None:
         lost = [f"{whole.damaged:,} of the samples cannot be read."] if whole.damaged else []
-        headline = f"The room was {shown['Error, rms']} rms from its set point"
+        headline = "The room has been on its way to a set point"
+        if held["rms"] is not None:
+            headline = f"The room was {shown['Error, rms']} rms from its set point"
         worth = Verdict("warning" if lost else "good", headline, remarks(held), shown, lost)
     return {
         "verdicts": weighed(run, worth),
         "summary": None,
         "months": months,
-        "columns": ["Samples", *(label for label in shown if label != "Set point")],
+        "changes": [event for event in run.events() if event.kind == "set"],
+        "columns": ["Samples", *shown],
         "images": {"signals": [picture(signals_figure(run))] if run.count() else []},
     }
 

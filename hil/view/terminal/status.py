@@ -10,7 +10,7 @@ from hil.journal.traces import signals_of
 from hil.journal.words import condition
 from hil.notation import chance
 from hil.view import findings, formats
-from hil.view.holding import remarks, tiles
+from hil.view.holding import outlook, remarks, tiles
 from hil.view.terminal.text import say
 
 _EVENTS = 3
@@ -50,6 +50,9 @@ def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
         )
         state = condition(latest["status"])
         yield _row("last sample", f"{formats.clock(latest['time'])}  {values} ({state})")
+    if status["schedule"]:
+        setpoint = formats.reading(status["setpoint"], config.unit("room"))
+        yield _row("set point", "; ".join(filter(None, [setpoint, outlook(status, config)])))
     yield _row("marked", formats.marks(status))
     yield _row("InfluxDB", formats.backlog(status))
     said = " ".join(alarm["detail"] for alarm in status["alarms"]).casefold()

@@ -23,7 +23,9 @@ class Watching:
     """`told` has (sample, kind, rule) for each event."""
 
     def __init__(self, config):
-        self.run = SimpleNamespace(header={}, count=lambda: 0, config=config)
+        self.run = SimpleNamespace(
+            is_controller=False, comfort=None, count=lambda: 0, config=config
+        )
         self.config, self.told, self.sample = with_stand_ins(config), [], 0
         self.watches = Watches(self.run, self.config)
 
@@ -120,9 +122,9 @@ def test_a_cold_start_is_an_alarm_only_when_the_room_gets_no_nearer(tmp_path):
     assert told_of(tmp_path, [16] * 40, heat=100) == [(35, "alarm", "comfort")]
 
 
-@pytest.mark.parametrize(("header", "rules"), [({}, ["stuck/outdoor"]), ({"setpoint": 20}, [])])
-def test_a_room_s_steady_reading_and_a_controller_s_weather_are_left_to_the_rules(header, rules):
-    run = SimpleNamespace(header={"controller": header}, count=lambda: 0)
+@pytest.mark.parametrize(("is_ours", "rules"), [(False, ["stuck/outdoor"]), (True, [])])
+def test_a_room_s_steady_reading_and_a_controller_s_weather_are_left_to_the_rules(is_ours, rules):
+    run = SimpleNamespace(is_controller=is_ours, count=lambda: 0)
     watches, told = Watches(run, runs.config(sample_time=600)), []
     for _ in range(3 * DAY):
         watches.observe({"room": 20.0, "outdoor": -5.0}, 40.0)

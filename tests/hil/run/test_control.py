@@ -130,7 +130,7 @@ def test_a_live_one_has_no_end_and_resumes(tmp_path):
             assert process.wait() == 143 and bench.rig.heater_output == 0
             process = arguments and bench.spawn(*arguments)
     assert "gap" in run.samples().status
-    assert (bench.out / "samples.bin").stat().st_size == 56 * run.count()
+    assert (bench.out / "samples.bin").stat().st_size == 72 * run.count()
     page = Page(run)
     try:
         assert "with no end" in page.html("")
