@@ -71,7 +71,7 @@ def require_apart(texts: Sequence[str]) -> None:
 
 
 def place_in_week(moment: float, zone: tzinfo | None) -> float:
-    return (moment + _offset(moment, zone) + 3 * DAY) % WEEK  # Unix time began on a Thursday
+    return (moment + utc_offset(moment, zone) + 3 * DAY) % WEEK  # Unix time began on a Thursday
 
 
 def edges_after(moment: float, spans: Sequence[Span], zone: tzinfo | None) -> Iterator[float]:
@@ -82,11 +82,13 @@ def edges_after(moment: float, spans: Sequence[Span], zone: tzinfo | None) -> It
     places = {edge % WEEK for span in spans for edge in (span.start, span.start + span.length)}
     moment //= 1
     while places:
-        place, offset = place_in_week(moment, zone), _offset(moment, zone)
+        place, offset = place_in_week(moment, zone), utc_offset(moment, zone)
         edge = moment + min((each - place) % WEEK or WEEK for each in places)
-        while _offset(edge, zone) != offset and edge - moment > 1:
+        while utc_offset(edge, zone) != offset and edge - moment > 1:
             middle = (moment + edge) // 2
-            moment, edge = (middle, edge) if _offset(middle, zone) == offset else (moment, middle)
+            moment, edge = (
+                (middle, edge) if utc_offset(middle, zone) == offset else (moment, middle)
+            )
         yield (moment := edge)
 
 
@@ -116,8 +118,16 @@ def parse_moment(text: str, now: float, zone: tzinfo | None) -> float:
     )
 
 
+def wall_time(moment: float, zone: tzinfo | None) -> datetime:
+    return datetime.fromtimestamp(moment, UTC).astimezone(zone)
+
+
+def utc_offset(moment: float, zone: tzinfo | None) -> float:
+    return (wall_time(moment, zone).utcoffset() or timedelta()).total_seconds()
+
+
 def format_moment(moment: float, zone: tzinfo | None) -> str:
-    return f"{datetime.fromtimestamp(moment, UTC).astimezone(zone):%a %b %d %H:%M %Z}"
+    return f"{wall_time(moment, zone):%a %b %d %H:%M %Z}"
 
 
 def find_zone(name: str, asker: str = "--time-zone") -> tzinfo:
@@ -144,11 +154,6 @@ def fixed_zone(match: re.Match[str]) -> tzinfo:
         return UTC
     offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
     return timezone(offset if match[1] == "+" else -offset)
-
-
-def _offset(moment: float, zone: tzinfo | None) -> float:
-    offset = datetime.fromtimestamp(moment, UTC).astimezone(zone).utcoffset()
-    return offset.total_seconds() if offset else 0.0
 
 
 def _day(word: str) -> int:

@@ -1,6 +1,7 @@
 """The warnings about what a run's record has suffered, though nothing may be wrong just now."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]
         doubted = traces.flags & Status.NO_RESPONSE != 0
         yield from _over(doubted, is_running, "was_doubted", "The room's reading was not believed")
     else:
-        yield from _spoilt(events)
+        yield from _spoilt(events, run.config.site.zone)
     yield from (missing := list(_missing(traces, total)))
     was_silent = any(e.data.get("rule") == "room_silent" for e in events)  # and not just awaited
     held = _HELD if was_silent and not missing else _HELD & ~Status.ROOM_SILENT
@@ -46,9 +47,9 @@ def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]
     yield from _discomfort(run, traces, total - len(traces))
 
 
-def _spoilt(events: list[Event]) -> Iterator[Alarm]:
+def _spoilt(events: list[Event], zone: tzinfo | None) -> Iterator[Alarm]:
     past = {
-        rule: f"{clock(event.time)}: {event.message}"
+        rule: f"{clock(event.time, zone)}: {event.message}"
         for event in events
         if event.kind in ("alarm", "trip")
         and (rule := event.data.get("rule", "")).partition("/")[0] in _SPOILING

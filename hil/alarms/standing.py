@@ -175,7 +175,7 @@ def _after_the_runner(run: Run, state: State, left: list[Alarm]) -> Iterator[Ala
         yield Alarm.of("end_lost", "Its events are lost.")
     elif state.name != "finished":
         if state.name == "silent" and state.last_seen:
-            reason += f" It was last heard on {clock(state.last_seen)}."
+            reason += f" It was last heard on {clock(state.last_seen, run.config.site.zone)}."
         ending = _in_folder(run, Alarm.of(state.name, reason))
         if state.name == "stopped":  # its reason names what stood
             ending = ending.explaining(key for each in left for key in each.kind.explains)

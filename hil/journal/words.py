@@ -1,8 +1,10 @@
 """A run's times, readings and statuses as a person reads them."""
 
-import time
 from collections import Counter
 from collections.abc import Mapping
+from datetime import tzinfo
+
+from hil.hours import wall_time
 
 _WORDS = {  # for each name of a `Status`; it follows a number of samples, or stands alone
     "gap": "in a gap",
@@ -34,9 +36,9 @@ def tally(marked: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {condition(name)}" for name, count in totals.most_common())
 
 
-def clock(moment: float | None, pattern: str = "%b %d %H:%M:%S") -> str:
-    """A Unix time, in this computer's zone."""
-    return "time unknown" if moment is None else time.strftime(pattern, time.localtime(moment))
+def clock(moment: float | None, zone: tzinfo | None, pattern: str = "%b %d %H:%M:%S") -> str:
+    """A Unix time in the site's zone, where None is this computer's."""
+    return "time unknown" if moment is None else wall_time(moment, zone).strftime(pattern)
 
 
 def reading(value: float | None, unit: str) -> str:

@@ -1,11 +1,12 @@
 """The geometry of the live page's charts, which the browser stretches to any width."""
 
 import math
-import time
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 
+from hil.hours import utc_offset
 from hil.journal import Run
 from hil.journal.traces import Signal, Traces
 from hil.view.formats import clock
@@ -45,7 +46,9 @@ def charts(run: Run, traces: Traces, seconds: float | None) -> list[Chart]:
     times = (
         []
         if start is None
-        else _time_ticks(start + (traces.first + first) * step, len(flags) * step)
+        else _time_ticks(
+            start + (traces.first + first) * step, len(flags) * step, run.config.site.zone
+        )
     )
     found, aims = [], setpoints(run, traces.values, traces.setpoint)
 
@@ -88,17 +91,17 @@ def _level_ticks(low: float, high: float) -> list[Tick]:
     return _placed({level: f"{level:.8g}" for level in levels}, low, high)
 
 
-def _time_ticks(start: float, span: float) -> list[Tick]:
-    """Round times of the local clock, few enough for a phone."""
+def _time_ticks(start: float, span: float, zone: tzinfo | None) -> list[Tick]:
+    """Round times of the site's clock, few enough for a phone."""
     if not span:
         return []
     step = next((s for s in _TIME_STEPS if span <= 5 * s), _DAY * math.ceil(span / 5 / _DAY))
-    offset, ticks = time.localtime(start).tm_gmtoff, []
+    offset, ticks = utc_offset(start, zone), []
     for count in range(math.ceil((start + offset) / step), int((start + offset + span) / step) + 1):
         moment = count * step - offset
         if step > 3600:  # stay on the round hour when daylight saving begins or ends
-            moment += offset - time.localtime(moment).tm_gmtoff
-        label = clock(moment, "%H:%M:%S" if step < 60 else "%H:%M")
+            moment += offset - utc_offset(moment, zone)
+        label = clock(moment, zone, "%H:%M:%S" if step < 60 else "%H:%M")
         if (place := round(100 * (moment - start) / span, 2)) <= 95:
-            ticks.append((place, clock(moment, "%b %d") if label == "00:00" else label))
+            ticks.append((place, clock(moment, zone, "%b %d") if label == "00:00" else label))
     return ticks

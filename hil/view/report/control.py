@@ -40,12 +40,14 @@ def control_parts(run: Run) -> dict[str, Any]:
 
 
 def _months(run: Run) -> Iterator[tuple[str, int, int]]:
-    """Each month of the local calendar, with its first sample and the next month's."""
+    """Each month of the site's calendar, with its first sample and the next month's."""
     start, first, count = run.start, 0, run.count()
     if start is None:
         yield "unknown", 0, count
         return
-    month = datetime.datetime.fromtimestamp(start).replace(day=1, hour=0, minute=0, second=0)
+    month = datetime.datetime.fromtimestamp(start, run.config.site.zone).replace(
+        day=1, hour=0, minute=0, second=0
+    )
     while first < count:
         following = (month + datetime.timedelta(days=32)).replace(day=1, microsecond=0)
         stop = min(math.ceil((following.timestamp() - start) / run.sample_time), count)

@@ -86,7 +86,7 @@ class _Display:
         for event in self._run.events()[self._shown :]:
             self._shown += 1
             if self._is_shown(event):
-                text = f"{formats.clock(event.time)}  {event.message}"
+                text = f"{formats.clock(event.time, self._run.config.site.zone)}  {event.message}"
                 text = wrapped(text, sys.stderr, _CLOCK)
                 self._console.print(
                     text, style=_COLOURS.get(event.kind), soft_wrap=True, emoji=False

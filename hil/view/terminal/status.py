@@ -49,7 +49,9 @@ def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
             for each in signals_of(config)
         )
         state = condition(latest["status"])
-        yield _row("last sample", f"{formats.clock(latest['time'])}  {values} ({state})")
+        yield _row(
+            "last sample", f"{formats.clock(latest['time'], config.site.zone)}  {values} ({state})"
+        )
     if status["schedule"]:
         setpoint = formats.reading(status["setpoint"], config.unit("room"))
         yield _row("set point", "; ".join(filter(None, [setpoint, outlook(status, config)])))
@@ -64,7 +66,8 @@ def _health_rows(config: Config, status: dict[str, Any]) -> Iterator[str]:
     ]
     for number, event in enumerate(events[-_EVENTS:]):
         yield _row(
-            "" if number else "events", f"{formats.clock(event['time'])}  {event['message']}"
+            "" if number else "events",
+            f"{formats.clock(event['time'], config.site.zone)}  {event['message']}",
         )
 
 
