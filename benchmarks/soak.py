@@ -27,13 +27,16 @@ from tests import influxd, runs
 
 PERIOD = 0.004
 TIMEOUT = 0.02
+RESUME = 600  # seconds that one may take, as it replays the whole journal
 NOW = RealClock().now
 
 
 class Soak:
+    program = runs.HIL
+
     def __init__(self, bench):
         self.bench, self.rig = bench, bench.rig
-        self.process, self.run = bench.start(stderr=subprocess.DEVNULL)
+        self.process, self.run = bench.start(stderr=subprocess.DEVNULL, program=self.program)
         self.delays, self.kept = [], []  # until the heater was off; rows as they were at each kill
 
     @staticmethod
@@ -54,7 +57,9 @@ class Soak:
         self._await_safety()
         self.process.wait()
         self.kept.append(self.run.samples(self.run.count() - 50))
-        self.process = self.bench.spawn("resume", self.bench.out, stderr=subprocess.DEVNULL)
+        self.process = self.bench.spawn(
+            "resume", self.bench.out, stderr=subprocess.DEVNULL, program=self.program
+        )
         self._await_heat()
 
     def hang(self):
@@ -79,7 +84,13 @@ class Soak:
 
     def _await_heat(self):
         first = self.run.count()
-        runs.until(lambda: self.run.samples(first).status[-1:] == ["ok"] and self.rig.heater_output)
+
+        def is_heating():
+            assert self.process.poll() is None, self.run.state()
+            latest = self.run.samples(max(first, self.run.count() - 1))
+            return latest.status[-1:] == ["ok"] and self.rig.heater_output
+
+        runs.until(is_heating, RESUME)
 
     def _await_safety(self):
         start = NOW()
@@ -213,7 +224,7 @@ def main():
     parser.add_argument(
         "--wireless",
         choices=["tasmota", "shelly", "modbus"],
-        help="this heater and MQTT sensors, at 1 s a sample, and by default for ten minutes",
+        help="this heater and MQTT sensors, at 1 s a sample, and by default 600 samples",
     )
     if parser.parse_args().wireless:
         from benchmarks.soak_wireless import soak_wireless
@@ -230,7 +241,8 @@ def main():
         influxd.proxy(server.url, proxy := Proxy()) as url,
     ):
         config = runs.config(
-            10**6,  # it is ended by a signal, and a busy machine needs many rows for its gaps
+            # A signal ends it sooner. Gaps take rows too, and each resume draws r for them all.
+            min(10**6, 4 * options.samples + 15_000 * options.kills),
             sample_time=PERIOD,
             sensors=kind.prepare(),
             heater={"timeout": TIMEOUT, "startup": 0.5},

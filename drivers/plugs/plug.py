@@ -69,7 +69,7 @@ class Plug(ABC):
         self._readings: list[float] = []
 
     def open(self) -> str:
-        self._begin()
+        self.web.allow(3 * self.settings.timeout + self.settings.startup)
         return self._vet()
 
     def rehearse(self) -> None:
