@@ -177,12 +177,24 @@ def wrong_commands(run, samples):
 
 
 def unlogged_commands(samples, due, rig):
-    """The most commands that reached the heater in one gap: samples that a kill has cost."""
+    """The most commands that reached the heater in one gap: samples that a kill has cost.
+
+    The last sample before a gap may have been so late that its command fell in there. That counts
+    too, although the journal has it, so a miss names the commands.
+    """
     times, outputs = np.array(rig.heater_history).T
     rows = np.searchsorted(due, times[outputs > 0], "right") - 1
     in_gap = samples.flags == Status.GAP
-    gap_number = np.cumsum(np.diff(in_gap, prepend=False))
-    return max(Counter(gap_number[rows[in_gap[rows]]]).values(), default=0)
+    firsts = np.flatnonzero(in_gap[1:] & ~in_gap[:-1]) + 1
+    gaps = np.where(in_gap[rows], np.searchsorted(firsts, rows, "right"), 0)
+    counts = Counter(gaps[gaps > 0].tolist())
+    for gap in (gap for gap, count in counts.items() if count > 1):
+        last = firsts[gap - 1] - 1
+        print(
+            f"After sample {last} ({samples.status[last]}, input {samples.input[last]:g}), the "
+            f"heater got {outputs[outputs > 0][gaps == gap]}."
+        )
+    return max(counts.values(), default=0)
 
 
 def judge(soak, options, server):
