@@ -16,11 +16,8 @@ from hil.control.portable import Path, PathFilter, clamp, known
 from hil.control.thermostat import Thermostat
 from hil.hours import WEEK
 
-# Kelvin. A calm loop takes hours over its last tenths, so a preheat aims beyond its set point.
-_THERE, _BEYOND = (
-    0.15,
-    0.5,
-)  # short of the set point, where the room is to land; and the planned aim
+_THERE = 0.15  # kelvin short of the set point, where the room is to land
+_BEYOND = 0.5  # kelvin past it that the plan aims at, as a calm loop is slow over the last tenths
 _STEER, _LEAST, _MOST = 2.0, -0.5, 1.25  # the aim moves by a multiple of the lack, within these
 _SPARE, _MOST_SPARE = 0.25, 1.0  # for a room that is slower than its fit: of the climb, and hours
 _PACES, _MEMORY = (0.5, 1.2), 3.0  # the room's climb over the model's, and the days that tell it
@@ -76,10 +73,8 @@ class Preheat:
                 needed = _AMPLE * (climb + self._hour)
             if needed > left:
                 *_, (_, room) = self._course(target, target, max(left, self._seconds))
-                steered = self._beyond(
-                    target, clamp(_STEER * (mark - room) / kelvin, _LEAST, _MOST)
-                )
-                aim = way * max(way * aim, way * steered)
+                push = clamp(_STEER * (mark - room) / kelvin, _LEAST, _MOST)
+                aim = way * max(way * aim, way * self._beyond(target, push))
         return aim
 
     def _beyond(self, target: float, kelvins: float) -> float:

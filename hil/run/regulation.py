@@ -37,10 +37,11 @@ class Regulation:
     def setpoints(self, sample: int, moment: float) -> Mapping[str, float]:
         if not self._run.stores_setpoints:
             return {}
+        before = self._schedule
         with suppress(OSError):  # a failing disk leaves the schedule as it was
             self._schedule = self._run.schedule()
         setpoint, aim, preheat = self._schedule.at(moment), self._aim, self._preheat
-        if setpoint != self._setpoint or sample % preheat.stride == 0:
+        if setpoint != self._setpoint or self._schedule != before or sample % preheat.stride == 0:
             changes = self._schedule.changes(moment, preheat.horizon)
             begun = math.nan if aim == self._setpoint else aim
             aim = preheat.aim(setpoint, ((at - moment, value) for at, value in changes), begun)

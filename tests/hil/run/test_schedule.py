@@ -154,6 +154,15 @@ def test_a_weekend_away_ends_in_a_warm_room(tmp_path):
     assert (alarms(run), run.damage()) == ([], [])
 
 
+def test_a_preheat_is_called_off_at_the_next_sample_however_short(tmp_path):
+    house = House(
+        FRIDAY - timedelta(hours=6), step=60, acts={25: lambda: command("set", tmp_path, 18)}
+    )
+    house.temperatures = [18.0]
+    run, _ = play(tmp_path, office(step=60), 28, house)
+    assert run.samples().aim[24] > 20 and run.samples().aim[25:].tolist() == [18] * 3
+
+
 def test_only_a_controller_that_can_go_on_is_set(weekend, tmp_path):
     experiment = runs.dry_run(runs.config(10), tmp_path / "experiment")
     old = tmp_path / "old"
