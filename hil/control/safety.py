@@ -92,7 +92,7 @@ class Guard:
         """A turn is made even if the model is beyond reach, but for heat that is only a test."""
         own, witness = self.rules, self.witness
         size = min(SWING * own.kelvin * own.swing_heat, (own.bounds.high - own.bounds.low) / 2.0)
-        up = pick(witness.is_gone, level, max(level, own.bounds.low + size))
+        up = pick(witness.is_doubted(), level, max(level, own.bounds.low + size))
         level = pick(witness.trial.way > 0.0, up, min(level, own.bounds.high - size))
         # The least movement clears a still reading, so its first turn is a gentle one.
         is_gentle = witness.is_suspect and witness.trial.score >= 0.0 and known(given)

@@ -52,12 +52,11 @@ class Trial:
         self.rules = rules
         self.reading, self.model = Course(rules), Course(rules)
         self.way = self.first = 0.0  # of this turn and of the first: 1 or -1. Between trials, 0
-        self.age = self.wait = self.score = self.jitter = 0.0
+        self.age = self.wait = self.score = 0.0
         self.stride = 0.0  # that the last turn has earned
 
-    def follow(self, room: float, model: float, jitter: float, is_new: bool) -> None:
+    def follow(self, room: float, model: float, is_new: bool) -> None:
         """Between trials the score fades, since the sensor may have failed or been mended."""
-        self.jitter = jitter
         self.reading.follow(room, is_new)
         self.model.follow(model, is_new)
         self.age = pick(is_new, 0.0, self.age + 1.0)
@@ -65,17 +64,17 @@ class Trial:
             self.score -= clamp(self.score, -1.0, 1.0)
             self.age = 0.0
 
-    def begin(self, way: float) -> None:
+    def begin(self, way: float, jitter: float) -> None:
         self.first = way
-        self.turn(way)
+        self.turn(way, jitter)
 
-    def turn(self, way: float) -> None:
-        self.reading.turn(self.jitter)
+    def turn(self, way: float, jitter: float) -> None:
+        self.reading.turn(jitter)
         self.model.turn(0.0)
         self.way = way
         self.age = 0.0
 
-    def judge(self, blur: float, is_outside: bool) -> float:
+    def judge(self, blur: float, jitter: float, is_outside: bool) -> float:
         """The mark of a turn that ends now, or 0. One that the heater could not make has none.
 
         A reading that `is_outside` bends with the weather, so it can fail a turn, but not pass one.
@@ -85,7 +84,7 @@ class Trial:
         due = self.way * (self.model.value - self.model.line) / own.kelvin
         swings = self.age / own.swing
         if shown < 0.0 and swings <= 0.5:  # a radiator lags
-            self.reading.turn(self.jitter)
+            self.reading.turn(jitter)
         least = max(SHOWN, blur / own.kelvin)
         least *= max(0.6 * swings, 1.0)  # in time, any reading bends
         is_shown = shown >= max(least, min(due / 4.0, 2.0 * SHOWN)) and shown <= 3.0 * due
@@ -104,7 +103,7 @@ class Trial:
         worth = clamp(1.0 - runs / own.kelvin, 0.0, 1.0) * promptness
         self.stride = STRIDE * min(shown, due) * worth * self.score * own.kelvin
         if is_shown or mark != 0.0 or swings >= 3.0:
-            self.turn(-self.way)
+            self.turn(-self.way, jitter)
         if mark > 0.0 and self.score >= PROVEN and self.way == self.first:
             self.way = 0.0
         return mark

@@ -56,7 +56,7 @@ class Witness:
         reading.hear(room, is_back)
         before = pick(is_back or not known(trial.reading.value), room, trial.reading.value)
         heated = self.estimate.free - trial.model.value
-        trial.follow(reading.median, self.estimate.free, reading.jitter, is_back)
+        trial.follow(reading.median, self.estimate.free, is_back)
         jump = reading.median - before  # of which the heat may account for some
         jump = (jump - clamp(heated, min(jump, 0.0), max(jump, 0.0))) / own.kelvin
         gap = (reading.median - self.estimate.room()) / own.kelvin
@@ -136,12 +136,12 @@ class Witness:
             if is_still and moved > pick(reading.is_stuck, SUSPECT, CERTAIN):
                 self.condemn(True)
         elif trial.way != 0.0:
-            self.conclude(trial.judge(reading.blur(), is_outside), target)
+            self.conclude(trial.judge(reading.blur(), reading.jitter, is_outside), target)
         elif astray != 0.0 or is_suspect or is_creeping or self.is_gone:
             self.is_suspect = self.frozen or (is_suspect and astray == 0.0)
             trial.score = pick(self.is_gone, GONE, trial.score)
             course = trial.model.slope * own.swing + astray * own.kelvin / 2.0
-            trial.begin(pick(course > 0.0, -1.0, 1.0))
+            trial.begin(pick(course > 0.0, -1.0, 1.0), reading.jitter)
         self.take_aim(target)
 
     def set_leeway(self, target: float) -> None:
@@ -151,6 +151,19 @@ class Witness:
         self.below = clamp(target - own.bounds.min_room - own.kelvin / 2.0, 0.0, leeway)
         self.sunshine -= self.sunshine / (FORGIVEN * own.day)
         self.below += pick(self.leapt_for == 0.0 and not self.is_gone, self.sunshine, 0.0)
+
+    def is_spared(self) -> bool:
+        """Whether the model alone is no cause to try the reading.
+
+        A guess may stray any distance from a sound room, and a hot room must not be heated lightly.
+        There the reading must give cause itself: by a leap, a missed turn, or standing still.
+        """
+        own = self.rules
+        has_leapt_or_failed = self.leapt_for > 0.0 or self.trial.score < 0.0 or self.is_gone
+        is_stalled = self.stalled_for >= own.patience * max(self.credit, STALLED)
+        has_given_cause = has_leapt_or_failed or is_stalled or self.is_suspect
+        is_hot = self.reading.median > own.bounds.max_room
+        return (own.is_experiment or is_hot) and not has_given_cause
 
     def lead_astray(self, target: float, is_outside: bool) -> float:
         """The side on which the reading has taken the model beyond its leeway: 1, -1 or 0."""
@@ -162,14 +175,10 @@ class Witness:
         if is_outside and (is_astray or trial.way != 0.0):
             self.leapt_for = max(self.leapt_for, 1.0)
 
-        # A guess may stray any distance from a sound room, and a hot room must not be heated
-        # lightly. There the model alone is no cause to doubt a reading that moves.
         is_guess = own.is_experiment and self.leapt_for == 0.0
         if is_guess and self.reading.calm.age == 0.0 and (trial.way != 0.0 or self.is_gone):
             self.acquit()  # or a room that is too slow to show a turn would be chilled for good
-        is_spared = own.is_experiment or room > own.bounds.max_room
-        is_spared = is_spared and self.leapt_for == 0.0 and not (self.is_suspect or self.is_gone)
-        is_spared = is_spared and self.stalled_for < own.patience * max(self.credit, STALLED)
+        is_spared = self.is_spared()
         trial.way = pick(is_spared, 0.0, trial.way)
         is_returning = side * beyond < 0.0 and abs(room - target) < HELD * own.kelvin
         if trial.way == 0.0 and (is_spared or is_returning):
