@@ -85,9 +85,8 @@ class Trial:
         swings = self.age / own.swing
         if shown < 0.0 and swings <= 0.5:  # a radiator lags
             self.reading.turn(jitter)
-        least = max(SHOWN, blur / own.kelvin)
-        least *= max(0.6 * swings, 1.0)  # in time, any reading bends
-        is_shown = shown >= max(least, min(due / 4.0, 2.0 * SHOWN)) and shown <= 3.0 * due
+        least = max(clamp(due / 4.0, SHOWN, 2.0 * SHOWN), blur / own.kelvin)
+        is_shown = shown >= least and shown <= 3.0 * due  # more is not the heater's doing
         # The model bends so slowly that 32 bits could not tell in which short sample it is due.
         self.wait = pick(self.wait <= 0.0, own.day / 144.0, self.wait) - 1.0
         self.wait = pick(swings >= 3.0, 0.0, self.wait)

@@ -36,8 +36,8 @@ class Witness:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.estimate, self.reading, self.trial = Estimate(rules), Reading(rules), Trial(rules)
-        self.moved_error = self.moved_usual = 0.0  # the estimate's, when the reading last moved
-        self.proven_usual = 0.0  # and when the sensor last showed a turn
+        self.moved_error = 0.0  # the estimate's, when the reading last moved
+        self.proven_usual = 0.0  # the estimate's, when the sensor last showed a turn
         self.is_suspect = False  # on trial for its stillness, so any movement acquits it
         self.is_gone = self.frozen = False  # the verdict, and whether it is of a still reading
         self.is_idle = False  # neither the reading nor the model wants heat, so nothing is at stake
@@ -70,7 +70,6 @@ class Witness:
         self.credit += (own.least_credit - self.credit) / (FORGIVEN * own.day)
         if reading.still.age == 0.0:
             self.moved_error = reading.median - self.estimate.free
-            self.moved_usual = self.estimate.usual
             if self.is_suspect:
                 self.acquit()
         elif own.is_thermostat and not self.is_idle:  # its cause, such as a window, may have ended
@@ -212,11 +211,9 @@ class Witness:
                 self.sunshine = max(self.sunshine, warmth)
 
     def condemn(self, is_frozen: bool) -> None:
-        """What was learnt from a reading that had stopped moving is false."""
         self.is_gone = True
         self.frozen = is_frozen
         self.is_suspect = is_frozen
-        self.estimate.usual = self.moved_usual
 
     def acquit(self) -> None:
         self.is_gone = False
