@@ -23,6 +23,7 @@ Kind = Literal[
     "trip",  # a safety rule took the heater
     "alarm",  # the samples show a trouble
     "clear",  # either is over
+    "trial",  # the heat is varied, to try the room's sensor
     "guardian",
     "clock",  # the wall clock was stepped
     "disk",

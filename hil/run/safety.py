@@ -127,12 +127,12 @@ class SafetyRules:
                 raise RigError(f"{what} for {limit} (safety.give_up_after). {present[what]}")
 
     def _report_trial(self) -> None:
-        """Trials that follow each other before their score has faded get one note."""
+        """Trials that follow each other before their score has faded get one event."""
         witness = self._guard.witness
         if witness.trial.way and not self._is_trying:
             cause = "stands still" if witness.is_suspect else "has parted from the model"
             message = f"The room's reading {cause}, so the heat is varied to see that it answers."
-            self._log("note", message, about="trial")
+            self._log("trial", message)
         self._is_trying = bool(witness.trial.way or (self._is_trying and witness.trial.score))
 
     def _is_overheated(self) -> bool:
