@@ -85,7 +85,7 @@ class Trial:
         swings = self.age / own.swing
         if shown < 0.0 and swings <= 0.5:  # a radiator lags
             self.reading.turn(jitter)
-        least = max(clamp(due / 4.0, SHOWN, 2.0 * SHOWN), blur / own.kelvin)
+        least = max(clamp(due / 2.5, SHOWN, 2.0 * SHOWN), blur / own.kelvin)
         is_shown = shown >= least and shown <= 3.0 * due  # more is not the heater's doing
         # The model bends so slowly that 32 bits could not tell in which short sample it is due.
         self.wait = pick(self.wait <= 0.0, own.day / 144.0, self.wait) - 1.0

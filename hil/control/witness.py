@@ -208,7 +208,7 @@ class Witness:
             if trial.score >= PROVEN:
                 self.leapt_for = 0.0
                 warmth = min(self.reading.median - self.estimate.free, CERTAIN * self.rules.kelvin)
-                self.sunshine = max(self.sunshine, warmth)
+                self.sunshine = max(self.sunshine, min(warmth, trial.stride))
 
     def condemn(self, is_frozen: bool) -> None:
         self.is_gone = True
