@@ -11,7 +11,6 @@ from hil.control.portable import (
     known,
     pick,
 )
-from hil.control.trial import SWING
 from hil.control.witness import NEAR, Witness
 
 RECOVERY = 3.0  # good readings in a row that end a silence
@@ -64,7 +63,7 @@ class Guard:
         if not known(room):
             estimate.fade()
         elif own.warms:
-            self.question(room, outdoor, target, given)
+            self.question(room, outdoor, target)
         is_blind = own.goes_on_blind and self.missed * own.sample_time >= own.max_silence
         was_by_model = self.by_model
         self.by_model = witness.frozen or (is_blind and not known(room))
@@ -72,31 +71,24 @@ class Guard:
         self.judge(room)
         self.level = MISSING
         if own.warms and witness.trial.way != 0.0 and self.missed <= own.patience:
-            self.level = self.turn_heat(balance + estimate.excess_for(base, witness.aim), given)
+            self.level = balance + estimate.excess_for(base, witness.aim)
+            # The least movement clears a still reading, so its first turn is a gentle one.
+            if witness.is_suspect and witness.trial.score >= 0.0 and known(given):
+                self.level = given + 1.5 / own.patience * (self.level - given)
         return self.hand_over(pick(self.by_model, estimate.room(), room), was_by_model)
 
-    def question(self, room: float, outdoor: float, target: float, given: float) -> None:
+    def question(self, room: float, outdoor: float, target: float) -> None:
         own, witness, limits = self.rules, self.witness, self.limits
         target = clamp(target, own.bounds.min_room, own.bounds.max_room)
         witness.hear(room, self.missed > own.patience)
         median = witness.reading.median  # which is a sample behind the limits
         is_beyond = median < own.bounds.min_room or median > own.bounds.max_room
         steers = own.has_feedback or limits.too_cold or limits.too_warm or is_beyond
-        witness.learn(target, steers, given > own.bounds.low, self.balance > own.bounds.low)
+        witness.learn(target, steers, self.balance > own.bounds.low)
         if own.is_experiment and (limits.too_warm or room > own.bounds.max_room):
             witness.leapt_for = 0.0
         else:
             witness.doubt(target, outdoor, steers)
-
-    def turn_heat(self, level: float, given: float) -> float:
-        """A turn is made even if the model is beyond reach, but for heat that is only a test."""
-        own, witness = self.rules, self.witness
-        size = min(SWING * own.kelvin * own.swing_heat, (own.bounds.high - own.bounds.low) / 2.0)
-        up = pick(witness.is_doubted(), level, max(level, own.bounds.low + size))
-        level = pick(witness.trial.way > 0.0, up, min(level, own.bounds.high - size))
-        # The least movement clears a still reading, so its first turn is a gentle one.
-        is_gentle = witness.is_suspect and witness.trial.score >= 0.0 and known(given)
-        return pick(is_gentle, given + 1.5 / own.patience * (level - given), level)
 
     def hand_over(self, room: float, was_by_model: bool) -> float:
         """From the reading to the model and back, without a jump. A doubted one leaves no trace."""

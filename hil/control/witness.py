@@ -55,17 +55,13 @@ class Witness:
         own, reading, trial = self.rules, self.reading, self.trial
         reading.hear(room, is_back)
         before = pick(is_back or not known(trial.reading.value), room, trial.reading.value)
-        heated = self.estimate.free - trial.model.value
         trial.follow(reading.median, self.estimate.free, is_back)
-        jump = reading.median - before  # of which the heat may account for some
-        jump = (jump - clamp(heated, min(jump, 0.0), max(jump, 0.0))) / own.kelvin
+        jump = (reading.median - before) / own.kelvin
         gap = (reading.median - self.estimate.room()) / own.kelvin
         leap = LEAP * max(own.sample_time / 1200.0, 1.0)
         has_leapt = min(abs(jump), abs(gap)) > leap and jump * gap > 0.0 and not self.is_gone
         is_away = has_leapt or (self.leapt_for > 0.0 and abs(gap) > NEAR)
         self.leapt_for = pick(is_away, self.leapt_for + 1.0, 0.0)
-        if self.leapt_for == 1.0:
-            trial.score = min(trial.score, 0.0)
 
         self.credit += (own.least_credit - self.credit) / (FORGIVEN * own.day)
         if reading.still.age == 0.0:
@@ -75,7 +71,7 @@ class Witness:
         elif own.is_thermostat and not self.is_idle:  # its cause, such as a window, may have ended
             self.moved_error -= own.relax * self.moved_error
 
-    def learn(self, target: float, steers: bool, is_heated: bool, needs_heat: bool) -> None:
+    def learn(self, target: float, steers: bool, needs_heat: bool) -> None:
         """Correct the model by a reading that is not in doubt, as far as that can do no harm."""
         own, estimate, trial = self.rules, self.estimate, self.trial
         room = self.reading.median
@@ -86,7 +82,7 @@ class Witness:
         self.is_idle = is_warm and (self.is_idle or not needs_heat) and own.has_feedback
         self.stalled_for = pick(is_held, 0.0, min(self.stalled_for + 1.0, self.reading.calm.age))
         if trial.way == 0.0 and self.leapt_for == 0.0 and not self.is_gone:
-            if is_held and is_heated:
+            if is_held and needs_heat:
                 estimate.learn(room, trial.reading.slope - trial.model.slope)
             if estimate.lessons < MEMORY or trial.score > 0.0:
                 self.proven_usual = estimate.usual
@@ -155,12 +151,13 @@ class Witness:
         """Whether the model alone is no cause to try the reading.
 
         A guess may stray any distance from a sound room, and a hot room must not be heated lightly.
-        There the reading must give cause itself: by a leap, a missed turn, or standing still.
+        There the reading must give cause itself: by a leap, by standing still, or by a trial in
+        which it has shown no more than it missed.
         """
         own = self.rules
-        has_leapt_or_failed = self.leapt_for > 0.0 or self.trial.score < 0.0 or self.is_gone
+        is_unproven = self.is_gone or self.trial.score < abs(self.trial.way)
         is_stalled = self.stalled_for >= own.patience * max(self.credit, STALLED)
-        has_given_cause = has_leapt_or_failed or is_stalled or self.is_suspect
+        has_given_cause = self.leapt_for > 0.0 or is_unproven or is_stalled or self.is_suspect
         is_hot = self.reading.median > own.bounds.max_room
         return (own.is_experiment or is_hot) and not has_given_cause
 

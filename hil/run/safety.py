@@ -33,7 +33,8 @@ class SafetyRules:
         self._told = {each.text for each in tripped & _TRIPS}
         self._room, self._silence, self._silent_since = math.nan, 0.0, math.inf
         self._counted, self._was_awaited = -math.inf, False  # the last report's time
-        self._heater_fails = self._has_other_heat = self._is_trying = False
+        self._heater_fails = self._has_other_heat = False
+        self._tried_at = -math.inf
         self._troubles: dict[str, float] = {}
 
     @property
@@ -91,6 +92,7 @@ class SafetyRules:
         self._was_awaited = is_awaited
         self._counted = self._counted if reported_at is None else reported_at
         self.report()
+        self._report_trial(now)
 
     def report(self) -> None:
         """Journal what has changed since the last call."""
@@ -107,7 +109,6 @@ class SafetyRules:
             kind = "trip" if rule in (_WARM, _SILENT, _COLD) else "alarm"
             self._log(kind, self._news(rule), rule=rule, **data)
         self._told = standing
-        self._report_trial()
 
     def give_up_on(self, now: float, heater: str | None, disk: str | None) -> None:
         """Raise RigError if a fault has lasted too long. No cold room ends a run."""
@@ -126,14 +127,16 @@ class SafetyRules:
                 limit = format_duration(self._give_up_after)
                 raise RigError(f"{what} for {limit} (safety.give_up_after). {present[what]}")
 
-    def _report_trial(self) -> None:
-        """Trials that follow each other before their score has faded get one event."""
-        witness = self._guard.witness
-        if witness.trial.way and not self._is_trying:
+    def _report_trial(self, now: float) -> None:
+        """Trials get one event, until there has been none for a day."""
+        witness, rules = self._guard.witness, self._guard.rules
+        if not witness.trial.way:
+            return
+        if now - self._tried_at > rules.day * rules.sample_time:
             cause = "stands still" if witness.is_suspect else "has parted from the model"
             message = f"The room's reading {cause}, so the heat is varied to see that it answers."
             self._log("trial", message)
-        self._is_trying = bool(witness.trial.way or (self._is_trying and witness.trial.score))
+        self._tried_at = now
 
     def _is_overheated(self) -> bool:
         """Above max_room, and far above what the weather and the heat so far account for."""

@@ -311,6 +311,38 @@ def test_a_false_reading_that_keeps_moving_is_found_out(heat_in_c, where, most, 
     assert_within(room.between(190), 16.5, 25.5)
 
 
+@pytest.mark.parametrize(("hours", "lag"), [(8, 0), (8, 1), (30, 0)])
+def test_a_cool_place_that_the_sun_reaches_does_not_pass_for_a_sunny_room(heat_in_c, hours, lag):
+    room = Room(Mishap(24, EVER, moved_to(15)), Mishap(24, EVER, sunlit), hours=hours, lag=lag)
+    heat_in_c(room, 110, 0.9 * hours, most=2000)
+    assert_within(room.between(), 15, 28)
+
+
+def test_a_room_that_has_caught_up_with_its_model_is_not_heated_beyond_it(heat_in_c):
+    """A door is shut again, and then the sensor is moved."""
+    troubles = Mishap(24, 56, adding("leak", 50.0)), Mishap(64, EVER, moved_to(19))
+    heat_in_c(room := Room(*troubles, hours=8, lag=1), 110, 7.2, most=2000)
+    assert_within(room.between(), 15, 28)
+
+
+def test_a_reading_that_freezes_far_off_loses_all_its_say(heat_in_c):
+    heat_in_c(room := Room(Mishap(24, EVER, freezing(10.0, 0.1)), hours=8), 110, 7.2)
+    assert_within(room.between(70), 19, 23)
+
+
+def test_a_radiators_lag_is_not_held_against_the_sensor(heat_in_c):
+    room = Room(Mishap(24, EVER, adding("leak", 60.0)), hours=12, lag=1.5)
+    assert not heat_in_c(room, 110, 11).size and room.between().min() > 15
+
+
+def test_a_set_point_below_min_room_does_not_spoil_the_model_or_freeze_the_room(tmp_path):
+    """min_room switches the heater on and off for two days, and then the sensor falls out."""
+    room, step = Room(Mishap(48, EVER, falling_out), hours=12), stepper(fit(55, 11), "c", tmp_path)
+    for _ in range(6 * 120):
+        room.advance(step(5.0, *room.read().values())[0])
+    assert_within(room.between(60), 15, 21)
+
+
 def test_a_sensor_in_another_heated_room_cannot_teach_the_model_for_ever(heat_in_c):
     alarm = heat_in_c(room := Room(Mishap(72, EVER, moved_to(20.98, 0.3))), 900, 27)
     assert alarm.size and room.between().max() < 30

@@ -346,6 +346,13 @@ def test_a_reading_that_freezes_below_min_room_stops_passing_for_a_cold_room(tmp
     assert run.samples().status[-1] == "no_response" and room.between().min() > 19
 
 
+def test_the_journal_tells_of_a_trial_once(tmp_path):
+    """It raises no alarm if the sensor is sound, and the user would wonder at the heat."""
+    run = controller(tmp_path, Room(Mishap(6, 30, adding("leak", 60.0)), hours=12), 30)
+    (trial,) = (e for e in run.events() if e.kind == "trial")
+    assert "parted from the model" in trial.message and "room_astray" not in raised(run)
+
+
 def test_a_stove_does_not_blind_the_controller(tmp_path):
     run = controller(tmp_path, room := Room(Mishap(6, 40, adding("heat", 700))), 60)
     assert not raised(run) and np.abs(room.between() - 21).max() < 2
