@@ -350,7 +350,7 @@ def test_the_journal_tells_of_a_trial_once(tmp_path):
     """It raises no alarm if the sensor is sound, and the user would wonder at the heat."""
     run = controller(tmp_path, Room(Mishap(6, 30, adding("leak", 60.0)), hours=12), 30)
     (trial,) = (e for e in run.events() if e.kind == "trial")
-    assert "parted from the model" in trial.message and "room_astray" not in raised(run)
+    assert "the heat is varied" in trial.message and "room_astray" not in raised(run)
 
 
 def test_a_stove_does_not_blind_the_controller(tmp_path):
