@@ -22,7 +22,7 @@ class Web:
     """Each request has a connection of its own, so no reply can be taken for another's."""
 
     def __init__(self, address: Address, timeout: float, if_mute: str = "") -> None:
-        """`if_mute` is advice for a plug that takes the connection and does not answer."""
+        """`if_mute` is advice for a plug that takes the connection, and has never answered."""
         self.address, self._timeout, self._if_mute = address, timeout, if_mute
         self._deadline, self._throttled_until = math.inf, -math.inf
         self._challenge: dict[str, str] = {}
@@ -101,6 +101,7 @@ class Web:
                 "GET", target, headers={"Connection": "close"} | self._digest(target)
             )
             with connection.getresponse() as reply:
+                self._if_mute = ""
                 return reply.status, reply.read(_LONGEST), reply.getheader("WWW-Authenticate", "")
         except TimeoutError:
             raise Unreachable(

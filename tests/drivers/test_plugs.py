@@ -262,7 +262,7 @@ def test_wifi_may_drop_out_for_half_a_minute(protocol):
         b.at(25)
         b.heater.keep_alive()
         b.at(35)
-        with fails("unplugged"):
+        with fails("unplugged", "Wi-Fi$"):
             b.heater.keep_alive()
 
 
