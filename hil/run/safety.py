@@ -34,6 +34,7 @@ class SafetyRules:
         self._room, self._silence, self._silent_since = math.nan, 0.0, math.inf
         self._counted, self._was_awaited = -math.inf, False  # the last report's time
         self._heater_fails = self._has_other_heat = False
+        self._late = 0  # reports in a row that came after a lapse
         self._tried_at = -math.inf
         self._troubles: dict[str, float] = {}
 
@@ -72,7 +73,8 @@ class SafetyRules:
         """Take in a reading of the room, or a failure to get one, that was asked for then.
 
         A sensor that reports by itself has been silent since its last report, whatever is held.
-        Each report counts once towards its recovery, and one that was not overdue is enough.
+        Each report counts once towards its recovery. One is enough if it was not overdue, or if
+        the sensor always reports late.
         """
         self._heater_fails = heater_fails
         if reported_at is not None:
@@ -83,12 +85,16 @@ class SafetyRules:
             self._silence = now - self._silent_since
         else:
             self._room, self._silent_since = room, math.inf
-        if room is not None and self._was_awaited:
-            self._guard.good = RECOVERY
-        if room is not None and reported_at == self._counted:
+        if room is None:
+            self._guard.listen(MISSING, self._silence)
+        elif reported_at == self._counted:
             self._guard.judge(room)
         else:
-            self._guard.listen(MISSING if room is None else room, self._silence)
+            is_late = reported_at is not None and self._guard.silent and not self._guard.good
+            self._late = self._late + 1 if is_late else 0
+            if self._was_awaited or self._late >= RECOVERY:
+                self._guard.good = RECOVERY
+            self._guard.listen(room, self._silence)
         self._was_awaited = is_awaited
         self._counted = self._counted if reported_at is None else reported_at
         self.report()

@@ -45,9 +45,9 @@ def rig_file(broker="mqtt://broker.invalid", step=STEP, ages=(7800, 9000), **cha
 
 
 @contextmanager
-def playing(path, is_controller, habits=("zigbee",)):
+def playing(path, is_controller, habits=("zigbee",), **changes):
     """`until(time)` is one more runner, on a virtual clock. `script` has faults by their times."""
-    config, clock, script = rig_file(), VirtualClock(1e9), {}
+    config, clock, script = rig_file(**changes), VirtualClock(1e9), {}
     header = folder.describe(config, runs.design(config), 0, True, 1000)
     if is_controller:
         tried = run_controller(exact_fit(config, 15.0), path / "tried", dry_run=True, samples=5)
@@ -122,6 +122,12 @@ def test_a_bridge_s_cache_does_not_bring_the_heat_back(tmp_path, habits):
     heat = play.run.samples().input
     assert heat[:13].all() and not heat[14:60].any() and heat[60:].all()  # reports at 8, 9 and 10 h
     assert (play.run.samples().room[18] == 20) == ("last_seen" not in habits)
+
+
+def test_a_thermometer_that_is_slower_than_its_max_age_does_not_end_the_heat(tmp_path):
+    with playing(tmp_path, False, ages=(1800, 9000)) as play:
+        play.until(20 * HOUR)
+    assert 0.4 < (play.run.samples().input[6 * 4 :] > 0).mean() < 0.7
 
 
 @pytest.mark.parametrize("is_controller", [False, True])
