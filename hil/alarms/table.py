@@ -128,7 +128,7 @@ KINDS = {
         "alarm",
         "The room is far from what its model expects",
         "Look for an open window, a heater that is dead or stuck on, or a sensor that has "
-        "fallen, lies in the sun or is stuck.",
+        "fallen, lies in the sun or is stuck. Check the outdoor reading too.",
         "The room follows its model again",
         ("warm", "spoilt", "was_doubted", *_COLD),
     ),

@@ -19,8 +19,8 @@ _ANY_TEMPERATURE, _CUT_OFF = (-70.0, 300.0), -40.0
 _SUN = Range(-2000.0, 2500.0)  # W/m². A simulated sun, or one in deviations, goes far below 0
 _REACH = 30.0  # kelvin around each level that the file states, so that an oven can be the room
 _SHOWN = 0.06  # of the final rise, so that a swing takes little of the heater's range
-# A guess knows neither the sun nor the people, so it strays further from a sound room, for hours.
-_GUESS_SLACK, _GUESS_CREDIT = 1.4, 5.0
+# A guess knows neither the sun nor the people, so it strays from a sound room for hours.
+_GUESS_CREDIT = 5.0
 _ROOM_LAG = 6 * HOUR  # the rules' times shrink in proportion for a rig that is quicker than this
 
 
@@ -125,7 +125,6 @@ def _rules(
         is_thermostat=has_feedback and not is_experiment,
         warms=bool(response.gain > 0),
         kelvin=1 / scale.factor if scale else 1.0,
-        slack=_GUESS_SLACK if is_experiment else 1.0,
         least_credit=_GUESS_CREDIT if is_experiment else 1.0,
         response=response,
         relax=1 / lag,

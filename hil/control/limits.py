@@ -51,7 +51,6 @@ class Rules(NamedTuple):
     is_thermostat: bool  # it has feedback, and is no experiment
     warms: bool  # the reading of a room that its input cools is never doubted
     kelvin: float
-    slack: float  # a factor on the leeway, for a model that is a guess
     least_credit: float
     response: Path  # G, a sample early, so that the last command gives the room of this sample
     relax: float  # the rate of the room's slowest mode

@@ -141,7 +141,7 @@ class Witness:
 
     def set_leeway(self, target: float) -> None:
         own = self.rules
-        leeway = LEEWAY * own.slack * own.kelvin
+        leeway = LEEWAY * own.kelvin
         self.above = clamp(own.bounds.max_room - own.kelvin / 2.0 - target, 0.0, leeway)
         self.below = clamp(target - own.bounds.min_room - own.kelvin / 2.0, 0.0, leeway)
         self.sunshine -= self.sunshine / (FORGIVEN * own.day)

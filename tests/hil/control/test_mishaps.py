@@ -9,6 +9,8 @@ from functools import cache, partial
 import numpy as np
 import pytest
 
+from hil.config.rules import experiment_rules
+from hil.control.trial import Trial
 from tests import mishaps
 from tests.generated import stepper
 from tests.mishaps import (
@@ -331,8 +333,8 @@ def test_a_reading_that_freezes_far_off_loses_all_its_say(heat_in_c):
 
 
 def test_a_radiators_lag_is_not_held_against_the_sensor(heat_in_c):
-    room = Room(Mishap(24, EVER, adding("leak", 60.0)), hours=12, lag=1.5)
-    assert not heat_in_c(room, 110, 11).size and room.between().min() > 15
+    room = Room(Mishap(24, EVER, adding("leak", 60.0)), lag=1)
+    assert not heat_in_c(room, 110, 27).size and room.between().min() > 18
 
 
 def test_a_set_point_below_min_room_does_not_spoil_the_model_or_freeze_the_room(tmp_path):
@@ -341,6 +343,20 @@ def test_a_set_point_below_min_room_does_not_spoil_the_model_or_freeze_the_room(
     for _ in range(6 * 120):
         room.advance(step(5.0, *room.read().values())[0])
     assert_within(room.between(60), 15, 21)
+
+
+@pytest.mark.parametrize(("share", "score"), [(0.0, -2), (0.7, 1), (10.0, -2)])
+def test_a_turn_is_shown_by_a_bend_of_about_the_models_size(share, score):
+    """Sunrise on a sensor bends its reading far more than the heater could."""
+    rules = experiment_rules(mishaps.config(), True)
+    trial = Trial(rules)
+    trial.follow(21.0, 21.0, True)
+    trial.begin(1.0, 0.0)
+    for rise in np.arange(1, 30) / 5:
+        trial.follow(21 + share * rise, 21 + rise, False)
+        if trial.judge(0.0, 0.0, False):
+            break
+    assert trial.score == score
 
 
 def test_a_sensor_in_another_heated_room_cannot_teach_the_model_for_ever(heat_in_c):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from hil.design import rooms
 from simulators.energyplus.installation import find_library, find_weather
 from tests.buildings import ENERGYPLUS, GUESS, building
 
@@ -22,6 +23,15 @@ def test_three_guesses_are_a_whole_file(tmp_path):
         "input": pytest.approx(65 * 20.5 - 1.8 * 70, abs=1),
     }
     assert [each.deviation for each in config.weather.values()] == pytest.approx([5, 120], rel=0.01)
+
+
+def test_a_design_counts_on_a_tripled_covariance_and_a_floor(tmp_path, monkeypatch):
+    """As docs/building.md says, of a room that is just as guessed."""
+    config = building(tmp_path)
+    monkeypatch.setattr(rooms, "likely_rooms", lambda _: [config.prior])
+    allowance = rooms.allowance_of(config, config.prior)
+    assert allowance.factors == pytest.approx(3)
+    assert np.median(allowance.floors) > 0.01
 
 
 @pytest.mark.parametrize("sample_time", [1, 30, 3600, 86400])

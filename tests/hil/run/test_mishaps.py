@@ -153,6 +153,11 @@ def test_a_guess_that_lacks_the_sun_and_the_people_leaves_the_design_alone(tmp_p
     assert samples.input == pytest.approx(np.clip(wanted, 0, 2000), abs=1)
 
 
+def test_a_reading_that_its_feedback_holds_still_is_not_tried_for_a_poor_guess(tmp_path):
+    run = experiment(tmp_path, Room(lag=1), 72, loss=35, hours=15)
+    assert "trial" not in [event.kind for event in run.events()]
+
+
 def test_a_guess_that_is_far_too_quick_does_not_chill_a_slow_room(tmp_path):
     room = Room(loss=80, hours=55, lag=2)
     experiment(tmp_path, room, 120, loss=35, hours=15)
