@@ -254,7 +254,7 @@ def main():
     ):
         config = runs.config(
             # A signal ends it sooner. Gaps take rows too, and each resume draws r for them all.
-            min(10**6, 4 * options.samples + 15_000 * options.kills),
+            min(10**6, 50_000 + 4 * options.samples + 15_000 * options.kills),
             sample_time=PERIOD,
             sensors=kind.prepare(),
             heater={"timeout": TIMEOUT, "startup": 0.5},
