@@ -71,7 +71,7 @@ class Witness:
         elif own.is_thermostat and not self.is_idle:  # its cause, such as a window, may have ended
             self.moved_error -= own.relax * self.moved_error
 
-    def learn(self, target: float, steers: bool, needs_heat: bool) -> None:
+    def learn(self, target: float, steers: bool, is_heated: bool, needs_heat: bool) -> None:
         """Correct the model by a reading that is not in doubt, as far as that can do no harm."""
         own, estimate, trial = self.rules, self.estimate, self.trial
         room = self.reading.median
@@ -82,7 +82,7 @@ class Witness:
         self.is_idle = is_warm and (self.is_idle or not needs_heat) and own.has_feedback
         self.stalled_for = pick(is_held, 0.0, min(self.stalled_for + 1.0, self.reading.calm.age))
         if trial.way == 0.0 and self.leapt_for == 0.0 and not self.is_gone:
-            if is_held and needs_heat:
+            if is_held and (is_heated or needs_heat):  # bursts of heat alone would bias it
                 estimate.learn(room, trial.reading.slope - trial.model.slope)
             if estimate.lessons < MEMORY or trial.score > 0.0:
                 self.proven_usual = estimate.usual
