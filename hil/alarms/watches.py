@@ -178,6 +178,7 @@ class ResponseWatch:
         self._sums, self._known = np.zeros((2, 1 + len(self._names)))
         self._samples = 0
         self._cold: str | None = None
+        self._cold_at = math.nan  # the room, when that was found
         self._deaf: str | None = None
 
     def observe(self, readings: Mapping[str, float], applied: float) -> str | None:
@@ -211,9 +212,11 @@ class ResponseWatch:
             heat.mean() >= self._usual and self._target - room.max() > self._lift / 2
         )
         # A rise does not end the alarm, because the sun warms an unheated room too.
-        if short < _COLD / 2 or (heat.mean() < self._full and short < self._lift / 8):
+        is_eased = heat.mean() < self._full and now > self._cold_at + _RISE
+        if short < _COLD / 2 or (is_eased and short < self._lift / 8):
             self._cold = None
         elif is_in_vain and short > _COLD and rise < _RISE and not self._cold:
+            self._cold_at = now
             self._cold = (
                 f"The heater has been at {heat.mean():.4g} on average for "
                 f"{format_duration(self._recent * self._seconds)}, and the room is at {now:.4g} "

@@ -63,7 +63,7 @@ class Guard:
         if not known(room):
             estimate.fade()
         elif own.warms:
-            self.question(room, outdoor, target, given)
+            self.question(room, outdoor, target)
         is_blind = own.goes_on_blind and self.missed * own.sample_time >= own.max_silence
         was_by_model = self.by_model
         self.by_model = witness.frozen or (is_blind and not known(room))
@@ -77,14 +77,14 @@ class Guard:
                 self.level = given + 1.5 / own.patience * (self.level - given)
         return self.hand_over(pick(self.by_model, estimate.room(), room), was_by_model)
 
-    def question(self, room: float, outdoor: float, target: float, given: float) -> None:
+    def question(self, room: float, outdoor: float, target: float) -> None:
         own, witness, limits = self.rules, self.witness, self.limits
         target = clamp(target, own.bounds.min_room, own.bounds.max_room)
         witness.hear(room, self.missed > own.patience)
         median = witness.reading.median  # which is a sample behind the limits
         is_beyond = median < own.bounds.min_room or median > own.bounds.max_room
         steers = own.has_feedback or limits.too_cold or limits.too_warm or is_beyond
-        witness.learn(target, steers, given > own.bounds.low, self.balance > own.bounds.low)
+        witness.learn(target, steers, self.balance > own.bounds.low)
         if own.is_experiment and (limits.too_warm or room > own.bounds.max_room):
             witness.leapt_for = 0.0
         else:

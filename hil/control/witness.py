@@ -71,7 +71,7 @@ class Witness:
         elif own.is_thermostat and not self.is_idle:  # its cause, such as a window, may have ended
             self.moved_error -= own.relax * self.moved_error
 
-    def learn(self, target: float, steers: bool, is_heated: bool, needs_heat: bool) -> None:
+    def learn(self, target: float, steers: bool, needs_heat: bool) -> None:
         """Correct the model by a reading that is not in doubt, as far as that can do no harm."""
         own, estimate, trial = self.rules, self.estimate, self.trial
         room = self.reading.median
@@ -82,7 +82,7 @@ class Witness:
         self.is_idle = is_warm and (self.is_idle or not needs_heat) and own.has_feedback
         self.stalled_for = pick(is_held, 0.0, min(self.stalled_for + 1.0, self.reading.calm.age))
         if trial.way == 0.0 and self.leapt_for == 0.0 and not self.is_gone:
-            if is_held and (is_heated or needs_heat):  # bursts of heat alone would bias it
+            if is_held:
                 estimate.learn(room, trial.reading.slope - trial.model.slope)
             if estimate.lessons < MEMORY or trial.score > 0.0:
                 self.proven_usual = estimate.usual
@@ -117,9 +117,14 @@ class Witness:
             estimate.take_back(target + NEAR * own.kelvin)
             trial.score = min(trial.score, 0.0)
         self.set_leeway(target)
+        warmed = (estimate.free + self.moved_error - room) / own.kelvin
+        moved = abs(warmed)
+        # A guess is patient for the sake of sun and people, but those do not swallow heat.
+        credit = self.credit / pick(own.is_experiment and warmed > LEEWAY, 2.5, 1.0)
+        is_still = reading.still.age > own.patience * credit
+        if is_still and own.is_experiment and trial.way == 0.0:
+            estimate.granted = self.moved_error  # what it was granted since then is not earned
         astray = self.lead_astray(target, is_outside)
-        moved = abs(estimate.free + self.moved_error - room) / own.kelvin
-        is_still = reading.still.age > own.patience * self.credit
         is_suspect = is_still and (moved > SUSPECT or reading.is_stuck)
         # A reading that is just off its target winds the trim up no faster than the model learns.
         learnt = abs(estimate.usual - self.proven_usual) * own.response.gain / own.kelvin
@@ -188,7 +193,8 @@ class Witness:
         asked = self.estimate.room() - self.reading.median
         say = pick(self.frozen, 0.0, pick(self.is_suspect, HELD, NEAR)) * kelvin
         asked = pick(self.is_gone or self.is_suspect, clamp(asked, -say, say), asked)
-        asked = clamp(asked, min(swing - self.below, 0.0), max(self.above - swing, 0.0))
+        middle = (self.above - self.below) / 2.0  # the turns keep clear of a limit that is near
+        asked = clamp(asked, min(swing - self.below, middle), max(self.above - swing, middle))
         self.aim = target + asked + self.trial.way * swing
 
     def conclude(self, mark: float, target: float) -> None:

@@ -337,6 +337,23 @@ def test_a_radiators_lag_is_not_held_against_the_sensor(heat_in_c):
     assert not heat_in_c(room, 110, 27).size and room.between().min() > 18
 
 
+@pytest.mark.parametrize("setpoint", [16.0, 26.0])
+def test_the_turns_of_a_trial_keep_clear_of_a_limit_that_is_near(tmp_path, setpoint):
+    room = Room(Mishap(48, EVER, freezing()), hours=12, start=setpoint)
+    step = stepper(fit(50, 12), "c", tmp_path)
+    for _ in range(6 * 130):
+        command, alarm, _ = step(setpoint, *room.read().values())
+        room.advance(command)
+    assert alarm
+    assert_within(room.between(100), 15, 27)
+
+
+def test_a_slow_turn_earns_a_hot_place_little_leeway(heat_in_c):
+    """In a heavy room a turn takes hours, so a daily swing may seem to show it."""
+    heat_in_c(room := Room(Mishap(24, EVER, moved_to(26, 2.5)), hours=90), 110, 81)
+    assert room.between().min() > 13
+
+
 def test_a_set_point_below_min_room_does_not_spoil_the_model_or_freeze_the_room(tmp_path):
     """min_room switches the heater on and off for two days, and then the sensor falls out."""
     room, step = Room(Mishap(48, EVER, falling_out), hours=12), stepper(fit(55, 11), "c", tmp_path)
