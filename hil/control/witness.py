@@ -117,14 +117,12 @@ class Witness:
             estimate.take_back(target + NEAR * own.kelvin)
             trial.score = min(trial.score, 0.0)
         self.set_leeway(target)
+        astray = self.lead_astray(target, is_outside)
         warmed = (estimate.free + self.moved_error - room) / own.kelvin
         moved = abs(warmed)
         # A guess is patient for the sake of sun and people, but those do not swallow heat.
         credit = self.credit / pick(own.is_experiment and warmed > LEEWAY, 2.5, 1.0)
         is_still = reading.still.age > own.patience * credit
-        if is_still and own.is_experiment and trial.way == 0.0:
-            estimate.granted = self.moved_error  # what it was granted since then is not earned
-        astray = self.lead_astray(target, is_outside)
         is_suspect = is_still and (moved > SUSPECT or reading.is_stuck)
         # A reading that is just off its target winds the trim up no faster than the model learns.
         learnt = abs(estimate.usual - self.proven_usual) * own.response.gain / own.kelvin

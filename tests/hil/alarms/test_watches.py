@@ -89,6 +89,11 @@ def test_a_warm_room_that_ignores_the_heater_is_told_and_a_wrong_prior_is_not(sh
     assert [rule for _, _, rule in watching.told] == expected
 
 
+def test_less_heat_is_no_all_clear_for_a_room_that_has_not_moved(tmp_path):
+    told = told_of(tmp_path, [20.3] * 100, heat=[4000] * 50 + [900] * 50)
+    assert [kind for _, kind, rule in told if rule == "response"] == ["alarm"]
+
+
 def told_of(tmp_path, rooms, solar=0, heat=900):
     watching = Watching(building(tmp_path))
     for room, each in zip(rooms, np.broadcast_to(heat, len(rooms)), strict=True):

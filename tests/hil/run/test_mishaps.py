@@ -112,9 +112,8 @@ def test_a_frozen_reading_takes_an_experiments_feedback_nowhere(tmp_path, at):
 @pytest.mark.parametrize("hours", [10, 30])
 def test_a_reading_that_freezes_low_does_not_let_a_strong_heater_pass_max_room(tmp_path, hours):
     room = Room(Mishap(12, 60, freezing(19.8)), hours=hours)
-    run = experiment(tmp_path, room, 60, hours=hours, heater={"min": 0, "max": 3000})
+    experiment(tmp_path, room, 60, hours=hours, heater={"min": 0, "max": 3000})
     assert np.count_nonzero(room.between() > 27) < 6 * 2 and room.between(40).max() < 25
-    assert "clear" not in [e.kind for e in run.events() if e.data.get("rule") == "response"]
 
 
 @pytest.mark.parametrize("feedback", [True, False])
