@@ -141,7 +141,7 @@ def find_zone(name: str, asker: str = "--time-zone") -> tzinfo:
 
         known, sought = sorted(available_timezones()), name.strip().replace(" ", "_")
         near = [z for z in known if sought and z.lower().endswith(sought.lower())]
-        near += get_close_matches(sought, known, n=1, cutoff=0.8)
+        near += get_close_matches(sought, [z for z in known if "/" in z], n=1, cutoff=0.8)
         raise InputError(
             f"'{name}' is not a time zone. Give {asker} a name such as "
             f"{near[0] if near else 'Europe/Stockholm'}, or an offset such as +01:00."
@@ -183,7 +183,8 @@ def _hours(first: str, last: str) -> Span:
     start, end = _time(first), _time(last)
     if start % DAY == end % DAY and end <= start:
         raise InputError("It ends when it begins. For a whole day, write 0:00-24:00.")
-    is_vague = last.isdigit() and 0 < end < start <= 12 * HOUR  # as 9-5 is
+    is_plain = last.startswith("0") or last.endswith("m")
+    is_vague = 0 < end < start <= 12 * HOUR and not is_plain  # as 9-5 is
     if is_vague or first.endswith("m") != last.endswith("m"):
-        raise InputError(f"{first}-{last} can mean two things. Write it as in 9:00-17:00.")
+        raise InputError(f"{first}-{last} can mean two things. Write 9:00-17:00, or 9:00-05:00.")
     return Span(start, (end - start) % DAY or DAY)

@@ -46,7 +46,7 @@ HABITS = (
     "nameless",  # a circulator has no IN_NAME
     "restores",  # a plug is set to come back on after a power cut
     "no_timer",  # a plug takes the time for its timer, but does not start it
-    "factory",  # Tasmota has SetOption0 1 and SaveData 1, as it comes
+    "factory",  # Tasmota has SaveData 1, as it comes
     "wifi_manager",  # Tasmota has WifiConfig 2, and restarts after 200 s without Wi-Fi
     "no_http_api",  # Tasmota has SetOption128 0, and hangs up on a request without a Referer
     "own_words",  # Tasmota has the StateTexts AUS and AN

@@ -159,6 +159,7 @@ def bench(
     outdoor=(),
     heater=(),
     model=ROOM,
+    is_dry=True,
     **options,
 ):
     """The real drivers on a simulated rig. `at(t)` moves its clock."""
@@ -184,6 +185,6 @@ def bench(
 
         settings = parse_heater(rig.heater)
         addresses = {name: ModbusSensorSettings(**each) for name, each in rig.sensors.items()}
-        pace = Pace(step, lambda: clock.time, is_virtual=True)
+        pace = Pace(step, lambda: clock.time, is_virtual=is_dry)
         with open_devices(addresses, settings, pace=pace) as (sensors, driver):
             yield SimpleNamespace(rig=rig, sensors=sensors, heater=driver, settings=settings, at=at)

@@ -25,6 +25,7 @@ class Plug(ABC):
     """
 
     if_mute = ""  # a setting under which it takes a connection and gives no answer, and the cure
+    longest_timer = math.inf  # seconds; a longer on period is renewed on the way
 
     @abstractmethod
     def identify(self) -> str:
@@ -67,6 +68,8 @@ class Plug(ABC):
         self._off_at = (-math.inf, -math.inf)  # the relay opens, or opened, between these times
         self._asked = self._heard = self._on_since = -math.inf
         self._readings: list[float] = []
+        self._most = math.inf if pace.is_virtual else self.longest_timer  # a dry run does not poll
+        self._renew_at = math.inf
 
     def open(self) -> str:
         self.web.allow(3 * self.settings.timeout + self.settings.startup)
@@ -122,7 +125,16 @@ class Plug(ABC):
             raise self._lost("is on, but should be off: something else has switched it")
         if not is_on and self._heard < self._off_at[0] - slack:
             raise self._lost("is off, but should be on: it restarted, tripped or was switched")
-        if is_on and asked >= self._on_since + METER_LAG and self.settings.meter is not False:
+        if is_on:
+            self._tend(asked, slack)
+
+    def _tend(self, asked: float, slack: float) -> None:
+        """Of a relay that is on, renew the timer or read the meter."""
+        if asked >= self._renew_at and (left := self._off_at[0] - self._now()) > 1:
+            self._begin(timeouts=2)
+            if not self._run_timer(on_timer(left)):
+                raise self._lost("does not confirm that its timer is renewed")
+        elif asked >= self._on_since + METER_LAG and self.settings.meter is not False:
             with suppress(DeviceError):
                 watts = self._read_meter()
                 if watts is not None and self._now() < self._off_at[0] - slack:
@@ -187,7 +199,7 @@ class Plug(ABC):
         was_on = sent < self._off_at[0]
         self.on_for, self._off_at = seconds, (sent + seconds, math.inf)
         try:
-            is_confirmed = self.switch_on(seconds)
+            is_confirmed = self._run_timer(seconds)
         finally:
             if not is_confirmed:  # it may be on with no timer
                 self._begin(timeouts=1)
@@ -204,6 +216,10 @@ class Plug(ABC):
         self._off_at = sent + seconds, now + seconds
         self._on_since = self._on_since if was_on else now
         self._holds_until = now + self.longest_on
+
+    def _run_timer(self, seconds: float) -> bool:
+        self._renew_at = self._now() + self._most / 2 if seconds > self._most else math.inf
+        return self.switch_on(min(seconds, self._most))
 
     def _lost(self, what: str) -> DeviceError:
         self._holds_until = None

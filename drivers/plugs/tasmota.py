@@ -1,6 +1,5 @@
 """A plug with Tasmota's firmware, after the page "Commands" of its documentation."""
 
-import math
 import os
 from typing import Any
 
@@ -15,7 +14,7 @@ from drivers.settings import Integer
 
 # Without Wi-Fi it restarts (support_wifi.ino): within four minutes under most values of WifiConfig,
 # and under these after a hundred tries of at least 10 s.
-_RETRYING, _RETRIES_FOR = (4, 5), 1000.0
+_RETRYING = (4, 5)
 _SAVE_EVERY = 3600  # seconds, the longest that SaveData takes
 
 
@@ -29,6 +28,7 @@ class TasmotaSettings(PlugSettings):
 class Tasmota(Plug):
     settings: TasmotaSettings
     if_mute = "if its HTTP API is off, enter `SetOption128 1` in its console"
+    longest_timer = 900.0  # so that it ends before such a restart
     _wifi_config: object = None  # when it was last identified
 
     def identify(self) -> str:
@@ -42,36 +42,29 @@ class Tasmota(Plug):
     def danger(self) -> str | None:
         """PowerOnState holds only after a power cut, and its 5 makes PulseTime switch on.
 
-        Any other restart restores the relay and starts PulseTime anew, unless SetOption0 is 0
-        (`SetPowerOnState` in support_tasmota.ino). Restarts within the timer never let it end.
+        Any other restart keeps the relay and starts PulseTime anew, on an ESP8266 whatever
+        SetOption0 is (`SetPowerOnState` in support_tasmota.ino). Restarts within the timer never
+        let it end.
         """
         if self._command("PowerOnState").get("PowerOnState") != 0:
             return "enter `PowerOnState 0` in its console, so that it stays off after a power cut"
-        is_hasty = self._wifi_config not in _RETRYING
-        if (is_hasty or _RETRIES_FOR < self.longest_on < math.inf) and self._setting("SaveState"):
-            when = (
-                f"under WifiConfig {self._wifi_config!s:.9}" if is_hasty else "every 17 min or so"
-            )
-            cure = "Backlog SetOption0 0; WifiConfig 4" if is_hasty else "SetOption0 0"
+        if self._wifi_config not in _RETRYING:
             return (
-                f"without Wi-Fi it restarts {when}, and each restart restores the relay and begins "
-                f"its timer anew; enter `{cure}` in its console"
+                f"under WifiConfig {self._wifi_config!s:.9} it restarts every few minutes without "
+                "Wi-Fi, and each restart keeps the relay on and begins its timer anew; enter "
+                "`WifiConfig 4` in its console"
             )
         return None
 
     def weaknesses(self) -> list[str]:
-        found = []
-        if self._setting("SaveState"):
-            found.append(
-                "A restart would restore its relay and begin its timer anew: enter `SetOption0 0` "
-                "in its console"
-            )
-        if 0 < self._setting("SaveData") < _SAVE_EVERY:
-            found.append(
-                "It saves each sample's timer to its flash, which wears out: enter "
-                f"`SaveData {_SAVE_EVERY}` in its console"
-            )
-        return found
+        status = self._command("Status").get("Status")
+        every = status.get("SaveData") if isinstance(status, dict) else None
+        if isinstance(every, int) and not 0 < every < _SAVE_EVERY:
+            return []
+        return [
+            "It saves each sample's timer to its flash, which wears out: enter "
+            f"`SaveData {_SAVE_EVERY}` in its console"
+        ]
 
     def watts(self) -> object:
         """A device with a meter for each relay gives a list."""
@@ -112,12 +105,6 @@ class Tasmota(Plug):
                 "been changed; enter `Backlog StateText1 OFF; StateText2 ON` in its console",
             )
         return state == "ON"
-
-    def _setting(self, name: str) -> int:
-        """SaveState, which is SetOption0, or SaveData. Both are 1 from the factory."""
-        status = self._command("Status").get("Status")
-        value = status.get(name) if isinstance(status, dict) else None
-        return value if isinstance(value, int) else 1
 
     def _timer(self, argument: str = "") -> dict[str, Any]:
         name = f"PulseTime{self.settings.relay}"

@@ -50,6 +50,13 @@ KINDS = {
         "The heater answers again",
         _BLIND,
     ),
+    "heater_unfit": Kind(
+        "alarm",
+        "The room gets no heat, as the plug is unsafe",
+        "Change that setting. hil tries again at each sample.",
+        "The plug is safe to use again",
+        _BLIND,
+    ),
     "damaged": Kind(
         "alarm",
         "The run is damaged",
@@ -120,7 +127,8 @@ KINDS = {
         "alarm",
         "The heater gives less heat than it is told to",
         "Turn the radiator's own thermostat fully up, and see that it is plugged in and switched "
-        "on, and that heater.max is its power.",
+        "on, and that heater.max is its power. If the plug only signals to a boiler, start "
+        "anew with heater.meter = false.",
         "The heater gives its heat again",
         ("room_astray", "was_doubted", *_COLD),
     ),
@@ -183,13 +191,6 @@ KINDS = {
         "Mend the weather sensor. The room is still held.",
         "Feed-forward is back",
         ("missing",),
-    ),
-    "meter_idle": Kind(
-        "warning",
-        "Nothing draws power from the plug",
-        "If it feeds a radiator, that is off or its own thermostat is open, and heater.meter = "
-        "true would log that. If it only signals to a boiler, set heater.meter = false.",
-        "The plug's meter sees a load",
     ),
     "warm": Kind(
         "warning",

@@ -76,8 +76,8 @@ def _tally(run: RunInfo, samples: Samples, count: int) -> Tally:
     room = np.where(samples.flags & Status.NO_RESPONSE, np.nan, samples.room)[:count]
     output = samples.input_mean[:count]
     known = room[np.isfinite(room)]
-    is_unheated = (room > setpoint) & (output <= run.controller.low)
-    is_cooling = is_unheated & (setpoint < run.home)
+    is_unheated = (room > setpoint) & (np.fmax(output, samples.input[:count]) <= run.controller.low)
+    is_cooling = is_unheated & (setpoint < run.warmest)
     is_changing = np.isfinite(room) & (is_cooling | (aim != setpoint))
     return Tally(
         samples=len(room),

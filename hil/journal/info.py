@@ -135,14 +135,21 @@ class RunInfo(ABC):
         nearest = min(first, *hours.values(), key=lambda each: (abs(each - middle), -each))
         return nearest if band[0] < nearest < band[1] else middle
 
+    @cached_property
+    def warmest(self) -> float:
+        """Of `home` and the file's set points."""
+        if not self.is_controller:
+            return self.home
+        return max(self.home, self._first_setpoint, *self.config.control.schedule.values())
+
     def comfort(self, setpoint: Any) -> tuple[Any, Any]:
         """The comfort band at a set point, or at each of an array. It is the file's at NaN.
 
-        Its top stays up in a setback, as a room may take days to cool.
+        Its top stays up for the warmest set point, as a room is preheated and is slow to cool.
         """
         low, high = self.config.design.comfort or (-math.inf, math.inf)
         shift = np.where(np.isnan(setpoint - self.home), 0.0, setpoint - self.home)
-        return low + shift, high + np.maximum(shift, 0.0)
+        return low + shift, high + np.fmax(shift, self.warmest - self.home)
 
     @property
     def plant(self) -> str | None:

@@ -1,7 +1,7 @@
 """The heat that a heater really gave, by its own power meter.
 
-A plug's meter may see only a pump or a boiler's relay. So unless the file says that it sees the
-heat, it is believed from the first time that it reads about `max`.
+A plug's meter may see only a pump. So unless the file says that it sees the heat, it is believed
+when it reads next to nothing, and from the first time that it reads about `max`.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,9 +13,9 @@ from hil.journal import Event
 from hil.units import WATT, convert
 
 _NEAR = 0.7  # of `max`; the mains' voltage and an uncalibrated meter explain that much
-_STANDBY = 1.0  # watts
+_STANDBY = 2.0  # watts
 _RECOVERY = 6  # sound steps that end an alarm, since a radiator's thermostat comes and goes
-_SHORT, _IDLE = "short_of_heat", "meter_idle"
+_SHORT = "short_of_heat"
 
 
 def watts_at_max(config: Config) -> float | None:
@@ -31,7 +31,7 @@ class Meter:
         self._heater, self._log = heater if isinstance(heater, Metered) else None, log
         self._full = watts_at_max(config)
         self._is_believed = bool(getattr(config.heater, "meter", None))
-        self._rule: str | None = None  # that stands
+        self._stands = False  # the alarm
         self._sound = 0  # steps with readings, since the last that raised it
 
     @property
@@ -56,29 +56,13 @@ class Meter:
             self._log("note", message, metered=True)
         if full and self._is_believed:
             self.share = watts / full
-        if self.is_short:
-            self._raise(
-                "alarm",
-                _SHORT,
-                f"While the plug was on, its meter read {watts:.0f} W and not {full:.0f} W. The "
-                "metered heat is what is logged.",
-            )
-        elif not self._is_believed and max(readings) <= _STANDBY:
-            message = f"The plug is on, and its meter reads {watts:.0f} W. The command is logged."
-            self._raise("warning", _IDLE, message)
-        else:
-            self._sound += 1
-            if self._rule == _IDLE or self._sound >= _RECOVERY:
-                self._clear(f"The plug's meter reads {watts:.0f} W while it is on.")
-
-    def _raise(self, kind: str, rule: str, message: str) -> None:
-        self._sound = 0
-        if rule != self._rule:
-            self._clear("The plug's meter has seen the heater.")
-            self._rule = rule
-            self._log(kind, message, rule=rule)
-
-    def _clear(self, message: str) -> None:
-        if self._rule:
-            self._log("clear", message, rule=self._rule)
-        self._rule = None
+        elif max(readings) <= _STANDBY:
+            self.share = 0.0
+        self._sound = 0 if self.is_short else self._sound + 1
+        if self.is_short and not self._stands:
+            due = f" and not {full:.0f} W" if full else ""
+            message = f"While the plug was on, its meter read {watts:.0f} W{due}."
+            self._log("alarm", f"{message} The metered heat is what is logged.", rule=_SHORT)
+        elif self._stands and self._sound >= _RECOVERY:
+            self._log("clear", f"The plug's meter reads {watts:.0f} W while it is on.", rule=_SHORT)
+        self._stands = self.is_short or (self._stands and self._sound < _RECOVERY)

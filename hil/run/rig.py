@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from drivers.protocols import DeviceError, Heater, NotYetHeard, Reporter, Sensor, Switched
+from drivers.protocols import DeviceError, Heater, NotYetHeard, Reporter, Sensor, Switched, Unfit
 from hil.config import Config
 from hil.journal import Event
 from hil.journal.events import Kind
@@ -56,6 +56,7 @@ class Rig:
         self._timeouts = {name: table.timeout for name, table in config.sensors.items()}
         self._command: float | None = None  # None is the safe value
         self._confirmed = self._fed = -math.inf
+        self._refusal: str | None = None  # why the heater is not switched on
 
     def _write(self, kind: Kind, message: str, **data: Any) -> None:
         self.journal.log(Event(self.clock.epoch + self.clock.now(), kind, message, data))
@@ -104,10 +105,16 @@ class Rig:
             if command is None:
                 self._heater.make_safe()
             applied = self.settings.safe if command is None else self._heater.write(command)
+        except Unfit as error:  # it obeys "off", so as a fault this would come and go
+            self._doubt_output()
+            self._note_refusal(f"heater: {error}.")
+            return math.nan
         except DeviceError as error:
             self._lose_heater(error)
             return math.nan
         self._worked(HEATER)
+        if applied != self.settings.safe:
+            self._note_refusal(None)
         self._confirmed = done = self.clock.now()
         if done - due <= self.tolerance:
             self._note_output(due, applied)
@@ -155,6 +162,12 @@ class Rig:
             self._lose_heater(error)
         else:
             self._confirmed = self._fed = asked
+
+    def _note_refusal(self, why: str | None) -> None:
+        if why != self._refusal:
+            message = why or "The heater is switched on again."
+            self.log("alarm" if why else "clear", message, rule="heater_unfit")
+        self._refusal = why
 
     def _lose_heater(self, error: DeviceError) -> None:
         self._failed(HEATER, error)

@@ -103,9 +103,8 @@ class Tasmota(SimulatedPlug):
             self._plan_restart(time)
 
     def restart_warm(self, time: float) -> None:
-        """PowerOnState has no say. With SetOption0 1 the relay is restored, with a new timer."""
-        on = self.is_on and "factory" in self.habits
-        self.switch(on, time, self._seconds if on else None)
+        """PowerOnState has no say. The relay stays as it is, with a new timer."""
+        self.switch(self.is_on, time, self._seconds if self.is_on else None)
 
     def admit(self, target: str, headers: Mapping[str, str], time: float) -> Admission:
         return None if "no_http_api" in self.habits and "referer" not in headers else (200, "")

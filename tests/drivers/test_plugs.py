@@ -303,15 +303,15 @@ def test_a_debt_does_not_outlast_the_need_for_it(share):
 @pytest.mark.parametrize(
     ("habits", "step", "cure"),
     [
-        (["factory", "wifi_manager"], 600, "WifiConfig 2.*`Backlog SetOption0 0; WifiConfig 4`"),
-        (["factory"], 1800, "`SetOption0 0`"),
+        (["factory", "wifi_manager"], 600, "WifiConfig 2.*`WifiConfig 4`"),
+        (["wifi_manager"], 600, "WifiConfig 2.*`WifiConfig 4`"),
         (["factory"], 600, None),
-        (["wifi_manager"], 600, None),
-        ([], 1800, None),
+        (["factory"], 1800, None),
     ],
 )
 def test_tasmota_is_refused_just_where_it_would_stay_on_without_wifi(habits, step, cure):
-    with bench(protocol="tasmota", model=replace(ROOM, sample_time=step), habits=habits) as b:
+    model = replace(ROOM, sample_time=step)
+    with bench(protocol="tasmota", model=model, habits=habits, is_dry=False) as b:
         if cure:
             for call in (b.heater.open, lambda: b.heater.write(100)):
                 with fails("rejected", cure):
@@ -323,6 +323,18 @@ def test_tasmota_is_refused_just_where_it_would_stay_on_without_wifi(habits, ste
         b.rig.inject(Fault(HEATER, "unplugged", 10 * step))
         b.at(9 * step)
         assert b.rig.heater_output == (100 if cure else 0)
+
+
+@pytest.mark.parametrize("share", [0.8, 1.0])
+def test_an_on_period_that_outlasts_tasmotas_timer_is_renewed_and_ends_on_time(share):
+    with bench(protocol="tasmota", model=replace(ROOM, sample_time=3600), is_dry=False) as b:
+        b.heater.write(100 * share)
+        for time in range(30, 3601, 30):
+            b.at(time)
+            b.heater.keep_alive()
+        times, levels = zip(*b.rig.heater_history, strict=True)
+        opened = [time for time, level in zip(times, levels, strict=True) if time and not level]
+        assert opened == ([] if share == 1 else [pytest.approx(2880, abs=1)])
 
 
 @pytest.mark.parametrize(

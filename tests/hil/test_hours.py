@@ -46,6 +46,7 @@ def test_a_day_may_have_several_stretches():
         ("Mon 7:60-9:00", "7:60 is not a time"),
         ("Mon 7:00-7:00", "ends when it begins"),
         ("Mon 9-5", "two things"),
+        ("Mon 9:00-5:30", "two things"),
         ("Mon 1-5pm", "two things"),
         *((text, "Write days and hours") for text in ("", "Mon 7:00", "Mon- 7-9", "Mo-We-Fr")),
     ],

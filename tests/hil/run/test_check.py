@@ -70,9 +70,8 @@ def test_sensors_are_read_one_after_the_other(tmp_path, monkeypatch, keys, verdi
     [
         (600, [], "ok", ["a power meter", "25,920 times"]),
         (120, ["no_meter"], "warning", ["no power meter", "129,600 times", "lengthen sample_time"]),
-        (600, ["factory"], "warning", ["`SetOption0 0`", "`SaveData 3600`"]),
-        (1800, ["factory"], "problem", ["`SetOption0 0`"]),
-        (600, ["factory", "wifi_manager"], "problem", ["WifiConfig 4"]),
+        (600, ["factory"], "warning", ["`SaveData 3600`"]),
+        (600, ["wifi_manager"], "problem", ["WifiConfig 4"]),
     ],
 )
 def test_what_a_plug_is_told_of_its_settings_and_its_wear(tmp_path, step, habits, verdict, words):

@@ -101,6 +101,13 @@ def test_a_meter_that_does_not_see_the_heat_changes_nothing(control, habits, key
     assert (set(run.samples().status), rules(run)) == ({"ok"}, [])
 
 
+def test_a_plug_that_is_refused_during_a_run_is_one_standing_alarm(control):
+    run, _, plant = control(6, habits=["wifi_manager"], protocol="tasmota")
+    assert not any(plant.heat) and rules(run) == [("alarm", "heater_unfit")]
+    assert not [event for event in run.events() if event.kind in ("fault", "recovered")]
+    assert "WifiConfig 4" in unresolved(run, Traces(run))[0].detail
+
+
 def shares(steps, events=(), unit="W", **keys):
     """Of steps with these readings, and the rules that were raised."""
     config = room(heater=heater_table("shelly", **{"max": FULL} | keys), units={"input": unit})
@@ -114,13 +121,13 @@ def shares(steps, events=(), unit="W", **keys):
     return found, [data["rule"] for kind, data in told if kind in ("alarm", "warning")]
 
 
-def test_a_meter_that_has_never_seen_a_load_gives_a_warning_and_no_number():
-    found, raised = shares([[0, 0], [0.4], [1900, 0], [], [0]])
-    assert (found, raised) == ([1, 1, 0.475, 1, 0], ["meter_idle", "short_of_heat"])
+def test_a_meter_that_has_never_seen_a_load_is_believed_when_it_reads_nothing():
+    found, raised = shares([[0, 0], [0.4], [40], [1900, 0], [], [0]])
+    assert (found, raised) == ([0, 0, 1, 0.475, 1, 0], ["short_of_heat"])
 
 
 def test_a_resumed_run_still_believes_the_meter():
-    assert shares([[0]], [Event(0, "note", "", {"metered": True})]) == ([0], ["short_of_heat"])
+    assert shares([[40]], [Event(0, "note", "", {"metered": True})]) == ([0.02], ["short_of_heat"])
 
 
 @pytest.mark.parametrize(

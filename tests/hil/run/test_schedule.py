@@ -74,6 +74,12 @@ def alarms(run):
     return [event for event in run.events() if event.kind in ("alarm", "trip", "warning")]
 
 
+def test_a_preheat_beyond_the_comfort_band_is_no_alarm(tmp_path):
+    fit = office(control={"setpoint": 21.0, "schedule": {"7:00-17:00": 24.0}})
+    run, true = play(tmp_path, fit, 300, House())
+    assert true.max() > 23.5 and not alarms(run)
+
+
 @pytest.fixture(scope="module")
 def weekend(tmp_path_factory):
     return play(tmp_path_factory.mktemp("weekend"), office(), MONDAY + 150, House())
