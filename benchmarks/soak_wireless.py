@@ -45,7 +45,10 @@ HEATERS = {  # the keys of each, and its habits
 
 
 class Thermometers:
-    def __init__(self):
+    """They read the simulated room, since hil would doubt one that does not answer its heater."""
+
+    def __init__(self, rig):
+        self.rig = rig
         self.published, self.is_hot = {}, False  # the time of each reading of the room
         self.is_dead, self.habits, self.cache = False, {"last_seen"}, b""
 
@@ -56,9 +59,10 @@ class Thermometers:
     def reports(self):
         if self.is_dead:
             return {}
-        room = (35 if self.is_hot else 20) + len(self.published) / 1e6
+        true = self.rig.readings(self.rig.step)
+        room = (35 if self.is_hot else round(true["room"], 2)) + len(self.published) / 1e6
         self.published[room] = NOW()
-        [self.cache] = messages({"room": room, "outdoor": room - 25}, time.time(), self.habits)
+        [self.cache] = messages(true | {"room": room}, time.time(), self.habits)
         return {"air": self.cache}
 
 
@@ -249,7 +253,7 @@ def soak_wireless(options):
         ) as bench,
     ):
         broker.stand_in_for(bench)
-        thermometers = Thermometers()
+        thermometers = Thermometers(bench.rig)
         with (
             broker.reporting(thermometers.reports, BETWEEN_REPORTS, retain=True),
             broker.reporting(thermometers.others, BETWEEN_REPORTS / 2),
