@@ -200,7 +200,14 @@ def wrong_inputs(samples, due, rig, is_plug, blurred):
             wrong += samples.input[k] not in outputs[near]
         elif k and 0 < samples.input[k] < 100 and samples.input[k - 1] < 50:
             on = lengths[near][outputs[near] > 0]
-            wrong += not np.isclose(on, samples.input[k] / 100 * PERIOD, atol=0.001).any()
+            if not np.isclose(on, samples.input[k] / 100 * PERIOD, atol=0.001).any():
+                wrong += 1
+                edges = np.column_stack([times[near] - due[k], outputs[near], lengths[near]])
+                around = slice(k - 1, k + 2)
+                print(f"Sample {k}:", samples.status[around], samples.input[around])
+                print(
+                    "  logged means", samples.input_mean[around], "edges", edges.round(3).tolist()
+                )
     return wrong
 
 
