@@ -17,6 +17,7 @@ from hil.journal.words import clock
 
 _BEGINNINGS = ("trip", "alarm", "fault", "disk", "influxdb", "alerts")
 _ANSWERS = ("fault_value", "implausible", "bad_payload")  # faults of a device that can be reached
+_SILENCES = {"room_missing", "room_silent"}
 _UNCONFIRMED = "Nothing confirms that it is at its safe value."
 _PATIENCE = 120.0  # seconds of samples that may wait for InfluxDB without a word from its worker
 
@@ -103,7 +104,12 @@ def _take(troubles: dict[str, Event], event: Event, trips: Sequence[str]) -> Non
         "recovered",
         "synced",
     ):
-        troubles.pop(_subject(event), None)
+        # The room's fault lasts as long as its silence, which would else be told as a new cause.
+        subject = _subject(event)
+        if subject in _SILENCES:
+            troubles.pop("sensor/room", None)
+        if subject != "sensor/room" or not troubles.keys() & _SILENCES:
+            troubles.pop(subject, None)
     elif event.kind in _BEGINNINGS or (event.kind == "warning" and "rule" in event.data):
         troubles[_subject(event)] = event
 

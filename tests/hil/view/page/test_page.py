@@ -38,7 +38,8 @@ def test_it_follows_the_run_and_asks_no_other_host(tmp_path, browser):
 
 @pytest.mark.long
 def test_it_is_loud_when_a_real_runner_is_killed(tmp_path, browser):
-    with runs.bench(tmp_path, runs.config(20_000)) as bench:
+    config = runs.config(20_000, sample_time=0.5)  # or loading the page would cost it samples
+    with runs.bench(tmp_path, config) as bench:
         process, run = bench.start()
         with watching(run) as server:
             browser.open(server.url, PHONE)
