@@ -6,6 +6,7 @@ from datetime import tzinfo
 import numpy as np
 
 from hil.alarms.table import Alarm
+from hil.hours import WEEK
 from hil.journal import Event, Run, Status
 from hil.journal.traces import Traces
 from hil.journal.words import clock, reading
@@ -14,14 +15,14 @@ _HELD = Status.OVER_TEMPERATURE | Status.ROOM_SILENT | Status.GUARDIAN
 _SPOILING = ("stuck", "weather", "room_frozen", "room_astray", "response")  # and mark no sample
 _MOST_MISSING = 0.1  # of the samples; a standard error then grows by about 5%
 _FEWEST = 3  # samples, so that the first stray one of a young run is not a large share
-_WEEK = 7 * 86400.0  # seconds that stand for the plan of a controller without an end
 
 
 def record_alarms(run: Run, traces: Traces, is_running: bool) -> Iterator[Alarm]:
     """A run that goes on is judged by its whole plan, so a bad first hour is no large share."""
     events, total = run.events(), len(traces)
     if is_running:
-        planned = round(_WEEK / run.sample_time) if run.is_endless else run.planned_samples
+        # A week stands for the plan of a run without an end.
+        planned = round(WEEK / run.sample_time) if run.is_endless else run.planned_samples
         total = max(total, planned - traces.first)
     for about in ("design", "heater"):
         if told := [e.message for e in events if e.data.get("about") == about]:

@@ -12,6 +12,7 @@ from hil.analysis.controller import ControlPlan, FitSource, plan_controller
 from hil.config import Config, parse_config
 from hil.control.synthesis import to_dict
 from hil.data.experiment_file import ConfigSource
+from hil.durations import DAY
 from hil.errors import InputError
 from hil.hours import format_moment
 from hil.journal import Run, folder
@@ -31,7 +32,6 @@ from hil.run.session import Watcher
 if TYPE_CHECKING:
     from simulators.plant import Plant
 
-_DAY = 86400.0
 _DRY_DAYS, _DRY_SAMPLES = 30, 10_000  # a dry run's length: whichever is shorter
 
 
@@ -65,7 +65,7 @@ def run_controller(
         )
     config = _as_run(plan.config, plant)
     if samples is None and dry_run:
-        samples = min(math.ceil(_DRY_DAYS * _DAY / config.sample_time), _DRY_SAMPLES)
+        samples = min(math.ceil(_DRY_DAYS * DAY / config.sample_time), _DRY_SAMPLES)
     if samples is not None:
         if not 1 <= samples <= 10**8:
             raise InputError("Give 1 to 100,000,000 samples, or none for a run without an end.")
@@ -116,7 +116,7 @@ def _zone_warning(config: Config) -> str | None:
 
 def _space_warning(out: Path, config: Config, samples: int | None) -> str | None:
     """The journal grows as it goes, so it is the disk that would end a run without an end."""
-    rows = 365 * _DAY / config.sample_time if samples is None else samples
+    rows = 365 * DAY / config.sample_time if samples is None else samples
     needed = rows * SampleFile(out, list(config.disturbances), None).row_size
     free = shutil.disk_usage(next(p for p in (out, *out.absolute().parents) if p.exists())).free
     if needed <= free:
